@@ -1,0 +1,43 @@
+"""The exceptions and the warning that wavelat raises."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class WavelatError(ValueError):
+    """Bad input of any kind. The message is one line that names the cause."""
+
+
+class ParameterError(WavelatError):
+    """A wrong argument, option or config."""
+
+
+class NotInvertibleError(WavelatError):
+    """The bank loses part of the signal, so synthesis is refused."""
+
+
+class WavelatWarning(UserWarning):
+    """The result stands, but with a flaw that the caller should know of."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, WavelatWarning, stacklevel=3)
+
+
+def brief(value: object) -> str:
+    """A user's value as it is quoted in a message: one short line, whatever it holds."""
+    if isinstance(value, list | tuple | dict | set):
+        return "a table" if isinstance(value, dict) else "a list"
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a huge number"
+    text = repr(value) if isinstance(value, str) else " ".join(str(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> ParameterError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    by_lower = {item.lower(): item for item in known}
+    near = difflib.get_close_matches(str(name)[:60].lower(), by_lower, n=1)
+    guess = f"did you mean {by_lower[near[0]]!r}? Choose" if near else "choose"
+    return ParameterError(f"unknown {kind} {brief(name)}: {guess} from {', '.join(by_lower.values())}")

@@ -1,0 +1,1 @@
+"""Audio, coefficient files, configs, labels and the cache."""

@@ -1,0 +1,100 @@
+"""Outputs that appear whole or not at all."""
+
+import errno
+import os
+import secrets
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+PathLike = str | os.PathLike[str]
+STANDARD_STREAM = "-"
+
+
+@contextmanager
+def atomic_output(path: PathLike, *, seekable: bool = False) -> Iterator[IO[bytes]]:
+    """A binary file that replaces `path` only if the block ends without an exception.
+
+    "-" is standard output. It, named pipes and devices cannot be replaced, so they are written
+    directly, or through a temporary file if the writer needs to seek.
+    """
+    name = os.fspath(path)
+    try:
+        if name == STANDARD_STREAM:
+            with _through(sys.stdout.buffer, seekable) as file:
+                yield file
+        elif is_special(name):
+            with Path(name).open("wb") as device, _through(device, seekable) as file:
+                yield file
+        else:
+            with _replacing(Path(os.path.realpath(name))) as file:
+                yield file
+    except OSError as error:
+        if error.errno and (error.filename is None or str(error.filename).endswith(".part")):
+            raise type(error)(error.errno, error.strerror, name) from None
+        raise
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_output(path) as file:
+        file.write(text.encode(errors="surrogateescape"))
+
+
+def is_special(path: PathLike) -> bool:
+    """Whether `path` exists and is no regular file."""
+    return Path(path).exists() and not Path(path).is_file()
+
+
+def scratch_folder(output: PathLike) -> Path | None:
+    """Where the temporary data for `output` go: beside it, as the system's folder may be small or in RAM."""
+    if os.fspath(output) == STANDARD_STREAM or is_special(output):
+        return None
+    return Path(os.path.realpath(output)).parent
+
+
+@contextmanager
+def _through(target: IO[bytes], seekable: bool) -> Iterator[IO[bytes]]:
+    if seekable:
+        with tempfile.TemporaryFile() as file:
+            yield file
+            file.seek(0)
+            shutil.copyfileobj(file, target, 2**20)
+    else:
+        yield target
+    target.flush()
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[IO[bytes]]:
+    partial = target.with_name(f".wavelat-{secrets.token_hex(6)}.part")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    try:
+        unnamed = _unnamed_file(target.parent)
+        with unnamed or partial.open("x+b") as file:
+            yield file
+            file.flush()
+            if target.exists():
+                os.fsync(file.fileno())  # a power cut must not cost the old file as well as the new
+            if unnamed:
+                # Passing a descriptor makes Python call linkat, which alone follows this link.
+                os.link(f"/proc/self/fd/{file.fileno()}", partial, src_dir_fd=file.fileno())
+        with suppress(OSError):
+            partial.chmod(stat.S_IMODE(target.stat().st_mode))
+        partial.replace(target)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def _unnamed_file(folder: Path) -> IO[bytes] | None:
+    """On Linux, a file without a name leaves nothing behind even after SIGKILL."""
+    if hasattr(os, "O_TMPFILE") and Path("/proc/self/fd").is_dir():
+        with suppress(OSError):
+            return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "r+b")
+    return None

@@ -1,0 +1,1 @@
+"""The numerical core. It opens no file and prints nothing."""

@@ -1,0 +1,86 @@
+"""Array types, the checks on signals and coefficients, and the memory guard."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wavelat.errors import WavelatError
+
+Array = NDArray[Any]
+Progress = Callable[[str, float], None]
+"""Called during long work with the name of the stage and the finished share of it, from 0 to 1."""
+
+REAL = {"single": np.float32, "double": np.float64}
+COMPLEX = {"single": np.complex64, "double": np.complex128}
+
+
+def no_progress(stage: str, share: float) -> None:
+    pass
+
+
+def precision_of(array: Array) -> str:
+    return "single" if array.dtype.char in "efF" else "double"
+
+
+def _numeric(values: ArrayLike, kinds: str, requirement: str) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise WavelatError(f"{requirement}, in rows of equal length") from None
+    if array.dtype.kind not in kinds:
+        raise WavelatError(f"{requirement}, not {array.dtype}")
+    return array
+
+
+def as_signal(x: ArrayLike) -> Array:
+    """`x` as a finite float32 or float64 array with time on its last axis."""
+    array = _numeric(x, "fiub", "the signal must be an array of real numbers")
+    if array.ndim == 0:
+        raise WavelatError("the signal must have the shape (..., samples), not be a scalar")
+    array = array.astype(REAL[precision_of(array)], copy=False)
+    if not np.isfinite(array).all():
+        raise WavelatError("the signal holds NaN or infinite samples: repair or remove them first")
+    return array
+
+
+def as_coefs(c: ArrayLike, shape: tuple[int | None, ...]) -> Array:
+    """`c` as a float or complex array whose last axes are `shape` (None stands for any size)."""
+    array = _numeric(c, "cfiub", "the coefficients must be an array of numbers")
+    tail = array.shape[-len(shape) :]
+    if len(tail) < len(shape) or any(want not in (None, got) for want, got in zip(shape, tail, strict=True)):
+        wanted = ", ".join("frames" if size is None else str(size) for size in shape)
+        raise WavelatError(f"the coefficients have the shape {array.shape}, but (..., {wanted}) is needed")
+    types = COMPLEX if array.dtype.kind == "c" else REAL
+    return array.astype(types[precision_of(array)], copy=False)
+
+
+def require_finite(result: Array) -> Array:
+    """Check coefficients, or a signal synthesized from them, which is smaller and inherits any NaN."""
+    if not np.isfinite(result).all():
+        raise WavelatError("the coefficients hold NaN or infinite values: repair them first")
+    return result
+
+
+def free_memory() -> int:
+    """Bytes that this process can still allocate: the least that the system and ulimit allow."""
+    import psutil
+
+    free = [psutil.virtual_memory().available]
+    process = psutil.Process()
+    used = process.memory_info()
+    if hasattr(process, "rlimit"):
+        for kind in (psutil.RLIMIT_AS, psutil.RLIMIT_DATA):
+            limit = process.rlimit(kind)[0]
+            if limit != psutil.RLIM_INFINITY:
+                free.append(limit - used.vms)
+    return max(0, min(free))
+
+
+def require_memory(size: float, job: str, remedy: str) -> None:
+    """Refuse a job of `size` bytes now, rather than have the system kill it later."""
+    if size > 2**27 and size > (free := free_memory()):
+        raise WavelatError(
+            f"{job} needs {size / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB are free: {remedy}"
+        )

@@ -1,0 +1,109 @@
+"""The short-time Fourier transform, for comparisons."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from wavelat import checks
+from wavelat.errors import WavelatError
+from wavelat.transform.arrays import COMPLEX, Array, as_coefs, as_signal, precision_of, require_finite
+from wavelat.transform.design import MAX_M
+
+
+class STFT:
+    """An STFT with a Hann window and its least-squares inverse, scaled like a `FilterBank`.
+
+    Args:
+        size: The length of the FFT.
+        red: The oversampling, size/hop.
+        window: The length of the window, `size` by default.
+
+    Example:
+        >>> STFT(1536, red=3).hop
+        512
+    """
+
+    def __init__(self, size: int = 1536, *, red: float = 4, window: int | None = None) -> None:
+        self._size = checks.integer("the size of the STFT", size, 4, 2 * MAX_M)
+        length = self._size if window is None else checks.integer("window", window, 4, self._size)
+        red = checks.number("the oversampling (red) of the STFT", red, 1.1 * self._size / length)
+        self._hop = max(1, math.floor(self._size / red + 1e-9))
+        self._centre = length // 2
+        self._pad = -(-self._centre // self._hop)
+        hann = np.sin(np.pi * np.arange(length) / length) ** 2
+        self._window = hann * math.sqrt(2 * self._hop / (self._size * np.sum(hann**2)))
+        phase = np.arange(length) % self._hop
+        self._dual = self._window / np.bincount(phase, self._window**2)[phase]
+
+    def __repr__(self) -> str:
+        return f"STFT({self._size}, red={self._size / self._hop:.6g}, window={len(self._window)})"
+
+    @property
+    def hop(self) -> int:
+        return self._hop
+
+    def frequencies(self, sr: float) -> Array:
+        return np.fft.rfftfreq(self._size, 1 / checks.sample_rate(sr))
+
+    def times(self, length: int, sr: float) -> Array:
+        return (np.arange(self._frames(length)) - self._pad) * self._hop / checks.sample_rate(sr)
+
+    def analyze(self, x: ArrayLike, *, tolerance: float | None = None) -> Array:
+        """(..., samples) to (..., size/2 + 1, frames). It is exact at any `tolerance`."""
+        stream = self.analyzer()
+        return np.concatenate([stream.push(x), stream.flush()], axis=-1)
+
+    def synthesize(self, c: ArrayLike, length: int, *, tolerance: float | None = None) -> Array:
+        from scipy import fft
+
+        hop, frames = self._hop, self._frames(checks.integer("length", length, 1))
+        coefs = as_coefs(c, (self._size // 2 + 1, frames))
+        pieces = fft.irfft(coefs.swapaxes(-1, -2), self._size)[..., : len(self._dual)]
+        pieces *= self._dual.astype(pieces.dtype)
+        lags = -(-len(self._dual) // hop)
+        y = np.zeros((*coefs.shape[:-2], frames + lags, hop), pieces.dtype)
+        for lag in range(lags):
+            piece = pieces[..., lag * hop : (lag + 1) * hop]
+            y[..., lag : lag + frames, : piece.shape[-1]] += piece
+        start = self._pad * hop + self._centre
+        return require_finite(y.reshape(*y.shape[:-2], -1)[..., start : start + length])
+
+    def analyzer(self, *, precision: str | None = None, tolerance: float | None = None) -> "_Stream":
+        return _Stream(self, precision)
+
+    def _frames(self, length: int) -> int:
+        return -(-length // self._hop) + 2 * self._pad
+
+
+class _Stream:
+    def __init__(self, stft: STFT, precision: str | None) -> None:
+        self._stft, self._precision = stft, precision
+        self._held: Array | None = None
+        self._samples = self._frames = 0
+        self.latency = len(stft._window) - stft._centre
+
+    def push(self, block: ArrayLike) -> Array:
+        samples, stft = as_signal(block), self._stft
+        if self._held is None:
+            dtype = np.finfo(COMPLEX[self._precision or precision_of(samples)]).dtype
+            self._held = np.zeros((*samples.shape[:-1], stft._pad * stft.hop + stft._centre), dtype)
+        self._samples += samples.shape[-1]
+        held = np.concatenate([self._held, samples], axis=-1, dtype=self._held.dtype)
+        return self._emit(held, max(0, (held.shape[-1] - len(stft._window)) // stft.hop + 1))
+
+    def flush(self) -> Array:
+        if self._held is None:
+            raise WavelatError("the signal is empty: it needs at least one sample")
+        return self._emit(self._held, self._stft._frames(self._samples) - self._frames)
+
+    def _emit(self, held: Array, count: int) -> Array:
+        from scipy import fft
+
+        hop, window = self._stft.hop, self._stft._window.astype(held.dtype)
+        self._held, self._frames = held[..., count * hop :], self._frames + count
+        missing = max(0, count * hop + len(window) - held.shape[-1])
+        padded = np.pad(held, [(0, 0)] * (held.ndim - 1) + [(0, missing)])
+        pieces = sliding_window_view(padded, len(window), axis=-1)[..., : count * hop : hop, :]
+        return fft.rfft(pieces * window, self._stft._size).swapaxes(-1, -2)
