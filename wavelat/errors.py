@@ -2,7 +2,9 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class WavelatError(ValueError):
@@ -21,8 +23,25 @@ class WavelatWarning(UserWarning):
     """The result stands, but with a flaw that the caller should know of."""
 
 
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, WavelatWarning, stacklevel=3)
+    if (collected := _collector.get()) is None:
+        warnings.warn(message, WavelatWarning, stacklevel=3)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Like `warnings.catch_warnings`, but safe where jobs run on several threads."""
+    collected: list[str] = []
+    token = _collector.set(collected)
+    try:
+        yield collected
+    finally:
+        _collector.reset(token)
 
 
 def brief(value: object) -> str:

@@ -69,18 +69,7 @@ class FilterBank:
         sr: float = 44100,
     ) -> None:
         self.__setstate__(
-            resolve(
-                wavelet,
-                M=M,
-                M_C=M_C,
-                red=red,
-                hop=hop,
-                delays=delays,
-                boundary=boundary,
-                q=q,
-                fmin=fmin,
-                sr=sr,
-            )
+            resolve(wavelet, M=M, M_C=M_C, red=red, hop=hop, delays=delays, boundary=boundary, q=q, fmin=fmin, sr=sr)
         )
 
     @classmethod
@@ -156,9 +145,7 @@ class FilterBank:
         """The exact frame bounds."""
         return frame_bounds(self._design, progress)
 
-    def analyze(
-        self, x: ArrayLike, *, tolerance: float | None = None, progress: Progress = no_progress
-    ) -> Array:
+    def analyze(self, x: ArrayLike, *, tolerance: float | None = None, progress: Progress = no_progress) -> Array:
         """(..., samples) to (..., M+1, frames). float32 gives complex64, and float64 complex128.
 
         `tolerance` trades accuracy for speed: it is the share of each filter's norm that may be dropped.
@@ -194,9 +181,7 @@ class FilterBank:
         coefs = as_coefs(c, (self.M + 1, None))
         *lead, _, frames = coefs.shape
         pad = self._design.pad
-        length = (
-            max((frames - 2 * pad) * self.hop, 1) if length is None else checks.integer("length", length, 1)
-        )
+        length = max((frames - 2 * pad) * self.hop, 1) if length is None else checks.integer("length", length, 1)
         if frames != (needed := self._design.frames(length)):
             raise WavelatError(f"the coefficients have {frames} frames, but {length} samples need {needed}")
         plan = self._kernels.synthesis(precision_of(coefs), tolerance, progress)
@@ -210,16 +195,10 @@ class FilterBank:
 
     def analyzer(self, *, precision: str | None = None, tolerance: float | None = None) -> Analyzer:
         """A stream from samples to frames. `precision` is "single", "double", or that of the first block."""
-        return Analyzer(
-            self._design, partial(self._kernels.analysis, tolerance=tolerance), _checked(precision)
-        )
+        return Analyzer(self._design, partial(self._kernels.analysis, tolerance=tolerance), _checked(precision))
 
     def synthesizer(
-        self,
-        *,
-        precision: str | None = None,
-        tolerance: float | None = None,
-        progress: Progress = no_progress,
+        self, *, precision: str | None = None, tolerance: float | None = None, progress: Progress = no_progress
     ) -> Synthesizer:
         """A stream from frames to samples. A `tolerance` such as 1e-3 trades accuracy for latency."""
         plan_for = partial(self._kernels.synthesis, tolerance=tolerance, progress=progress)

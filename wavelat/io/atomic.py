@@ -50,11 +50,11 @@ def is_special(path: PathLike) -> bool:
     return Path(path).exists() and not Path(path).is_file()
 
 
-def scratch_folder(output: PathLike) -> Path | None:
+def scratch_folder(output: PathLike) -> str | None:
     """Where the temporary data for `output` go: beside it, as the system's folder may be small or in RAM."""
     if os.fspath(output) == STANDARD_STREAM or is_special(output):
         return None
-    return Path(os.path.realpath(output)).parent
+    return str(Path(os.path.realpath(output)).parent)
 
 
 @contextmanager

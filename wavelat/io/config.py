@@ -13,7 +13,7 @@ from wavelat.io.atomic import PathLike, write_text
 from wavelat.io.text import read_text
 
 BANK_KEYS = ("wavelet", "M", "M_C", "red", "hop", "delays", "boundary", "q", "fmin")
-SECTIONS = ("analyze", "synthesize", "bounds", "onsets", "griffinlim", "nmf", "plot")
+SECTIONS = ("analyze", "bounds", "onsets", "griffinlim", "nmf", "plot")
 SUFFIXES = (".toml", ".yaml", ".yml")
 MAX_BYTES = 2**20
 MAX_DEPTH = 16
@@ -53,7 +53,7 @@ def read_config(source: PathLike) -> Config:
 def override(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
     """Bank settings in which `top` wins, also over the keys of `base` that say the same another way."""
     beaten = {_RIVALS.get(key) for key in top}
-    if ":" not in str(top.get("wavelet", ":")):  # a bare family name still needs the Q
+    if "wavelet" in top and ":" not in str(top["wavelet"]):  # a bare family name still needs the Q
         beaten.discard("q")
     return {key: value for key, value in base.items() if key not in beaten} | top
 
@@ -77,9 +77,7 @@ def _parse(text: str, suffix: str) -> object:
     except ValueError as error:
         if comma := re.search(r"^[^#\n\[]*[=:]\s*[-+]?\d+,\d+\s*(#.*)?$", text, re.MULTILINE):
             raise ParameterError(f"{brief(comma[0].strip())} has a decimal comma: write a point") from None
-        raise ParameterError(
-            f"not valid {suffix[1:].upper()}: {' '.join(str(error).split())[:200]}"
-        ) from None
+        raise ParameterError(f"not valid {suffix[1:].upper()}: {' '.join(str(error).split())[:200]}") from None
 
 
 def _parse_toml(text: str) -> object:
@@ -87,8 +85,7 @@ def _parse_toml(text: str) -> object:
 
     # Dotted keys nest too, and the parser takes quadratic time over them.
     if any(
-        len(re.findall(r"\.\s*[^\d\s]|\.\d+\s*(?=\.)", line.partition("#")[0])) > MAX_DEPTH
-        for line in text.split("\n")
+        len(re.findall(r"\.\s*[^\d\s]|\.\d+\s*(?=\.)", line.partition("#")[0])) > MAX_DEPTH for line in text.split("\n")
     ):
         raise RecursionError
     return tomllib.loads(text)
@@ -127,9 +124,7 @@ def _parse_yaml(text: str) -> object:
                 stack[-1].append(_table(zip(items[::2], items[1::2], strict=True)) if is_table else items)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
-        raise ValueError(
-            f"{getattr(error, 'problem', error)}" + (f" (line {mark.line + 1})" if mark else "")
-        ) from None
+        raise ValueError(f"{getattr(error, 'problem', error)}" + (f" (line {mark.line + 1})" if mark else "")) from None
     documents = [document for document in stack[0] if document is not None]
     if len(documents) > 1:
         raise ValueError("it holds several documents")

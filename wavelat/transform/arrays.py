@@ -12,8 +12,8 @@ Array = NDArray[Any]
 Progress = Callable[[str, float], None]
 """Called during long work with the name of the stage and the finished share of it, from 0 to 1."""
 
-REAL = {"single": np.float32, "double": np.float64}
-COMPLEX = {"single": np.complex64, "double": np.complex128}
+REAL: dict[str, Any] = {"single": np.float32, "double": np.float64}
+COMPLEX: dict[str, Any] = {"single": np.complex64, "double": np.complex128}
 
 
 def no_progress(stage: str, share: float) -> None:
@@ -81,6 +81,4 @@ def free_memory() -> int:
 def require_memory(size: float, job: str, remedy: str) -> None:
     """Refuse a job of `size` bytes now, rather than have the system kill it later."""
     if size > 2**27 and size > (free := free_memory()):
-        raise WavelatError(
-            f"{job} needs {size / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB are free: {remedy}"
-        )
+        raise WavelatError(f"{job} needs {size / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB are free: {remedy}")

@@ -37,9 +37,7 @@ def band(wavelet: Wavelet, centre: float, bins: int) -> tuple[Array, Array]:
     u = np.linspace(0, 8, 2**12 + 1)
     peak = np.abs(wavelet.response(np.ones(1)))
     inside = u[np.abs(wavelet.response(u)) > _LEVEL * peak]
-    index = np.arange(
-        max(0, int((inside[0] - u[1]) * centre)), min(bins, int((inside[-1] + u[1]) * centre) + 2)
-    )
+    index = np.arange(max(0, int((inside[0] - u[1]) * centre)), min(bins, int((inside[-1] + u[1]) * centre) + 2))
     return index, np.abs(wavelet.response(index / centre)) / peak
 
 
@@ -87,9 +85,7 @@ class ClassicalWavelets:
         self._layouts: dict[tuple[int, str], _Layout] = {}
 
     def __repr__(self) -> str:
-        return (
-            f"ClassicalWavelets({self._wavelet.spec()!r}, red={self._red:g}, channels={len(self._centres)})"
-        )
+        return f"ClassicalWavelets({self._wavelet.spec()!r}, red={self._red:g}, channels={len(self._centres)})"
 
     def analyze(self, x: ArrayLike, *, tolerance: float | None = None) -> Array:
         """(..., samples) to (..., coefficients). It is exact at any `tolerance`."""
@@ -115,9 +111,7 @@ class ClassicalWavelets:
 
     def _layout(self, length: int, precision: str) -> _Layout:
         if (length, precision) not in self._layouts:
-            self._layouts = {
-                (length, precision): self._make_layout(checks.integer("length", length, 1), precision)
-            }
+            self._layouts = {(length, precision): self._make_layout(checks.integer("length", length, 1), precision)}
         return self._layouts[length, precision]
 
     def _make_layout(self, length: int, precision: str) -> _Layout:
@@ -125,9 +119,7 @@ class ClassicalWavelets:
 
         require_memory(120.0 * length * self._red, "the classical transform", "use a shorter excerpt")
         # Silence after the signal keeps its end from wrapping round to its start.
-        size = 2 * fft.next_fast_len(
-            (length + int(self._wavelet.extent(1e-2) / self._centres[0])) // 2 + 1, True
-        )
+        size = 2 * fft.next_fast_len((length + int(self._wavelet.extent(1e-2) / self._centres[0])) // 2 + 1, True)
         bins, centres = size // 2 + 1, self._centres * size
         bands = [band(self._wavelet, centre, bins) for centre in centres]
         low = np.arange(int(centres[0]) + 1)
@@ -138,19 +130,13 @@ class ClassicalWavelets:
         shares = widths / widths.sum() * (self._red * size / 2 - len(low))
         counts = [len(low), *(_fast_near(share) for share in shares)]
         offsets = np.cumsum([0, *counts])
-        rows = np.concatenate(
-            [o + index % n for o, n, (index, _) in zip(offsets, counts, bands, strict=False)]
-        )
+        rows = np.concatenate([o + index % n for o, n, (index, _) in zip(offsets, counts, bands, strict=False)])
         columns, values = (np.concatenate(part) for part in zip(*bands, strict=True))
         diagonal = np.bincount(columns, values**2, bins)
         if diagonal.min() < 1e-6 * diagonal.max():
-            raise NotInvertibleError(
-                "the classical transform has gaps between its channels: use more of them"
-            )
+            raise NotInvertibleError("the classical transform has gaps between its channels: use more of them")
         scale = 2 / diagonal.mean()  # the coefficients keep about the signal's energy
-        fold = sparse.csr_array(
-            ((values * scale**0.5).astype(REAL[precision]), (rows, columns)), (offsets[-1], bins)
-        )
+        fold = sparse.csr_array(((values * scale**0.5).astype(REAL[precision]), (rows, columns)), (offsets[-1], bins))
         return _Layout(size, counts, fold, (diagonal * scale).astype(REAL[precision]))
 
 

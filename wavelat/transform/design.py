@@ -48,10 +48,7 @@ class Design:
     boundary: str
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Design) and (self.identity, self.boundary) == (
-            other.identity,
-            other.boundary,
-        )
+        return isinstance(other, Design) and (self.identity, self.boundary) == (other.identity, other.boundary)
 
     def __hash__(self) -> int:
         return hash(self.identity)

@@ -39,9 +39,7 @@ def dual_filters(design: Design, tolerance: float, progress: Progress = no_progr
     while len(active):
         size = len(active) * period * design.hop
         if period > _LONGEST_DUAL * polyphase.hops.max() or size > _MAX_TAPS:
-            raise NotInvertibleError(
-                f"the bank is not invertible in practice (its duals do not decay): {REMEDY}"
-            )
+            raise NotInvertibleError(f"the bank is not invertible in practice (its duals do not decay): {REMEDY}")
         require_memory(24.0 * size, "computing the dual filters", "lower M or raise red")
         missing = [step / period for step in range(period // 2 + 1) if step / period not in spectra]
         for omega, solution in zip(missing, each(partial(_solve, polyphase, active), missing), strict=True):

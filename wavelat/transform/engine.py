@@ -18,9 +18,7 @@ Block = tuple[slice, slice]  # signals and frames
 Report = Callable[[float], None] | None
 
 
-def analyze(
-    plan: Plan, x: Array, time: int, frames: int, *, period: int | None = None, report: Report = None
-) -> Array:
+def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None = None, report: Report = None) -> Array:
     """`frames` frames of `x`, the first at sample `time`. Outside, `x` is zero or repeats with `period`."""
     c = np.empty((len(x), frames, len(plan.order)), np.result_type(plan.dtype, np.complex64))
     position = np.argsort(plan.order)

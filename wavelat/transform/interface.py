@@ -1,10 +1,14 @@
 """What an application may ask of a transform."""
 
+from collections.abc import Iterable, Iterator
 from typing import Protocol, runtime_checkable
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.transform.arrays import Array
+
+_BLOCK_VALUES = 2**21
 
 
 @runtime_checkable
@@ -37,3 +41,31 @@ class MatrixTransform(Transform, Protocol):
     def times(self, length: int, sr: float) -> Array: ...
 
     def analyzer(self, *, precision: str | None = None, tolerance: float | None = None) -> FrameStream: ...
+
+
+Frames = Iterator[tuple[Array, int | None]]
+"""Blocks of (audio channels, channels, frames), each with the signal's length once that is known."""
+
+
+def stream_frames(transform: MatrixTransform, blocks: Iterable[Array], tolerance: float | None = None) -> Frames:
+    """Analyze blocks of (audio channels, samples) as they come."""
+    if getattr(transform, "boundary", None) == "periodic":  # its first frame needs the last sample
+        signal = np.concatenate(list(blocks), axis=-1)
+        yield transform.analyze(signal, tolerance=tolerance), signal.shape[-1]
+        return
+    stream, length = transform.analyzer(tolerance=tolerance), 0
+    for block in blocks:
+        # A small hop makes many coefficients of few samples, so the frames are what is rationed.
+        step = transform.hop * max(32, _BLOCK_VALUES // (len(block) * len(transform.frequencies(1))))
+        for start in range(0, block.shape[-1], step):
+            yield stream.push(block[:, start : start + step]), None
+        length += block.shape[-1]
+    yield stream.flush(), length
+
+
+def power(c: Array) -> Array:
+    """The mean of |c|² over the audio channels, as (frames, channels)."""
+    total = np.square(np.abs(c[0].T))
+    for channel in c[1:]:
+        total += np.square(np.abs(channel.T))
+    return total / len(c) if len(c) > 1 else total

@@ -93,9 +93,7 @@ def make_plan(
                 taps = filters.dense(group, a, b)
             else:
                 taps = filters.dense(group, a // width * hop, b // width * hop).reshape(-1, hop) @ basis
-            tiles.append(
-                Tile(a - first * width, len(order), _cast(taps.reshape(2 * len(group), -1).T, dtype))
-            )
+            tiles.append(Tile(a - first * width, len(order), _cast(taps.reshape(2 * len(group), -1).T, dtype)))
             order += group.tolist()
         span = -(-int(end[channels].max()) // width) - first
         bands.append(Band(first, span, None if basis is None else _cast(basis, dtype), tuple(tiles)))
@@ -127,9 +125,7 @@ def _groups(channels: Array, begin: Array, end: Array) -> tuple[int, list[Array]
     return cost(channels), [channels]
 
 
-def _subspace(
-    filters: Filters, channels: Array, low: Array, high: Array, hop: int, tolerance: float
-) -> Array | None:
+def _subspace(filters: Filters, channels: Array, low: Array, high: Array, hop: int, tolerance: float) -> Array | None:
     """An orthonormal basis for the hops of `channels`, or None if filtering them directly is cheaper."""
     first, last = low[channels] // hop, -(-high[channels] // hop)
     pieces = np.concatenate(

@@ -24,9 +24,7 @@ class Search:
     ratios: dict[int, float]  # the estimate of B/A at each M that was tried with the chosen M_C
 
 
-def optimize(
-    start: Design, red: float, max_M: int = LISTED_M[-1], progress: Progress = no_progress
-) -> Search:
+def optimize(start: Design, red: float, max_M: int = LISTED_M[-1], progress: Progress = no_progress) -> Search:
     """The best bank with the wavelet, delays and boundary of `start`."""
     red = check_red(red)
     max_M = min(checks.integer("max-M", max_M, CHANNELS_PER_COMPENSATION, MAX_M), int(MAX_HOP * red - 1) // 2)
@@ -34,9 +32,7 @@ def optimize(
         raise ParameterError("a list of delays fixes M, so there is nothing to search: name a scheme")
 
     def design(M: int, M_C: int) -> Design:
-        return resolve(
-            start.wavelet, M=M, M_C=M_C, hop=hop_for(M, red), delays=start.delays, boundary=start.boundary
-        )
+        return resolve(start.wavelet, M=M, M_C=M_C, hop=hop_for(M, red), delays=start.delays, boundary=start.boundary)
 
     usual_M, usual_M_C = usual_sizes(start.wavelet, red, start.delays)
     most_M_C = max_M // CHANNELS_PER_COMPENSATION
@@ -54,9 +50,7 @@ def optimize(
     return Search(best, bounds, dict(sorted(ratios.items())))
 
 
-def _smallest_M_C(
-    design: Callable[[int, int], Design], M: int, guess: int, most: int, progress: Progress
-) -> int:
+def _smallest_M_C(design: Callable[[int, int], Design], M: int, guess: int, most: int, progress: Progress) -> int:
     """B/A falls with M_C and then stays level, at an M_C that does not depend on M."""
     ratios: dict[int, float] = {}
 
@@ -67,7 +61,7 @@ def _smallest_M_C(
         return ratios[M_C]
 
     M_C = guess
-    while M_C < min(most, M - 1) and min(ratio(M_C + 1), ratio(M_C + 2)) * (1 + _SAME) < ratio(M_C):
+    while min(most, M - 1) > M_C and min(ratio(M_C + 1), ratio(M_C + 2)) * (1 + _SAME) < ratio(M_C):
         M_C += 1
     level = ratio(M_C) * (1 + _SAME)
     while M_C > 1 and math.isfinite(level) and ratio(M_C - 1) <= level:

@@ -33,7 +33,7 @@ def _serial_blas() -> Iterator[int]:
     """Hold BLAS to one thread and yield how many it had. The setting is global, hence the counting."""
     global _users, _limiter
     with _lock:
-        threads = min((library.num_threads for library in _blas().lib_controllers), default=1)
+        threads = available()
         if not _users:
             _limiter = _blas().limit(limits=1)
         _users += 1
@@ -60,3 +60,8 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
                     yield waiting.popleft().result()
             while waiting:
                 yield waiting.popleft().result()
+
+
+def available() -> int:
+    """The threads that BLAS may use now: the cores, unless OMP_NUM_THREADS or the like says less."""
+    return int(min((library.num_threads for library in _blas().lib_controllers), default=1))

@@ -1,0 +1,50 @@
+"""Coefficients together with what is needed to make sense of them."""
+
+from dataclasses import dataclass
+
+from wavelat import checks
+from wavelat.errors import ParameterError, WavelatError
+from wavelat.filterbank import FilterBank, design_of
+from wavelat.transform.arrays import Array, as_coefs
+
+NO_PHASE = "it holds magnitudes without phase: use griffinlim, or analyze again without --magnitude"
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """What a coefficient file holds. Use `dataclasses.replace` to put in an edited matrix.
+
+    Attributes:
+        coefs: (M+1, frames) or (audio channels, M+1, frames); real for magnitudes.
+        length: The samples of the audio.
+        subtype: The sample format of the source, by libsndfile's name.
+    """
+
+    coefs: Array
+    bank: FilterBank
+    sample_rate: int
+    length: int
+    subtype: str = "FLOAT"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.bank, FilterBank):
+            raise ParameterError(f"bank must be a FilterBank, not {type(self.bank).__name__}")
+        set_field = object.__setattr__
+        set_field(self, "sample_rate", checks.integer("sample_rate", self.sample_rate, 1, 2**31 - 1))
+        set_field(self, "length", checks.integer("length", self.length, 1))
+        set_field(self, "coefs", as_coefs(self.coefs, (self.bank.M + 1, design_of(self.bank).frames(self.length))))
+        if self.coefs.ndim > 3 or not self.coefs.size:
+            raise WavelatError(f"coefs has the shape {self.coefs.shape}, but only audio channels may come first")
+
+    @property
+    def frequencies(self) -> Array:
+        return self.bank.frequencies(self.sample_rate)
+
+    @property
+    def times(self) -> Array:
+        return self.bank.times(self.length, self.sample_rate)
+
+    def synthesize(self) -> Array:
+        if self.coefs.dtype.kind != "c":
+            raise WavelatError(NO_PHASE)
+        return self.bank.synthesize(self.coefs, self.length)

@@ -1,0 +1,63 @@
+"""The file of NMF factors: a plain .npz that also says how the input was read and transformed."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavelat.applications.factorization import MAX_COMPONENTS, Factors
+from wavelat.errors import WavelatError
+from wavelat.io.atomic import PathLike, atomic_output
+from wavelat.io.audio_in import Selection
+from wavelat.io.config import BANK_KEYS
+from wavelat.io.npz import Archive, write_npz
+from wavelat.transform.arrays import Array
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How the factorised matrix was made."""
+
+    transform: str
+    settings: dict[str, Any]
+    selection: Selection
+    sample_rate: int
+
+
+def checked_factors(W: ArrayLike, H: ArrayLike, cost: ArrayLike) -> Factors:
+    arrays = [np.asarray(values) for values in (W, H, cost)]
+    if any(array.dtype.kind not in "fiu" or not np.isfinite(array).all() for array in arrays):
+        raise WavelatError("the factors must hold finite real numbers")
+    spectra, activations, costs = (array.astype(np.float64) for array in arrays)
+    if not (spectra.ndim == activations.ndim == 2 and 1 <= spectra.shape[1] == len(activations) <= MAX_COMPONENTS):
+        raise WavelatError(f"W {spectra.shape} and H {activations.shape} must be (channels, k) and (k, frames)")
+    if (spectra < 0).any() or (activations < 0).any():
+        raise WavelatError("the factors must not be negative")
+    # The masks divide by WH, so zeros that a user put in become tiny instead.
+    return Factors(np.maximum(spectra, 1e-150), np.maximum(activations, 1e-150), costs.ravel())
+
+
+def write_factors(path: PathLike, factors: Factors, origin: Origin, frequencies: Array, times: Array) -> None:
+    arrays = {"format_version": FORMAT_VERSION, "config": json.dumps(asdict(origin)), **asdict(factors)}
+    with atomic_output(path) as file, write_npz(file, arrays | {"frequencies": frequencies, "times": times}):
+        pass
+
+
+def read_factors(path: PathLike) -> tuple[Factors, Origin]:
+    try:
+        with Path(path).open("rb") as file:
+            archive = Archive(file, "factors", FORMAT_VERSION)
+            factors = checked_factors(*(archive.array(key, _MAX_BYTES) for key in ("W", "H", "cost")))
+            config = archive.table("config")
+        settings = {key: config["settings"][key] for key in BANK_KEYS if key in config["settings"]}
+        return factors, Origin(config["transform"], settings, Selection(**config["selection"]), config["sample_rate"])
+    except (KeyError, TypeError):
+        raise WavelatError(f"{path}: its config is damaged: run nmf again") from None
+    except WavelatError as error:
+        raise WavelatError(f"{path}: {error}") from None

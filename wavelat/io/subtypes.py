@@ -1,0 +1,16 @@
+"""Sample formats, by libsndfile's names."""
+
+PCM_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+FLOATS = ("FLOAT", "DOUBLE")
+LOSSY = ("VORBIS", "OPUS", "MPEG_LAYER_I", "MPEG_LAYER_II", "MPEG_LAYER_III", "LOSSY")
+_OTHER_BITS = {"ALAC_20": 20, "ALAC_24": 24, "ALAC_32": 32, "DWVW_24": 24, "FLOAT": 33, "DOUBLE": 64}
+
+
+def bits(subtype: str) -> int:
+    """How fine the samples are. The companded and ADPCM formats all decode to 16 bits."""
+    return (PCM_BITS | _OTHER_BITS).get(subtype, 16)
+
+
+def auto_precision(subtype: str) -> str:
+    """The precision in which the samples come back bit for bit."""
+    return "single" if bits(subtype) <= 16 else "double"
