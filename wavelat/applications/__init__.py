@@ -1,0 +1,1 @@
+"""Onsets, phase retrieval and NMF: arrays in, arrays out."""
