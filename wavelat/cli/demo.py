@@ -1,0 +1,65 @@
+"""wavelat demo"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from wavelat.cli import options, report, tasks
+from wavelat.errors import WavelatError
+
+if TYPE_CHECKING:
+    from wavelat.transform.arrays import Progress
+
+_FILES = {"audio": "demo.wav", "coefs": "demo.npz", "back": "demo_back.wav", "plot": "demo.png"}
+
+
+@click.command("demo")
+@click.option("-o", "--output", metavar="DIR", help="The folder for the files.  [default: wavelat-demo]")
+@click.option("--force", is_flag=True, help="Without -o, replace files that exist.")
+@options.verbosity_options
+def command(output: str | None, force: bool) -> None:
+    """Make a short piece of music, take it there and back, and draw it.
+
+    \b
+    Example:
+      wavelat demo -o demo
+    """
+    folder = Path(output or "wavelat-demo")
+    paths = {key: str(folder / name) for key, name in _FILES.items()}
+    if output is None and not force and any(Path(path).exists() for path in paths.values()):
+        raise WavelatError(f"{folder} holds an earlier demo: replace it with --force, or name a folder with -o")
+    folder.mkdir(parents=True, exist_ok=True)
+    with report.progress_bar() as progress:
+        error, exact = _round_trip(paths, progress)
+    if report.mode.json:
+        report.record({"output": str(folder), **paths, "relative_error": error, "bit_exact": exact})
+    else:
+        verdict = "the same, bit for bit" if exact else "NOT the same"
+        report.result(report.fields(paths | {"relative error": f"{error:.2e}", "16-bit samples": verdict}))
+
+
+def _round_trip(paths: dict[str, str], progress: Progress) -> tuple[float, bool]:
+    """Run the real commands on real files. Return the error before rounding, and whether any is left after."""
+    import numpy as np
+    import soundfile
+
+    from wavelat import load, music
+    from wavelat.choice import Choice
+    from wavelat.cli.analyze import analyze_file
+    from wavelat.cli.synthesize import synthesize_file
+    from wavelat.io.audio_in import Selection
+    from wavelat.io.audio_out import write_audio
+
+    piece = music.demo_piece()
+    write_audio(
+        paths["audio"], [piece], sample_rate=music.SAMPLE_RATE, channels=2, length=piece.shape[1], subtype="PCM_16"
+    )
+    analysis = tasks.Task(paths["audio"], Path(), paths["coefs"], paths["plot"])
+    analyze_file(Choice(), Selection(), "auto", False, analysis, progress)
+    synthesize_file(None, tasks.Task(paths["coefs"], Path(), paths["back"]), progress)
+    error = np.linalg.norm(load(paths["coefs"]).synthesize() - piece) / np.linalg.norm(piece)
+    with Path(paths["back"]).open("rb") as file:
+        return float(error), bool(np.array_equal(soundfile.read(file)[0].T, piece))

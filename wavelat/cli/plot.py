@@ -1,0 +1,79 @@
+"""wavelat plot"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from wavelat.cli import options, tasks
+from wavelat.errors import WavelatError
+
+if TYPE_CHECKING:
+    from wavelat.choice import Choice
+    from wavelat.io.audio_in import Selection
+    from wavelat.transform.arrays import Progress
+
+
+@click.command("plot")
+@options.batch_options("INPUT...")
+@click.option("--freq-min", type=options.Number(0.001), metavar="HZ", help="The bottom of the picture.")
+@click.option("--freq-max", type=options.Number(0.001), metavar="HZ", help="The top of the picture.")
+@click.option(
+    "--db-range",
+    type=options.Number(1, 300),
+    default=80,
+    show_default=True,
+    metavar="DB",
+    help="How far below the peak the colours reach.",
+)
+@options.bank_options()
+@options.audio_options
+@options.verbosity_options
+def command(batch: options.Batch, bank: dict[str, Any], **settings: Any) -> int:
+    """Draw the scalogram of audio or a coefficient file, as PNG, SVG or PDF.
+
+    \b
+    Example:
+      wavelat plot song.wav -o song.png
+      wavelat plot coefs.npz -o detail.svg --start 10 --duration 2 --freq-min 200
+    """
+    from wavelat.choice import Choice
+    from wavelat.cli import runner
+
+    job = Drawing(Choice(settings=bank), **settings)
+    planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, ".png")
+    options.check_picture(str(planned[0].output))
+    runner.check_choice(job.choice, planned, job.selection.sr)
+    return runner.run_tasks(job, planned, batch)
+
+
+@dataclass(frozen=True)
+class Drawing:
+    choice: Choice
+    selection: Selection
+    freq_min: float | None
+    freq_max: float | None
+    db_range: float
+
+    def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+        from wavelat.inputs import open_input
+        from wavelat.plotting import figure, pooling, scalogram
+
+        # The range is cut from the coefficients, not from the audio: a cut would show as a click at each edge.
+        start, duration = self.selection.start, self.selection.duration
+        progress("reading", 0)
+        with open_input(
+            task.path(task.input), self.choice, replace(self.selection, start=0.0, duration=None), counted=True
+        ) as source:
+            end = (source.length or 0) / source.sample_rate
+            if start >= end:
+                raise WavelatError(f"--start is past the end of the input, which lasts {end:.3f} s")
+            stop = min(end, start + max(duration or end, 8 / source.sample_rate))
+            pool = pooling.Pool(source.matrix, source.sample_rate, start, stop)
+            for block, _ in source.tracked("analysis", progress):
+                pool.add(block)
+        drawing = scalogram.scalogram_figure(pool.picture(self.freq_min, self.freq_max), task.title, self.db_range)
+        figure.save_figure(drawing, task.path(task.output))
+        return tasks.Outcome(summary=f"drawn to {task.output}")

@@ -1,0 +1,114 @@
+"""Everything that the commands print. Results go to stdout, and the rest to stderr."""
+
+import io
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import click
+
+from wavelat.errors import ParameterError, WavelatError
+
+
+class _Mode:
+    quiet = json = debug = False
+
+    def reset(self) -> None:
+        self.quiet = self.json = self.debug = False
+
+
+mode = _Mode()
+
+
+def prepare_streams() -> None:
+    """Let file names that are not valid in the locale's encoding pass as they are."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="surrogateescape" if stream.encoding.lower() == "utf-8" else "backslashreplace")
+
+
+def stop(number: int, _frame: object) -> NoReturn:
+    """A signal handler that unwinds, so unfinished outputs are removed."""
+    raise SystemExit(128 + number)
+
+
+def one_line(text: str) -> str:
+    """Escape control characters, which could break the line or steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def describe(error: BaseException, subject: str | None = None) -> tuple[str, int]:
+    """The message and the exit status for an exception. A message about `subject` need not name it."""
+    if isinstance(error, WavelatError):
+        return str(error), 2 if isinstance(error, ParameterError) else 1
+    if isinstance(error, OSError) and error.strerror:
+        named = error.filename is not None and error.filename != subject
+        return (f"{error.filename}: " if named else "") + error.strerror, 1
+    if isinstance(error, MemoryError):
+        return "out of memory: use a shorter excerpt or a smaller bank", 1
+    return f"unexpected {type(error).__name__}: {error} (run again with --debug, and please report it)", 1
+
+
+def result(text: str) -> None:
+    sys.stdout.write(text)
+    sys.stdout.flush()
+
+
+def record(values: dict[str, Any]) -> None:
+    result(json.dumps(values, allow_nan=False) + "\n")
+
+
+def note(message: str) -> None:
+    if not mode.quiet:
+        _say("", "", message)
+
+
+def warning(message: str) -> None:
+    if not mode.quiet:
+        _say("warning: ", "yellow", message)
+
+
+def error(message: str) -> None:
+    _say("error: ", "red", message)
+
+
+def _say(prefix: str, colour: str, message: str) -> None:
+    if prefix and sys.stderr.isatty():
+        prefix = click.style(prefix, fg=colour)
+    sys.stderr.write(prefix + one_line(message) + "\n")
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Aligned columns, never wrapped or cut, so that awk can read them."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in (header, *rows))
+
+
+def fields(values: dict[str, str]) -> str:
+    width = max(map(len, values))
+    return "".join(f"{name:<{width}}  {one_line(value)}\n" for name, value in values.items())
+
+
+@contextmanager
+def progress_bar(*, wanted: bool = True) -> Iterator[Callable[[str, float], None]]:
+    """A callback that draws a bar on a terminal, and elsewhere does nothing."""
+    if mode.quiet or not wanted or not sys.stderr.isatty():
+        yield lambda stage, share: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    console = Console(stderr=True, soft_wrap=True, markup=False, highlight=False, emoji=False)
+    # On the same terminal, results must be printed above the bar. Anywhere else they go their own way.
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task("starting", total=1.001)  # never "finished", which would stop the clock
+        yield lambda stage, share: bar.update(task, description=stage, completed=share)

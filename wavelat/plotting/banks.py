@@ -1,0 +1,89 @@
+"""Figures of a bank itself: its filters, its sampling grid, and how evenly it covers the plane."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wavelat.filterbank import FilterBank
+from wavelat.plotting.figure import hertz_ticks, new_figure
+from wavelat.transform.arrays import Progress
+from wavelat.transform.classical import ClassicalWavelets
+from wavelat.transform.coverage import HOPS, accumulated_spectrogram, responses
+from wavelat.transform.design import Design
+from wavelat.transform.interface import Transform
+
+_GRID_HOPS = 4
+
+
+def bank_figure(design: Design, sr: float, title: str, ratios: Mapping[int, float] | None = None) -> Figure:
+    """`ratios`, B/A by M from a search, add a third panel."""
+    figure = new_figure(title, 12, 8)
+    panels = figure.subplot_mosaic("ff;gr" if ratios else "f;g")
+    _draw_filters(panels["f"], design, sr)
+    _draw_grid(panels["g"], design, sr)
+    if ratios:
+        axes = panels["r"]
+        axes.plot(list(ratios), list(ratios.values()), marker=".", lw=0.8)
+        axes.axvline(design.M, color="C3", lw=0.8, label=f"chosen: M = {design.M}")
+        axes.set(title="Search", xlabel="M", ylabel="B/A")
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.legend()
+    return figure
+
+
+def _draw_filters(axes: Axes, design: Design, sr: float) -> None:
+    frequencies = np.geomspace(1 / (8 * design.M), 0.5, 3000)
+    # Every channel at the bottom, and then as many as the eye can tell apart.
+    per_octave = max(2.0, design.wavelet.q_factor)
+    upper = design.M_C * 2 ** np.arange(0, np.log2(design.M / design.M_C), 1 / per_octave)
+    shown = np.unique([*range(design.M_C), *np.rint(upper).astype(int), design.M])
+    total, curves = responses(design, frequencies, shown)
+    for j, curve in zip(shown, curves, strict=True):
+        label = {0: "compensation channels", design.M_C: "wavelets (a selection)"}.get(j)
+        level = 10 * np.log10(np.maximum(curve, 1e-12))
+        axes.semilogx(frequencies * sr, level, "C1" if j < design.M_C else "C0", lw=0.6, label=label)
+    axes.semilogx(frequencies * sr, 10 * np.log10(np.maximum(total, 1e-12)), "k", label="sum of all channels")
+    axes.set(
+        title="Filters", xlabel="Frequency (Hz)", ylabel="Power (dB)", xlim=frequencies[[0, -1]] * sr, ylim=(-45, 12)
+    )
+    hertz_ticks(axes.xaxis, frequencies[0], frequencies[-1])
+    axes.legend(loc="upper right", ncols=3, frameon=False)
+
+
+def _draw_grid(axes: Axes, design: Design, sr: float) -> None:
+    times = (np.arange(-17, _GRID_HOPS + 17)[:, None] * design.hop + design.delay_samples) * 1000 / sr
+    hertz = np.broadcast_to(np.arange(design.M + 1) * sr / (2 * design.M), times.shape)
+    end = _GRID_HOPS * design.hop * 1000 / sr
+    inside = (times >= 0) & (times <= end)
+    axes.plot(times[inside], hertz[inside], ".", ms=min(6, 70 / design.M**0.5), mew=0)
+    axes.set(title=f"Sampling grid, {_GRID_HOPS} hops", xlabel="Time (ms)", ylabel="Frequency (Hz)")
+    axes.margins(0.01)
+
+
+def coverage_figure(design: Design, sr: float, progress: Progress) -> Figure:
+    """Accumulated spectrograms of the classical scheme, and of this grid with three kinds of delay."""
+    wavelet, lowest = design.wavelet.spec(), min(design.M_C / (2 * design.M), 0.25)
+    schemes: dict[str, Transform] = {"Classical": ClassicalWavelets(wavelet, red=design.red, lowest=lowest)}
+    for name, delays in (("No delays", "none"), ("Kronecker delays", "kronecker"), ("Digital delays", "digital")):
+        schemes[name] = FilterBank(wavelet, M=design.M, M_C=design.M_C, hop=design.hop, delays=delays)
+    figure = new_figure(f"Accumulated spectrograms: {wavelet}, M = {design.M}, oversampling {design.red:.3g}", 13, 4.8)
+    panels = figure.subplots(1, len(schemes), sharey=True)
+    extent = (0, HOPS * design.hop * 1000 / sr, 0, sr / 2)
+    for index, (axes, (name, transform)) in enumerate(zip(panels, schemes.items(), strict=True)):
+        progress("accumulating spectrograms", index / len(schemes))
+        values = accumulated_spectrogram(transform, design.hop)
+        image = axes.imshow(
+            values / values.mean(),
+            origin="lower",
+            aspect="auto",
+            extent=extent,
+            vmin=0,
+            vmax=2,
+            interpolation="bilinear",
+        )
+        axes.set(title=name, xlabel="Time (ms)")
+    panels[0].set_ylabel("Frequency (Hz)")
+    figure.colorbar(image, ax=panels, label="Accumulated energy over its mean", extend="max")
+    return figure
