@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from wavelat.applications import metrics, onsets, phase, separation
 from wavelat.applications.factorization import Factors, factorize
+from wavelat.applications.phase_gradient import integrate_phase
 from wavelat.coefficients import NO_PHASE
 from wavelat.errors import WavelatError
+from wavelat.filterbank import FilterBank, design_of
 from wavelat.inputs import Input
 from wavelat.transform.arrays import Progress
 from wavelat.transform.interface import power
@@ -27,7 +30,9 @@ def retrieve_phase(source: Input, **options: Any) -> phase.Retrieval:
     whole = source.whole()
     magnitude, length, original = (whole.coefs if source.magnitude else np.abs(whole.coefs), whole.length, whole.signal)
     del whole
-    result = phase.retrieve(magnitude, source.transform, length, **options)
+    transform = source.transform
+    guess = partial(integrate_phase, design=design_of(transform)) if isinstance(transform, FilterBank) else None
+    result = phase.retrieve(magnitude, transform, length, guess=guess, **options)
     if original is None:
         return result
     return replace(result, err_ms_db=metrics.err_ms(original, result.signal, source.sample_rate))

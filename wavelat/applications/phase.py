@@ -4,6 +4,7 @@ P sets the magnitudes and keeps the phases. Q, synthesis followed by analysis, g
 coefficients that belong to a signal. All methods seek a point that both leave alone.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from wavelat.transform.interface import Transform
 
 METHODS = {"raar": (250, 1), "fgla": (150, 6), "gla": (150, 6)}  # their iterations and starts
 MOMENTUM = 0.99
-BETA = 0.98
+BETA = 0.99
 _TRIAL = 20  # iterations that each start gets
 _RAAR_SHARE = 0.8  # of the iterations; the rest polish with fgla
 _TOLERANCE = 1e-4  # of the transform inside the loop
@@ -77,7 +78,7 @@ class _Problem:
         self.target[self.target < 1e-12] = 0  # or products would be denormal, and slow
         self._energy = float(np.sum(np.square(self.target), dtype=np.float64))
 
-    def start(self, phase: Array | float) -> Array:
+    def start(self, phase: Array) -> Array:
         return np.multiply(
             self.target, np.exp(1j * phase), out=np.empty_like(self.target, np.complex64), casting="same_kind"
         )
@@ -100,20 +101,24 @@ def retrieve(
     transform: Transform,
     length: int,
     *,
+    guess: Callable[[Array], Array] | None = None,
     method: str = "raar",
     iterations: int | None = None,
     starts: int | None = None,
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> Retrieval:
-    """`magnitude` has the audio channels on its first axis. They share their starts."""
+    """`magnitude` has the audio channels on its first axis. They share their starts.
+
+    `guess` derives the phase of the lowest channels from the magnitudes, for the first start of raar.
+    """
     method = checks.choice("method", method, METHODS)
     iterations = checks.integer("iterations", METHODS[method][0] if iterations is None else iterations, 1, 1e7)
     starts = checks.integer("starts", METHODS[method][1] if starts is None else starts, 1, 1e4)
     rng = np.random.default_rng(checks.integer("seed", seed, 0))
     if require_finite(magnitude).min() < 0:
         raise WavelatError("the magnitudes hold negative values: they must be linear, not in dB")
-    require_memory(64.0 * magnitude.size, "phase retrieval", "use a shorter excerpt, --mono or a lower --sr")
+    require_memory(80.0 * magnitude.size, "phase retrieval", "use a shorter excerpt, --mono or a lower --sr")
     problem = _Problem(magnitude, transform, length)
     trial = min(_TRIAL, iterations) if starts > 1 else 0
     reflections = round(_RAAR_SHARE * iterations) if method == "raar" else 0
@@ -130,8 +135,12 @@ def retrieve(
         return run
 
     def begin(index: int) -> _Run:
-        from_zero = index == 0 and method != "raar"
-        phase = 0.0 if from_zero else 2 * np.pi * rng.random(magnitude.shape[1:], np.float32)
+        phase = 2 * np.pi * rng.random(magnitude.shape[1:], np.float32)
+        if index == 0 and method != "raar":
+            phase[:] = 0
+        elif index == 0 and guess:
+            lowest = guess(problem.target)
+            phase[: len(lowest)] = lowest
         return advance(_Run(problem, problem.start(phase)), range(trial))
 
     best = min(map(begin, range(starts)), key=lambda run: run.history[-1][1] if trial else 0)
