@@ -12,7 +12,7 @@ from wavelat.transform.arrays import Array
 from wavelat.transform.plan import Band, Plan
 from wavelat.transform.threads import each
 
-_BLOCK_VALUES = 100_000  # coefficients in a block
+_BLOCK_VALUES = 200_000  # coefficients in a block
 
 Block = tuple[slice, slice]  # signals and frames
 Report = Callable[[float], None] | None
@@ -50,11 +50,11 @@ def synthesize(plan: Plan, c: Array, *, report: Report = None) -> Array:
         part = np.ascontiguousarray(c[block], np.result_type(plan.dtype, np.complex64))
         signals, count, _ = part.shape
         tiled = np.take(part, plan.order, 2, mode="clip").reshape(signals * count, -1).view(plan.dtype)
-        rows = np.zeros((signals, count + plan.rows - 1, plan.hop), plan.dtype)
+        rows = np.zeros((plan.hop, signals, count + plan.rows - 1), plan.dtype)
         with np.errstate(invalid="ignore", over="ignore"):  # callers check the result
             for band in plan.bands:
-                _synthesize_band(band, tiled, rows[:, band.first : band.first + count + band.rows - 1])
-        return rows
+                _synthesize_band(band, tiled, rows[..., band.first : band.first + count + band.rows - 1])
+        return np.ascontiguousarray(rows.transpose(1, 2, 0))
 
     blocks = _blocks(plan, len(c), frames)
     for done, (rows, (signals, span)) in enumerate(zip(each(run, blocks), blocks, strict=True), 1):
@@ -85,19 +85,19 @@ def _analyze_band(band: Band, rows: Array, tiled: Array) -> None:
 
 
 def _synthesize_band(band: Band, tiled: Array, rows: Array) -> None:
-    signals, length, hop = rows.shape
+    """`rows` is (hop, signals, rows). With the frames last, each tile adds to one contiguous stretch."""
+    hop, signals, length = rows.shape
     width = hop if band.basis is None else band.basis.shape[1]
-    windows = np.zeros((len(tiled), band.rows * width), tiled.dtype)
+    windows = np.zeros((band.rows * width, len(tiled)), tiled.dtype)
     for tile in band.tiles:
         samples, columns = tile.taps.shape
         part = tiled[:, 2 * tile.column : 2 * tile.column + columns]
-        windows[:, tile.offset : tile.offset + samples] += part @ tile.taps.T
-    stream = rows if band.basis is None else np.zeros((signals, length, width), tiled.dtype)
-    pieces = windows.reshape(signals, -1, band.rows, width)
-    for lag in range(band.rows):
-        stream[:, lag : lag + pieces.shape[1]] += pieces[:, :, lag]
+        windows[tile.offset : tile.offset + samples] += tile.taps @ part.T
+    stream = rows if band.basis is None else np.zeros((width, signals, length), tiled.dtype)
+    for lag, piece in enumerate(windows.reshape(band.rows, width, signals, -1)):
+        stream[..., lag : lag + piece.shape[2]] += piece
     if band.basis is not None:
-        rows += stream @ band.basis.T
+        rows += (band.basis @ stream.reshape(width, -1)).reshape(rows.shape)
 
 
 def _blocks(plan: Plan, signals: int, frames: int) -> list[Block]:

@@ -18,7 +18,7 @@ from wavelat.transform.threads import each
 
 _BAND_EDGES = (1 / 32, 1 / 10, 1 / 5, 1 / 3)  # shares of the channels
 _SVD_NOISE = 4e-15
-_TILE_OVERHEAD = 20  # what a tile costs beside its own channels, counted in channels
+_TILE_OVERHEAD = 10  # what a tile costs beside its own channels, counted in channels
 
 
 @dataclass(frozen=True)
