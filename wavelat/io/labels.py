@@ -17,7 +17,11 @@ MAX_BYTES = 2**24
 SUFFIXES = (".onsets", ".txt", ".csv", ".tsv", ".lab", ".onsets.txt", ".onsets.csv")  # our own outputs last
 CSV_HEADER = "time,strength\n"
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
-_TIME_COLUMN = r"(?i)(onset|start|begin|time|sec|t\b)"
+# A line that begins like a number, has a cell that is one, or looks like a mistyped one is no header.
+_DATA_LINE = r"""(?i)^["'\s]*([-+.]?\d|nan\b|-?inf\b|\w\.\d|#)|[\t,;|] *"?[-+.]?\d[\d.e+-]*"? *([\t,;|]|$)"""
+# Audacity puts a label's frequency range on a line after a backslash. "#N/A" is a spreadsheet's error.
+_COMMENT = r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|\\|sep=.\s*$)'
+_TIME_COLUMN = r"(?i)(?<![a-z])(onset|start|begin|time|sec|t\b)"
 _NOT_SECONDS = r"(?i)(?<![a-z])(ms|msec|millisec\w*|samples?|frames?)(?![a-z])"
 
 
@@ -51,20 +55,14 @@ def read_labels(path: PathLike) -> Array:
 
 
 def _parse(text: str) -> list[float]:
-    # A backslash begins Audacity's line for the frequency range of the label above.
     rows = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if re.search(r'[^\s,;"|]', line) and not re.match(r'\s*"?(#|%|//|\\|sep=.\s*$)', line)
+        if re.search(r'[^\s,;"|]', line) and not re.match(_COMMENT, line)
     ]
-    start = next(
-        (
-            i
-            for i, (_, line) in enumerate(rows)
-            if re.search(r'(^|[\t,;| ])["\']?\s*[-+.]?\d[\d.eE+-]*["\']?\s*([\t,;|]|$)|^\s*[-+.]?\d', line)
-        ),
-        len(rows),
-    )
+    start = next((i for i, (_, line) in enumerate(rows) if re.search(_DATA_LINE, line)), len(rows))
+    # Whatever follows the header is data, so a broken first row is reported and not passed over.
+    start = max((i + 1 for i in range(start) if re.search(_TIME_COLUMN, rows[i][1])), default=start)
     headers, data = rows[:start], rows[start:]
     if len(headers) > 3 or (headers and not data and not re.search(_TIME_COLUMN, headers[-1][1])):
         raise WavelatError(f"line {rows[0][0]}: {brief(rows[0][1])} is not a time in seconds")
@@ -113,7 +111,7 @@ def _cells(line: str, separator: str) -> list[str]:
 def _time_column(names: list[str], columns: int) -> int:
     if columns == 1:
         names = [" ".join(names)]
-    timed = [i for i, name in enumerate(names) if re.search(rf"(?i)(?<![a-z]){_TIME_COLUMN[4:]}", name)]
+    timed = [i for i, name in enumerate(names) if re.search(_TIME_COLUMN, name)]
     counts = r"(?i)(?<![a-z])(id|index|no|nr|number|strength|type|label|end|offset)(?![a-z])"
     timed = [i for i in timed if not re.search(counts, names[i])] or timed
     seconds = [i for i in timed if not re.search(_NOT_SECONDS, names[i])]

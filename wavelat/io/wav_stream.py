@@ -1,9 +1,10 @@
-"""Uncompressed WAV from a pipe, whose header cannot know its length.
+"""Uncompressed WAV, also from a pipe, where the header cannot know the length.
 
 libsndfile waits for full blocks, and stops at the placeholder length (2 or 4 GB) in such a header.
 """
 
 import math
+import os
 import struct
 from collections.abc import Iterator
 from typing import IO
@@ -13,7 +14,6 @@ import numpy as np
 from wavelat.errors import WavelatError, warn
 from wavelat.transform.arrays import Array
 
-PLACEHOLDER = 0x7FFF0000  # sox, arecord and ffmpeg write sizes from here up, or 0, for "unknown"
 _SUBTYPES = {
     (1, 1): "PCM_U8",
     (1, 2): "PCM_16",
@@ -61,12 +61,11 @@ class WavStream:
             raise UnsupportedWavError("compressed WAV cannot be read from a pipe: save it to a file first")
         self.subtype = _SUBTYPES[code, self._frame // self.channels]
         whole_size = struct.unpack_from(f"{self._order}I", head, 4)[0]
-        empty = size == 0 and b"ds64" not in chunks and 0 < whole_size < PLACEHOLDER and self._chunk_follows()
-        unknown = not empty and (size == 0 or _is_placeholder(size, self._frame))
+        finished = file.seekable() and size < whole_size + 8 == os.fstat(file.fileno()).st_size
+        unknown = size == 0 or (not finished and _is_placeholder(size, self._frame))
+        if size == 0 and hasattr(file, "peek") and file.peek(4)[:4] in (b"LIST", b"id3 ", b"ID3 "):
+            unknown = False  # truly empty: tags follow, not samples
         self.length: int | None = None if unknown else size // self._frame
-
-    def _chunk_follows(self) -> bool:
-        return hasattr(self._file, "peek") and self._file.peek(4)[:4] in (b"LIST", b"id3 ", b"ID3 ")
 
     def blocks(self, size: int, dtype: type, live: bool) -> Iterator[Array]:
         read = getattr(self._file, "read1", self._file.read) if live else self._file.read
@@ -96,7 +95,7 @@ class WavStream:
 
 
 def _is_placeholder(size: int, frame: int) -> bool:
-    """Sizes at or just under 2, 4 GB and the 64-bit limits, where some writers round down to whole frames."""
+    """For "unknown", writers such as sox and ffmpeg put a size at or just under the limit of an integer."""
     return any(0 <= limit - size <= 0x10000 + frame for limit in (2**31, 2**32, 2**63, 2**64))
 
 

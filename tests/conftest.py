@@ -1,0 +1,55 @@
+import os
+
+import pytest
+import soundfile
+from hypothesis import HealthCheck, settings
+from support import Result, noise
+
+from wavelat.cli.main import main
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["WAVELAT_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capfd):
+    """Run a command in this process. Unless `status` says otherwise, it must succeed."""
+
+    def run(*arguments, status=0):
+        code = main([str(argument) for argument in arguments])
+        result = Result(*capfd.readouterr())
+        assert code == status, result.err
+        return result
+
+    return run
+
+
+@pytest.fixture
+def refused(cli):
+    """Run a command that must fail with one line, which must hold `cause`."""
+
+    def run(*arguments, cause, status):
+        lines = cli(*arguments, status=status).err.splitlines()
+        assert len(lines) == 1, lines
+        assert cause in lines[0]
+        assert "unexpected" not in lines[0]
+
+    return run
+
+
+@pytest.fixture
+def song():
+    soundfile.write("song.wav", noise((6000, 2)) / 8, 8000, "PCM_16")
+    return "song.wav"

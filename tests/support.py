@@ -1,0 +1,60 @@
+"""What several test files share."""
+
+import json
+import shutil
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+WAVELAT = [sys.executable, "-m", "wavelat"]
+SMALL = {"wavelet": "cauchy:100", "M": 48, "M_C": 4, "red": 3}
+SMALL_FLAGS = ["--wavelet", "cauchy:100", "-M", "48", "--mc", "4", "--red", "3"]
+needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and /proc")
+
+
+@dataclass
+class Result:
+    out: str
+    err: str
+
+    @property
+    def records(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+def noise(shape, seed=0, dtype=np.float64):
+    return np.random.default_rng(seed).standard_normal(shape).astype(dtype)
+
+
+def error(found, wanted):
+    assert found.shape == wanted.shape
+    return np.linalg.norm((found - wanted).ravel()) / np.linalg.norm(wanted.ravel())
+
+
+def clicks(times, sr, seconds):
+    x = np.zeros(int(seconds * sr), np.float32)
+    x[np.rint(np.array(times) * sr).astype(int)] = 0.9
+    return x
+
+
+def names(folder="."):
+    return sorted(path.name for path in Path(folder).iterdir())
+
+
+def edit_npz(source, target, save=np.savez, **changes):
+    with np.load(source) as old:
+        save(target, **{key: value for key, value in {**old, **changes}.items() if value is not None})
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
