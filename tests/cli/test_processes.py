@@ -32,7 +32,8 @@ def test_through_pipes(song, name):
 @needs_ffmpeg
 def test_between_two_ffmpegs(song):
     own = f"{sys.executable} -m wavelat"
-    line = f"ffmpeg -v error -i {song} -f wav - | {own} analyze - -o - -q | {own} synthesize - -o - -q | ffmpeg -v error -i - y.flac"
+    line = f"ffmpeg -v error -i {song} -f wav - | {own} analyze - -o - -q | {own} synthesize - -o - -q"
+    line += " | ffmpeg -v error -i - y.flac"
     result = subprocess.run(["bash", "-o", "pipefail", "-c", line], capture_output=True, check=True)
     assert not result.stderr
     assert np.array_equal(soundfile.read("y.flac")[0], soundfile.read(song)[0])

@@ -93,10 +93,11 @@ def test_a_streamed_wav_header(song, size, recwarn):
     assert not recwarn
 
 
-def test_a_flac_header_without_a_length(recwarn):
+@pytest.mark.parametrize("claimed", [0, 29_990])
+def test_a_flac_header_that_understates_the_length(recwarn, claimed):
     soundfile.write("a.flac", noise(30_000) / 8, 8000)
     data = bytearray(Path("a.flac").read_bytes())
-    data[22:26] = bytes(4)
+    data[22:26] = claimed.to_bytes(4)
     Path("b.flac").write_bytes(data)
     assert np.array_equal(read("b.flac"), read("a.flac"))
     assert not recwarn
@@ -138,6 +139,17 @@ def test_an_mp3_without_a_length_header_is_read_to_its_end(recwarn):
     ffmpeg("-i", "a.wav", "-q:a", "2", "-write_xing", "0", "a.mp3")
     assert len(read("a.mp3")) == pytest.approx(220_000, abs=3000)
     assert not recwarn
+
+
+def test_joined_files():
+    for name in ("a.mp3", "a.ogg", "b.ogg"):
+        soundfile.write(name, noise(50_000) / 8, 44100)
+    Path("twice.mp3").write_bytes(Path("a.mp3").read_bytes() * 2)
+    assert len(read("a.mp3")) == 50_000
+    assert 100_000 <= len(read("twice.mp3")) < 108_000
+    Path("twice.ogg").write_bytes(Path("a.ogg").read_bytes() + Path("b.ogg").read_bytes())
+    with pytest.warns(WavelatWarning, match="only the first"):
+        read("twice.ogg")
 
 
 def test_without_ffmpeg_the_message_says_so(refused, monkeypatch):

@@ -44,10 +44,10 @@ def test_format_1_still_opens():
 
 @pytest.mark.parametrize(
     ("wavelet", "pad"),
-    [("cauchy:900", 12), ("morse:900", 11), ("bspline:6", 5), ("morlet:6", 44), ("fbsp:3", 34), ("analyticsp:3", 39)],
+    [("cauchy:900", 12), ("morse:900", 11), ("bspline:6", 5), ("morlet:6", 12), ("fbsp:3", 18), ("analyticsp:3", 20)],
 )
 def test_the_boundary_frames_of_format_1_stay(wavelet, pad):
-    assert np.count_nonzero(wavelat.FilterBank(wavelet).times(1, 1) < 0) == pad
+    assert np.count_nonzero(wavelat.FilterBank(wavelet, M=768, M_C=12).times(1, 1) < 0) == pad
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])

@@ -52,6 +52,8 @@ def test_no_labels(text):
         ("0.5\nnan\n", "line 2"),
         ("nan\n0.5\n", "line 1"),
         ("-1\n", "line 1"),
+        ("time,label\nn/a,kick\n1,snare\n", "line 2"),
+        ("#DIV/0!\n1\n", "line 1"),
         ("1e999\n", "line 1"),
         ("0:01.5\n", "line 1"),
         ("hello\n", "line 1"),

@@ -42,8 +42,8 @@ def test_every_click_of_a_long_recording_reaches_the_pixels():
     times = np.linspace(0.01, 599.9, 97)
     picture = pooled(FilterBank(**SMALL), clicks(times, 8000, 600), 8000, 0, 600).picture()
     save_figure(scalogram_figure(picture, "long"), "a.png")
-    row = imread("a.png")[200, 134:1613, 0]
-    assert np.count_nonzero(np.diff((row > 0.5).astype(int)) == 1) == len(times)
+    row = imread("a.png")[200, 135:1611, 0]  # the inside of the axes
+    assert np.count_nonzero(np.diff((row > 0.5).astype(int), prepend=0) == 1) == len(times)
 
 
 def test_the_summed_response_is_the_gain_of_a_tone():

@@ -98,7 +98,7 @@ def test_a_singular_bank_is_reported_and_refused(settings):
 
 
 def test_a_badly_conditioned_bank_warns():
-    bank = FilterBank("cauchy:100", M=24, M_C=3, hop=13, delays="none")
+    bank = FilterBank("cauchy:100", M=24, M_C=3, hop=20, delays="none")
     assert 1e3 < bank.bounds().ratio < 1e6
     with pytest.warns(wavelat.WavelatWarning, match="badly conditioned"):
         bank.synthesize(bank.analyze(noise(100)), 100)

@@ -23,6 +23,6 @@ def test_the_search_reaches_table_one_and_saves_its_bank(cli):
     assert FilterBank.from_config("best.yaml").bounds().ratio == pytest.approx(best["ratio"])
 
 
-def test_the_search_does_no_worse_than_the_rule_of_thumb(cli):
-    flags = ["bounds", "--q", "4", "--red", "3", "--json"]
+def test_the_search_beats_the_rule_of_thumb(cli):
+    flags = ["bounds", "--q", "4", "--red", "3", "--delays", "digital", "--json"]
     assert cli(*flags, "--optimize", "--max-M", "300").records[0]["ratio"] < cli(*flags).records[0]["ratio"]
