@@ -69,13 +69,13 @@ class _Run:
 class _Problem:
     def __init__(self, magnitude: Array, transform: Transform, length: int) -> None:
         self.transform, self.length = transform, length
-        self.scale = float(magnitude.max()) or 1.0
+        self.scale = float(magnitude.max())
         # Elementwise steps are fastest when all arrays have the memory order of the transform's output.
         template = transform.analyze(np.zeros((len(magnitude), length), np.float32), tolerance=_TOLERANCE)
         if template.shape != magnitude.shape:
             raise WavelatError(f"the magnitudes have the shape {magnitude.shape}, but {template.shape} is needed")
-        self.target = np.divide(magnitude, self.scale, out=np.empty_like(template, np.float32), casting="unsafe")
-        self.target[self.target < 1e-12] = 0  # or products would be denormal, and slow
+        self.target = np.divide(magnitude, self.scale or 1, out=np.empty_like(template, np.float32), casting="unsafe")
+        np.maximum(self.target, 1e-9, out=self.target)  # or silence would decay into slow denormal numbers
         self._energy = float(np.sum(np.square(self.target), dtype=np.float64))
 
     def start(self, phase: Array) -> Array:
@@ -148,4 +148,5 @@ def retrieve(
     signal = transform.synthesize(
         problem.fit(best.c if best.consistent is None else best.consistent), length, tolerance=_TOLERANCE
     )
-    return Retrieval(signal * problem.scale, problem.error_db(transform.analyze(signal)), np.array(best.history))
+    error = problem.error_db(transform.analyze(signal)) if problem.scale else decibels(0, 0)
+    return Retrieval(signal * problem.scale, error, np.array(best.history))

@@ -60,5 +60,6 @@ class Decomposition:
             frames = slice(start, start + _BLOCK_FRAMES)
             H = self.H[:, frames].T
             mask = ((H * gains) @ self.W.T / (H @ self.W.T)).T
+            mask[mask < 1e-15] = 0  # or products would be denormal, and slow
             np.multiply(coefs[..., frames], mask.astype(coefs.real.dtype), out=masked[..., frames])
         return self._transform.synthesize(masked, self._length)

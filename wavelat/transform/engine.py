@@ -115,8 +115,9 @@ def _blocks(plan: Plan, signals: int, frames: int) -> list[Block]:
 def _segment(x: Array, start: int, stop: int, period: int | None) -> Array:
     if start >= 0 and stop <= x.shape[1]:
         return np.ascontiguousarray(x[:, start:stop])
-    index = np.arange(start, stop) % period if period else np.arange(start, stop)
-    inside = (index >= 0) & (index < x.shape[1])
     segment = np.zeros((len(x), stop - start), x.dtype)
-    segment[:, inside] = x[:, index[inside]]
+    for origin in range(start // period * period, stop, period) if period else [0]:
+        part = x[:, max(start - origin, 0) : max(stop - origin, 0)]
+        first = max(origin - start, 0)
+        segment[:, first : first + part.shape[1]] = part
     return segment

@@ -1,0 +1,97 @@
+"""Timing, audio and tables for the benchmarks."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+import soxr
+from matplotlib.figure import Figure
+
+from wavelat.transform.arrays import Array
+
+RATE = 44100
+WAVELAT = str(Path(sys.executable).with_name("wavelat"))
+# A child's peak memory starts at its parent's, so a small process stands between.
+_LAUNCHER = (
+    "import resource, subprocess, sys, time; start = time.perf_counter();"
+    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def print_machine() -> None:
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}\n")
+
+
+def audio_files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.suffix.lower() in (".wav", ".flac", ".ogg", ".mp3"))
+
+
+def read_mono(path: Path, sr: int | None = None) -> tuple[Array, int]:
+    samples, rate = soundfile.read(path, dtype="float32", always_2d=True)
+    mono = samples.mean(axis=1)
+    return (soxr.resample(mono, rate, sr), sr) if sr and sr != rate else (mono, rate)
+
+
+def music(folder: Path, seconds: float, sr: int = RATE) -> Array:
+    """The recordings of `folder`, joined and repeated to the length wanted."""
+    return np.resize(np.concatenate([read_mono(path, sr)[0] for path in audio_files(folder)]), int(seconds * sr))
+
+
+def race(jobs: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+    """Median seconds. The jobs take turns, after one unmeasured round, so a busy spell hits all alike."""
+    seconds: dict[str, list[float]] = {name: [] for name in jobs}
+    for _ in range(rounds + 1):
+        for name, job in jobs.items():
+            start = time.perf_counter()
+            job()
+            seconds[name].append(time.perf_counter() - start)
+    return {name: float(np.median(values[1:])) for name, values in seconds.items()}
+
+
+def run(*command: object) -> None:
+    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
+
+
+def measure(*command: object) -> tuple[float, float]:
+    """Seconds and peak resident megabytes of a process."""
+    seconds, peak = subprocess.check_output([sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]).split()
+    return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def relative_error(found: Array, wanted: Array) -> float:
+    return float(np.linalg.norm(found - wanted) / np.linalg.norm(wanted))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Markdown, row by row as the rows are computed."""
+    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print(
+            "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |",
+            flush=True,
+        )
+    print()
+
+
+def whisker_plot(path: Path, panels: Mapping[str, Mapping[str, Sequence[float]]], label: str) -> None:
+    """The minimum, median and maximum of each series, as in the paper's figures."""
+    figure = Figure((8, 0.5 + sum(0.5 + 0.25 * len(series) for series in panels.values())), 110, layout="constrained")
+    grid = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for axes, (title, series) in zip(grid, panels.items(), strict=True):
+        for row, values in enumerate(series.values()):
+            low, median, high = np.percentile(values, [0, 50, 100])
+            axes.errorbar(median, row, xerr=[[median - low], [high - median]], fmt="o", capsize=4)
+        axes.set_yticks(range(len(series)), list(series))
+        axes.set_ylim(len(series) - 0.5, -0.5)
+        axes.set_title(title, parse_math=False)
+        axes.grid(axis="x", alpha=0.3)
+    grid[-1].set_xlabel(label)
+    figure.savefig(path)

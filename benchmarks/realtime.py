@@ -1,0 +1,73 @@
+"""Latency and real-time factor of streaming with blocks of one hop, and the delay of online onsets.
+
+python benchmarks/realtime.py AUDIO_DIR
+"""
+
+import argparse
+import math
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import RATE, music, print_machine, print_table, relative_error
+
+import wavelat
+from wavelat.applications import onsets
+from wavelat.choice import Choice
+from wavelat.transform.arrays import Array
+from wavelat.transform.interface import stream_frames
+
+
+def stream_row(preset: str, tolerance: float | None, x: Array) -> list[Any]:
+    bank = wavelat.FilterBank.from_config(preset)
+    a, s = bank.analyzer(precision="single"), bank.synthesizer(precision="single", tolerance=tolerance)
+    latencies = [round(1000 * stream.latency / RATE) for stream in (a, s)]
+    output, seconds = [], []
+    for start in range(0, len(x), bank.hop):
+        began = time.perf_counter()
+        output.append(s.push(a.push(x[start : start + bank.hop])))
+        seconds.append(time.perf_counter() - began)
+    y = np.concatenate([*output, s.push(a.flush()), s.flush()])[: len(x)]
+    load = np.array(seconds) * RATE / bank.hop
+    figures = f"{relative_error(y, x):.1e}", f"{load.mean():.2f}", f"{np.percentile(load, 99):.2f}"
+    return [preset, tolerance or "full", *latencies, *figures]
+
+
+def count_row(preset: str) -> list[Any]:
+    """The paper counts M_C·L_W·(1 + ln(M/(M_C − 1))) products of a real sample and a complex tap."""
+    bank = wavelat.FilterBank.from_config(preset)
+    longest = 2 * bank._design.wavelet.extent(1e-6) * 2 * bank.M / bank.M_C
+    paper = 2 * bank.M_C * longest * (1 + math.log(bank.M / (bank.M_C - 1)))
+    return [preset, round(longest), round(paper), bank._kernels.analysis("single", None).products]
+
+
+def online_delays(x: Array) -> Array:
+    """Seconds of audio that had arrived after each onset when it was reported."""
+    bank, arrived = Choice("onsets").bank(RATE), 0
+
+    def blocks() -> Iterator[Array]:
+        nonlocal arrived
+        for arrived in range(64, len(x), 64):
+            yield x[None, arrived - 64 : arrived]
+
+    frames = stream_frames(bank, blocks(), onsets.TOLERANCE)
+    parts = onsets.detect(frames, bank, RATE, method="logflux", threshold=None, online=True)
+    return np.concatenate([arrived / RATE - part.times for part in parts])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("audio", type=Path)
+    x, presets = music(parser.parse_args().audio, 30), ("default", "low-latency")
+    print_machine()
+    header = ["Bank", "Tolerance", "Analysis (ms)", "Synthesis (ms)", "Error", "Real-time factor", "99th percentile"]
+    print_table(header, (stream_row(preset, tolerance, x) for preset in presets for tolerance in (None, 1e-4, 1e-2)))
+    print_table(["Bank", "L_W", "Real products a frame, paper's count", "wavelat"], map(count_row, presets))
+    median, most = np.percentile(1000 * online_delays(x), [50, 100])
+    print(f"Online onsets are reported {median:.0f} ms after their time (median), {most:.0f} ms at most.")
+
+
+if __name__ == "__main__":
+    main()

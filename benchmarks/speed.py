@@ -1,0 +1,131 @@
+"""Speed against librosa's STFT, as ratios within one run.
+
+python benchmarks/speed.py AUDIO_DIR
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import librosa
+import numpy as np
+import soundfile
+from common import RATE, WAVELAT, music, print_machine, print_table, race, relative_error, run
+from threadpoolctl import threadpool_limits
+
+import wavelat
+from wavelat.transform import kernels
+from wavelat.transform.arrays import Array
+
+PEER_SCRIPT = (
+    "import sys, librosa, numpy, soundfile; x = soundfile.read(sys.argv[1], dtype='float32')[0];"
+    "numpy.savez(sys.argv[2], coefs=librosa.stft(x, n_fft=1536, hop_length=384))"
+)
+Rows = Iterator[list[Any]]
+
+
+def stft(x: Array, hop: int = 384) -> Array:
+    return librosa.stft(x, n_fft=1536, hop_length=hop)
+
+
+def stft_trip(x: Array, hop: int = 384) -> Array:
+    return librosa.istft(stft(x, hop), hop_length=hop, length=len(x))
+
+
+def trip(bank: wavelat.FilterBank, x: Array) -> Array:
+    return bank.synthesize(bank.analyze(x), len(x))
+
+
+def versus(name: str, ours: Any, theirs: Any, rounds: int = 7) -> list[Any]:
+    seconds = race({"ours": ours, "theirs": theirs}, rounds)
+    return [name, seconds["ours"], seconds["theirs"], f"{seconds['ours'] / seconds['theirs']:.2f}"]
+
+
+def first_use(x: Array, folder: str) -> None:
+    os.environ["WAVELAT_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
+    kernels._analysis_plan.cache_clear()
+    trip(wavelat.FilterBank(), x)
+
+
+def griffinlim_iteration(x: Array) -> list[Any]:
+    """The difference between a long and a short run, so that set-up counts on neither side."""
+    magnitude = np.abs(stft(x, 512))
+    jobs = {f"ours {n}": partial(wavelat.griffinlim, x, RATE, iterations=n) for n in (10, 110)}
+    jobs |= {f"theirs {n}": partial(librosa.griffinlim, magnitude, n_iter=n, hop_length=512) for n in (10, 110)}
+    seconds = race(jobs, 5)
+    ours, theirs = ((seconds[f"{side} 110"] - seconds[f"{side} 10"]) / 100 for side in ("ours", "theirs"))
+    return ["One `griffinlim` iteration, 5 s, oversampling 3", ours, theirs, f"{ours / theirs:.2f}"]
+
+
+def targets(x: Array, folder: str) -> Rows:
+    bank = wavelat.FilterBank()
+    yield versus("Analysis against `stft`", partial(bank.analyze, x), partial(stft, x), 15)
+    yield versus("Round trip against `stft` + `istft`", partial(trip, bank, x), partial(stft_trip, x), 15)
+    yield versus("First round trip of a new bank", partial(first_use, x, folder), partial(stft_trip, x))
+    yield griffinlim_iteration(x[: 5 * RATE])
+    os.chdir(folder)
+    soundfile.write("song.wav", x, RATE)
+
+    def analyze(*arguments: str) -> None:
+        with tempfile.TemporaryDirectory(dir=".") as out:
+            run(WAVELAT, "analyze", "-q", *arguments, "-o", out)
+
+    def peer() -> None:
+        with tempfile.TemporaryDirectory(dir=".") as out:
+            run(sys.executable, "-c", PEER_SCRIPT, "song.wav", Path(out, "song.npz"))
+
+    yield versus("`wavelat analyze` against a librosa script", partial(analyze, "song.wav"), peer)
+    numpy_import = partial(run, sys.executable, "-c", "import numpy")
+    yield versus("`wavelat --help` against `import numpy`", partial(run, WAVELAT, "--help"), numpy_import, 15)
+    clips = np.resize(x, (200, 10 * RATE))
+    Path("clips").mkdir()
+    for index, clip in enumerate(clips):
+        soundfile.write(f"clips/{index}.wav", clip, RATE)
+    soundfile.write("joined.wav", clips.ravel(), RATE)
+    batch, joined = partial(analyze, "clips", "--jobs", "2"), partial(analyze, "joined.wav")
+    yield versus("`--jobs 2` on 200 clips against one file", batch, joined, 3)
+
+
+def variants(x: Array) -> Rows:
+    """The STFT has the same oversampling and precision in each row. It runs on one thread in any case."""
+    cases = [(red, "single", None) for red in (1.2, 2, 4, 8)] + [(4, "double", None), (4, "single", 1)]
+    for red, precision, threads in cases:
+        bank, hop = wavelat.FilterBank(red=red), round(1536 / red)
+        signal = x.astype(np.float32 if precision == "single" else np.float64)
+        ours = {"analysis": partial(bank.analyze, signal), "trip": partial(trip, bank, signal)}
+        with threadpool_limits(threads):
+            seconds = race(ours | {"stft": partial(stft, signal, hop), "both": partial(stft_trip, signal, hop)}, 5)
+        ratios = f"{seconds['analysis'] / seconds['stft']:.2f}", f"{seconds['trip'] / seconds['both']:.2f}"
+        yield [red, precision, threads or os.cpu_count(), *ratios, f"{relative_error(trip(bank, signal), signal):.1e}"]
+
+
+def share_of_peak(x: Array) -> Rows:
+    bank, square = wavelat.FilterBank(), np.ones((3000, 3000), np.float32)
+    c = bank.analyze(x)
+    jobs = {"analysis": partial(bank.analyze, x), "synthesis": partial(bank.synthesize, c)}
+    seconds = race(jobs | {"peak": partial(np.matmul, square, square)})
+    peak = 2 * len(square) ** 3 / seconds["peak"] / 1e9
+    for name in jobs:
+        products = getattr(bank._kernels, name)("single", None).products
+        rate = 2 * products * c.shape[1] / seconds[name] / 1e9
+        yield [name, round(products / bank.hop), rate, peak, f"{rate / peak:.0%}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("audio", type=Path)
+    x = music(parser.parse_args().audio, 180)
+    print_machine()
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(["", "wavelat (s)", "Peer (s)", "Ratio"], targets(x, folder))
+        print_table(["Oversampling", "Precision", "Threads", "Analysis", "Round trip", "Error"], variants(x))
+        print_table(["", "Products per sample", "GFLOP/s", "Peak GFLOP/s", "Share"], share_of_peak(x))
+
+
+if __name__ == "__main__":
+    main()
