@@ -36,12 +36,12 @@ def build(name: str) -> tuple[Callable[[Array], Any], Callable[[Any], Array]]:
         import cicuetea
 
         nsgt = cicuetea.NsgfCQT("sparse", RATE, SAMPLES, 1 / 12, 32.7, 20000)
-        return nsgt.forward, nsgt.inverse
+        return lambda x: nsgt.forward(x.astype(np.float64)), nsgt.inverse
     import librosa
 
     if name == "librosa.stft":
         return lambda x: librosa.stft(x, n_fft=1536), lambda c: librosa.istft(c, length=SAMPLES)
-    options = {"sr": RATE, "hop_length": 256}
+    options = {"sr": RATE, "hop_length": 64}  # about our oversampling
     return lambda x: librosa.cqt(x, n_bins=112, **options), lambda c: librosa.icqt(c, length=SAMPLES, **options)
 
 

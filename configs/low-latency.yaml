@@ -2,6 +2,6 @@
 # The price is resolution: Q = 4.7, and constant Q starts at 1378 Hz at 44.1 kHz.
 
 wavelet: bspline:3
-M: 128
-M_C: 8
+M: 256
+M_C: 16
 red: 4

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from wavelat.api import griffinlim, load, nmf, onsets, save
     from wavelat.coefficients import Coefficients
     from wavelat.filterbank import FilterBank
+    from wavelat.io.labels import read_labels
     from wavelat.transform.classical import ClassicalWavelets
     from wavelat.transform.stft import STFT
 
@@ -29,6 +30,7 @@ __all__ = [
     "load",
     "nmf",
     "onsets",
+    "read_labels",
     "save",
 ]
 
@@ -38,6 +40,7 @@ _MODULES = {
     "ClassicalWavelets": "transform.classical",
     "Coefficients": "coefficients",
     "FilterBank": "filterbank",
+    "read_labels": "io.labels",
 }
 
 

@@ -17,6 +17,7 @@ from wavelat.choice import Choice
 from wavelat.coefficients import Coefficients
 from wavelat.errors import ParameterError
 from wavelat.filterbank import FilterBank
+from wavelat.io import audio_out
 from wavelat.io.atomic import PathLike
 from wavelat.io.audio_in import Selection
 from wavelat.io.coefs_file import Header, write_coefs
@@ -51,12 +52,15 @@ def load(
 
 
 def save(path: PathLike, data: Coefficients) -> None:
-    """Write a coefficient file, atomically."""
+    """Write a coefficient file, atomically. If `path` has an audio format's extension, synthesize to it."""
     if not isinstance(data, Coefficients):
         raise ParameterError("save needs Coefficients(coefs, bank, sample_rate, length)")
     source = inputs.from_coefficients(data, data.bank)
-    header = Header(data.bank, data.sample_rate, data.length, data.subtype, source.channels, data.coefs.dtype)
-    write_coefs(path, header, (block for block, _ in source.frames(None)))
+    if audio_out.format_by_name(path):
+        audio_out.write_signal(path, data.synthesize(), data.sample_rate, data.subtype)
+    else:
+        header = Header(data.bank, data.sample_rate, data.length, data.subtype, source.channels, data.coefs.dtype)
+        write_coefs(path, header, (block for block, _ in source.frames(None)))
 
 
 def onsets(

@@ -12,6 +12,7 @@ from wavelat.transform.classical import ClassicalWavelets
 from wavelat.transform.design import check_red
 from wavelat.transform.interface import Transform
 from wavelat.transform.stft import STFT
+from wavelat.transform.wavelet_spec import parse_wavelet
 
 _KINDS = {"onsets": ("wavelet", "stft"), "nmf": ("wavelet", "stft"), "griffinlim": ("wavelet", "stft", "classical")}
 # The paper's phase retrieval, by oversampling: M, M_C, and the size of the STFT.
@@ -34,7 +35,7 @@ class Choice:
 
     def bank(self, sr: float) -> FilterBank:
         defaults, given = self._defaults(sr), self.settings
-        if given.keys() & {"wavelet", "q", "hop"} or (self.job != "griffinlim" and "red" in given):
+        if "M_C" in defaults and not self._keeps(defaults):
             defaults.pop("M_C", None)  # it suits the default wavelet and oversampling only
         if "M" not in given and (given.keys() >= {"hop", "red"} or not isinstance(given.get("delays", ""), str)):
             defaults.pop("M", None)  # the settings imply it
@@ -48,11 +49,16 @@ class Choice:
             raise ParameterError(f"it holds wavelet coefficients, so the transform {self.kind} needs audio instead")
         own = design_of(bank).settings()
         for key in self.settings:
-            given = {
-                name: self.settings[name] for name in (key, "q" if key == "wavelet" else key) if name in self.settings
-            }
+            given = {key: self.settings[key]}
+            if key == "wavelet" and "q" in self.settings:  # the name may lack its parameter
+                given["q"] = self.settings["q"]
             if FilterBank(**override(own, given), sr=sr) != bank:
                 raise ParameterError(f"{key} = {brief(given[key])} contradicts its own {bank!r}: leave the option out")
+
+    def _keeps(self, defaults: dict[str, Any]) -> bool:
+        wavelet = parse_wavelet(self.settings.get("wavelet", defaults["wavelet"]), self.settings.get("q"))
+        same_red = "hop" not in self.settings and self._red(defaults["red"]) == defaults["red"]
+        return same_red and wavelet.spec() == defaults["wavelet"]
 
     def _defaults(self, sr: float) -> dict[str, Any]:
         if self.job == "onsets":  # a hop of 11.5 ms at any rate

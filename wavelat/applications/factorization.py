@@ -15,7 +15,8 @@ from wavelat.transform.threads import each
 
 MAX_COMPONENTS = 999
 _FLOOR = 1e-8  # of the mean power: the divergence is infinite at digital silence
-_BLOCK_VALUES = 40_000
+_TINY = 1e-18  # the least value in W and H, whose products must stay normal in single precision
+_BLOCK_VALUES = 80_000
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,15 @@ def factorize(
     iterations = checks.integer("iterations", iterations, 1, 1e7)
     rng = np.random.default_rng(checks.integer("seed", seed, 0))
     scale = float(power.mean(dtype=np.float64)) or 1.0
-    V = np.divide(power, scale, dtype=np.float64, order="C")
+    V = np.divide(power, scale, out=np.empty(power.shape, np.float32))
     V += _FLOOR
     size = max(1, _BLOCK_VALUES // V.shape[1])
     blocks = [slice(start, start + size) for start in range(0, len(V), size)]
-    W = (np.abs(rng.standard_normal((k, V.shape[1]))) + 1) * V.mean(axis=0)
+    W = (np.abs(rng.standard_normal((k, V.shape[1]))) + 1) * V.mean(axis=0, dtype=np.float64)
     H = (np.abs(rng.standard_normal((len(V), k))) + 1) / (3 * k)
 
     def evaluate(W: Array, H: Array) -> tuple[float, Array, Array]:
-        fits, p, q = zip(*each(partial(_activation_terms, V, W, H), blocks), strict=True)
+        fits, p, q = zip(*each(partial(_activation_terms, V, *_single(W, H)), blocks), strict=True)
         steps = H[:-1] / H[1:]
         return (sum(fits) + smoothness * np.sum(steps - np.log(steps) - 1), np.concatenate(p), np.concatenate(q))
 
@@ -58,8 +59,8 @@ def factorize(
     costs = []
     for iteration in range(iterations):
         new_H = _update_activations(H, p, q, smoothness)
-        above, below = sum(each(partial(_spectrum_terms, V, W, new_H), blocks), np.zeros((2, *W.shape)))
-        new_W = np.maximum(W * np.sqrt(above / below), 1e-60)
+        above, below = sum(each(partial(_spectrum_terms, V, *_single(W, new_H)), blocks), np.zeros((2, *W.shape)))
+        new_W = np.maximum(W * np.sqrt(above / below), _TINY)
         norms = new_W.sum(axis=1)  # moving a factor from W to H changes neither term of the cost
         new_W, new_H = new_W / norms[:, None], new_H * norms
         new = evaluate(new_W, new_H)
@@ -71,13 +72,21 @@ def factorize(
     return Factors(W[order].T, H[:, order].T * scale, np.array(costs))
 
 
+def _single(W: Array, H: Array) -> tuple[Array, Array]:
+    """The passes over V take all the time, so they alone run in single precision."""
+    return W.astype(np.float32), H.astype(np.float32)
+
+
 def _activation_terms(V: Array, W: Array, H: Array, block: slice) -> tuple[float, Array, Array]:
     """The divergence, p = H²·Wᵀ(V/U²) and q = Wᵀ(1/U) of a block, where U = WH."""
     inverse = np.reciprocal(H[block] @ W)
     ratio = V[block] * inverse
     q = inverse @ W.T
-    p = H[block] ** 2 * (np.multiply(inverse, ratio, out=inverse) @ W.T)
-    return float(ratio.sum() - ratio.size - np.log(ratio, out=ratio).sum()), p, q
+    p = np.square(H[block], dtype=np.float64) * (np.multiply(inverse, ratio, out=inverse) @ W.T)
+    np.log(ratio, out=inverse)
+    ratio -= 1
+    ratio -= inverse
+    return float(ratio.sum(axis=1).sum(dtype=np.float64)), p, q.astype(np.float64)
 
 
 def _spectrum_terms(V: Array, W: Array, H: Array, block: slice) -> Array:
@@ -100,5 +109,5 @@ def _update_activations(H: Array, p: Array, q: Array, smoothness: float) -> Arra
         c[1:] += smoothness * H[:-1]
         a, c = a[half], c[half]
         both = np.abs(b[half]) + np.sqrt(b[half] ** 2 + 4 * a * c)  # neither form of the root cancels
-        H[half] = np.maximum(np.where(b[half] > 0, 2 * c / both, both / (2 * a)), 1e-60)
+        H[half] = np.maximum(np.where(b[half] > 0, 2 * c / both, both / (2 * a)), _TINY)
     return H

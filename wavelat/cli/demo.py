@@ -21,7 +21,7 @@ _FILES = {"audio": "demo.wav", "coefs": "demo.npz", "back": "demo_back.wav", "pl
 @click.option("--force", is_flag=True, help="Without -o, replace files that exist.")
 @options.verbosity_options
 def command(output: str | None, force: bool) -> None:
-    """Make a short piece of music, take it there and back, and draw it.
+    """Take a short piece of music there and back, and draw it.
 
     \b
     Example:
@@ -51,12 +51,10 @@ def _round_trip(paths: dict[str, str], progress: Progress) -> tuple[float, bool]
     from wavelat.cli.analyze import analyze_file
     from wavelat.cli.synthesize import synthesize_file
     from wavelat.io.audio_in import Selection
-    from wavelat.io.audio_out import write_audio
+    from wavelat.io.audio_out import write_signal
 
     piece = music.demo_piece()
-    write_audio(
-        paths["audio"], [piece], sample_rate=music.SAMPLE_RATE, channels=2, length=piece.shape[1], subtype="PCM_16"
-    )
+    write_signal(paths["audio"], piece, music.SAMPLE_RATE, "PCM_16")
     analysis = tasks.Task(paths["audio"], Path(), paths["coefs"], paths["plot"])
     analyze_file(Choice(), Selection(), "auto", False, analysis, progress)
     synthesize_file(None, tasks.Task(paths["coefs"], Path(), paths["back"]), progress)

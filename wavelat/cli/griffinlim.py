@@ -58,11 +58,11 @@ def _rebuild(
 ) -> tasks.Outcome:
     from wavelat import jobs
     from wavelat.inputs import open_input
-    from wavelat.io.audio_out import write_floats
+    from wavelat.io.audio_out import write_signal
 
     with open_input(task.path(task.input), choice, selection, precision="single") as source:
         result = jobs.retrieve_phase(source, progress=progress, **settings)
-    write_floats(task.path(task.output), result.signal, int(source.sample_rate))
+    write_signal(task.path(task.output), result.signal, int(source.sample_rate))
     if task.plot:
         from wavelat.plotting import figure, results
 

@@ -119,7 +119,7 @@ class _Job:
     def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
         from wavelat import jobs
         from wavelat.inputs import open_input
-        from wavelat.io.audio_out import write_floats
+        from wavelat.io.audio_out import write_signal
 
         progress("reading", 0)
         with open_input(task.input, self.choice, self.selection, counted=True) as source:
@@ -131,7 +131,7 @@ class _Job:
             signal = (
                 parts.signal(self.mixes.sums[name]) if name in self.mixes.sums else parts.upmix(self.mixes.pans or {})
             )
-            write_floats(path, signal, int(source.sample_rate))
+            write_signal(path, signal, int(source.sample_rate))
         if (self.folder / f"component_{len(parts.H) + 1:02d}.wav").exists():
             warn(f"the components above {len(parts.H)} in {self.folder} are from an earlier run")
         record = {
@@ -147,7 +147,7 @@ class _Job:
     def _write_parts(self, parts: Decomposition, source: Input, title: str, progress: Progress) -> None:
         from wavelat.applications.factorization import Factors
         from wavelat.filterbank import FilterBank, design_of
-        from wavelat.io.audio_out import write_floats
+        from wavelat.io.audio_out import write_signal
         from wavelat.io.factors_file import Origin, write_factors
         from wavelat.plotting import figure, results
 
@@ -164,6 +164,6 @@ class _Job:
         outlines = []
         for index, path in enumerate(self.component_paths()):
             progress("writing components", index / len(parts.H))
-            write_floats(path, signal := parts.signal(index), rate)
+            write_signal(path, signal := parts.signal(index), rate)
             outlines.append(results.outline(signal, rate))
         figure.save_figure(results.components_figure(parts.W, hertz, outlines, title), self.folder / "components.png")

@@ -32,7 +32,9 @@ if TYPE_CHECKING:
 @options.audio_options
 @options.verbosity_options
 def command(batch: options.Batch, bank: dict[str, Any], **settings: Any) -> int:
-    """Draw the scalogram of audio or a coefficient file, as PNG, SVG or PDF.
+    """Draw the scalogram of audio or a coefficient file.
+
+    The output's extension sets its format: PNG, SVG or PDF.
 
     \b
     Example:

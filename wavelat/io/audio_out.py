@@ -20,16 +20,18 @@ _CHUNK = 2**15  # libsndfile's Vorbis encoder overflows the stack on long writes
 _NO_PEAK_CHUNK = (0x1050, 0)  # SFC_SET_ADD_PEAK_CHUNK: it holds the time of day, so runs would differ
 
 
-def container_of(path: PathLike) -> str:
+def format_by_name(path: PathLike) -> str | None:
     suffix = Path(path).suffix[1:].upper()
     container = _SUFFIXES.get(suffix, suffix)
-    if os.fspath(path) == STANDARD_STREAM or (not suffix and is_special(path)):
+    return container if container in soundfile.available_formats() and container not in ("RAW", "SD2") else None
+
+
+def container_of(path: PathLike) -> str:
+    if container := format_by_name(path):
+        return container
+    if os.fspath(path) == STANDARD_STREAM or is_special(path):
         return "WAV"
-    if container not in soundfile.available_formats() or container in ("RAW", "SD2"):
-        raise ParameterError(
-            f"{os.fspath(path)}: unknown audio format: end the name in .wav, .flac, .aiff, .ogg, .opus or .mp3"
-        )
-    return container
+    raise ParameterError(f"{path}: unknown audio format: end the name in .wav, .flac, .aiff, .ogg, .opus or .mp3")
 
 
 def check_subtype(path: PathLike, subtype: str) -> str:
@@ -91,10 +93,10 @@ def write_audio(
     return clipped
 
 
-def write_floats(path: PathLike, signal: Array, sample_rate: int) -> None:
-    """Write a whole (..., samples) signal without clipping, where the container allows."""
+def write_signal(path: PathLike, signal: Array, sample_rate: int, source: str = "LOSSY") -> None:
+    """Write a whole (..., samples) signal in the subtype nearest to `source`: by default floats, which never clip."""
     signal = np.atleast_2d(signal)
-    subtype = nearest_subtype(path, "LOSSY")
+    subtype = nearest_subtype(path, source)
     write_audio(path, [signal], sample_rate=sample_rate, channels=len(signal), length=signal.shape[1], subtype=subtype)
 
 

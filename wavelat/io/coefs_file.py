@@ -20,7 +20,7 @@ from wavelat.filterbank import FilterBank, design_of, shared
 from wavelat.io.atomic import PathLike, atomic_output
 from wavelat.io.audio_in import MAX_CHANNELS
 from wavelat.io.npz import Archive, new_member, write_npz
-from wavelat.transform.arrays import COMPLEX, REAL, Array, require_finite, require_memory
+from wavelat.transform.arrays import COMPLEX, REAL, Array, precision_of, require_finite, require_memory
 
 FORMAT_VERSION = 1
 MAX_LENGTH = 2**40
@@ -48,7 +48,7 @@ class Header:
 
     @property
     def precision(self) -> str:
-        return "single" if self.dtype.char in "efF" else "double"
+        return precision_of(self.dtype)
 
     @property
     def block_frames(self) -> int:
@@ -89,6 +89,9 @@ class CoefsReader:
     def __init__(self, file: IO[bytes]) -> None:
         self._archive = archive = Archive(file, "coefficient", FORMAT_VERSION)
         self.version = archive.version
+        with archive.member("coefs") as (_, shape, _, dtype):
+            if dtype.kind not in "fc":
+                raise WavelatError(f"coefs must hold complex or floating-point numbers, not {dtype}")
         config = archive.table("config")
         try:
             if missing := [key for key in _BANK_KEYS if config.get(key) is None]:
@@ -97,9 +100,6 @@ class CoefsReader:
         except WavelatError as error:  # the input is at fault, not the call
             raise WavelatError(f"the coefficient file is invalid: {error}") from None
         rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
-        with archive.member("coefs") as (_, shape, _, dtype):
-            if dtype.kind not in "fc":
-                raise WavelatError(f"coefs must hold complex or floating-point numbers, not {dtype}")
         self.header = Header(bank, rate, length, str(config.get("subtype", "FLOAT")), math.prod(shape[:-2]), dtype)
         if shape[-2:] != self.header.shape[-2:] or len(shape) > 3 or not 1 <= self.header.channels <= MAX_CHANNELS:
             raise WavelatError(

@@ -67,7 +67,7 @@ def write_config(path: PathLike, bank: dict[str, Any], comment: str) -> None:
 
 def _parse(text: str, suffix: str) -> object:
     if suffix not in SUFFIXES:
-        suffix = ".yaml" if re.search(r"^\s*[\w-]+\s*:|^\s*\{", text, re.MULTILINE) else ".toml"
+        suffix = ".yaml" if re.search(r"^[ \t]*([\w-]+[ \t]*:|\{)", text, re.MULTILINE) else ".toml"
     try:
         return _parse_toml(text) if suffix == ".toml" else _parse_yaml(text)
     except RecursionError:
@@ -84,9 +84,8 @@ def _parse_toml(text: str) -> object:
     import tomllib
 
     # Dotted keys nest too, and the parser takes quadratic time over them.
-    if any(
-        len(re.findall(r"\.\s*[^\d\s]|\.\d+\s*(?=\.)", line.partition("#")[0])) > MAX_DEPTH for line in text.split("\n")
-    ):
+    unquoted = re.sub(r"""#.*|"[^"\n]*"|'[^'\n]*'""", "", text)
+    if any(part.count(".") > MAX_DEPTH for part in re.split(r"[,\n]", unquoted)):
         raise RecursionError
     return tomllib.loads(text)
 

@@ -1,1 +1,1 @@
-"""The numerical core. It opens no file and prints nothing."""
+"""The numerical core. It opens no file of the user's and prints nothing."""

@@ -1,6 +1,8 @@
 """Array types, the checks on signals and coefficients, and the memory guard."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,8 +22,8 @@ def no_progress(stage: str, share: float) -> None:
     pass
 
 
-def precision_of(array: Array) -> str:
-    return "single" if array.dtype.char in "efF" else "double"
+def precision_of(values: Array | np.dtype) -> str:
+    return "single" if np.result_type(values).char in "efF" else "double"
 
 
 def _numeric(values: ArrayLike, kinds: str, requirement: str) -> Array:
@@ -64,7 +66,7 @@ def require_finite(result: Array) -> Array:
 
 
 def free_memory() -> int:
-    """Bytes that this process can still allocate: the least that the system and ulimit allow."""
+    """Bytes that this process can still allocate: the least that the system, ulimit and a container allow."""
     import psutil
 
     free = [psutil.virtual_memory().available]
@@ -75,6 +77,8 @@ def free_memory() -> int:
             limit = process.rlimit(kind)[0]
             if limit != psutil.RLIM_INFINITY:
                 free.append(limit - used.vms)
+    with suppress(OSError, ValueError):
+        free.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used.rss)
     return max(0, min(free))
 
 

@@ -50,7 +50,9 @@ def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
     # S(ω) varies no faster than the overlaps of the longest filter allow.
     overlap = 2 * design.wavelet.extent(0.01) * 2 * design.M / design.M_C / design.hop
     steps = min(max(12, math.ceil(3 * overlap)), 4096)
-    grid = [step / (2 * steps) for step in range(1, steps)]
+    # The holes between the narrowest channels can be deep, and narrower than a step.
+    holes = [(j + 0.5) * design.hop / (2 * design.M) for j in {0, 1, design.M_C - 1}]
+    grid = sorted({*(step / (2 * steps) for step in range(1, steps)), *(abs(hole - round(hole)) for hole in holes)})
 
     def extremes(omega: float) -> Array:
         return np.linalg.eigvalsh(polyphase.operator(omega))[[0, -1]]
@@ -64,7 +66,7 @@ def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
     found = np.empty((len(grid), 2))
     for index, pair in enumerate(each(beyond_ends, grid)):
         found[index] = pair
-        progress("frame bounds", (index + 1) / steps)
+        progress("frame bounds", (index + 1) / len(grid))
 
     def refine(side: int) -> float:
         sign, end = (1, ends.lower) if side == 0 else (-1, ends.upper)

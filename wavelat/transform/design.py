@@ -155,7 +155,7 @@ def resolve(
         nyquist = checks.sample_rate(sr) / 2
         M = round((M_C or usual_M_C) * nyquist / checks.number("fmin", fmin, 1e-3, nyquist))
     elif M is None:
-        M = math.ceil((hop * target - 1) / 2) or 1 if hop else max(usual_M, 50 * (M_C or 0))
+        M = max(1, math.ceil((hop * target - 1) / 2)) if hop else usual_M
     if hop is None:
         hop = hop_for(M, target)
     elif red is not None and hop != hop_for(M, target):

@@ -20,7 +20,6 @@ from wavelat.transform.threads import each
 
 _FIRST_PERIOD = 8
 _LONGEST_DUAL = 128  # in lengths of the longest analysis filter
-_MAX_TAPS = 2**28
 
 
 def dual_filters(design: Design, tolerance: float, progress: Progress = no_progress) -> tuple[Filters, float]:
@@ -36,9 +35,10 @@ def dual_filters(design: Design, tolerance: float, progress: Progress = no_progr
     starts, taps = polyphase.origins.copy(), [np.empty(0)] * (design.M + 1)
     active, period = np.arange(design.M + 1), _FIRST_PERIOD
     spectra: dict[float, Array] = {}
+    most_taps = max(2**28, 32 * design.hop * polyphase.hops.sum())
     while len(active):
         size = len(active) * period * design.hop
-        if period > _LONGEST_DUAL * polyphase.hops.max() or size > _MAX_TAPS:
+        if period > _LONGEST_DUAL * polyphase.hops.max() or size > most_taps:
             raise NotInvertibleError(f"the bank is not invertible in practice (its duals do not decay): {REMEDY}")
         require_memory(24.0 * size, "computing the dual filters", "lower M or raise red")
         missing = [step / period for step in range(period // 2 + 1) if step / period not in spectra]
