@@ -16,7 +16,7 @@ from wavelat.transform.threads import each
 MAX_COMPONENTS = 999
 _FLOOR = 1e-8  # of the mean power: the divergence is infinite at digital silence
 _TINY = 1e-18  # the least value in W and H, whose products must stay normal in single precision
-_BLOCK_VALUES = 80_000
+_BLOCK_VALUES = 300_000
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ _BLOCK_FRAMES = 256
 def require_room(values: float, channels: int, precision: str) -> None:
     """Refuse a matrix of `values` coefficients per audio channel that would not fit."""
     coefficient = 8 if precision == "single" else 16
-    size = values * (2.75 * coefficient * channels + 8)  # the coefficients, a masked copy, V and signals
+    size = values * (3 * coefficient * channels + 8)  # the coefficients, a masked copy, V and signals
     require_memory(size, "NMF of this recording", "use --duration, --mono or a lower --sr")
 
 
