@@ -42,7 +42,7 @@ def build(name: str) -> tuple[Callable[[Array], Any], Callable[[Any], Array]]:
     if name == "librosa.stft":
         return lambda x: librosa.stft(x, n_fft=1536), lambda c: librosa.istft(c, length=SAMPLES)
     options = {"sr": RATE, "hop_length": 64}  # about our oversampling
-    return lambda x: librosa.cqt(x, n_bins=112, **options), lambda c: librosa.icqt(c, length=SAMPLES, **options)
+    return lambda x: librosa.cqt(x, n_bins=108, **options), lambda c: librosa.icqt(c, length=SAMPLES, **options)
 
 
 def child(name: str, folder: Path) -> None:

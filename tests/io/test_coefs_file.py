@@ -65,6 +65,8 @@ def test_save_and_load(stored):
     data = wavelat.load(stored)
     wavelat.save("same.npz", data)
     assert Path("same.npz").read_bytes() == Path(stored).read_bytes()
+    wavelat.save("back.wav", data)
+    assert Path("back.wav").read_bytes() == Path("song.wav").read_bytes()
     wavelat.save("mono.npz", replace(data, coefs=np.abs(data.coefs[0])))
     assert np.array_equal(wavelat.load("mono.npz").coefs, np.abs(data.coefs[0]))
     custom = wavelat.FilterBank(lambda u: np.exp(-50 * np.log(u) ** 2), M=16)

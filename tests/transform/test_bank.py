@@ -191,3 +191,13 @@ def test_any_wavelet_spec_works_or_is_refused_in_a_line(spec):
     else:
         assert FilterBank(bank.wavelet, M=16) == bank
         assert np.isfinite(bank.analyze(noise(5))).all()
+
+
+@given(st.integers(1, 12), st.integers(1, 12), st.integers(1, 6), st.sampled_from(["zero", "periodic"]))
+def test_any_tiny_bank_works(M, M_C, hop, boundary):
+    bank = FilterBank("cauchy:30", M=M, M_C=min(M, M_C), hop=min(hop, M), boundary=boundary)
+    x = noise(37)
+    if bank.bounds().ratio < 100:
+        assert error(bank.synthesize(bank.analyze(x), 37), x) < 1e-13
+    else:
+        assert np.isfinite(bank.analyze(x)).all()

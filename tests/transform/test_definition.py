@@ -97,6 +97,13 @@ def test_bounds_find_an_extreme_inside_the_interval():
     assert bank.bounds().lower < at_the_ends / 10
 
 
+def test_a_narrow_hole_between_two_channels_counts():
+    bank, n = FilterBank("cauchy:100", red=8), np.arange(200_000)
+    tone = np.cos(2 * np.pi * 0.55 / (2 * bank.M) * n) * np.hanning(len(n))
+    gain = np.sum(np.abs(bank.analyze(tone)) ** 2) / np.sum(tone**2)
+    assert bank.bounds().lower <= gain < 0.9  # at ω = 0 and ω = ½ alone, the lower bound would be 0.915
+
+
 def test_delays():
     def delays(spec):
         return FilterBank("cauchy:100", M=7, M_C=2, hop=12, delays=spec).delays.tolist()

@@ -51,7 +51,7 @@ def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
     overlap = 2 * design.wavelet.extent(0.01) * 2 * design.M / design.M_C / design.hop
     steps = min(max(12, math.ceil(3 * overlap)), 4096)
     # The holes between the narrowest channels can be deep, and narrower than a step.
-    holes = [(j + 0.5) * design.hop / (2 * design.M) for j in {0, 1, design.M_C - 1}]
+    holes = [(j + 0.5) * design.hop / (2 * design.M) for j in range(max(0, design.M_C - 32), design.M_C)]
     grid = sorted({*(step / (2 * steps) for step in range(1, steps)), *(abs(hole - round(hole)) for hole in holes)})
 
     def extremes(omega: float) -> Array:

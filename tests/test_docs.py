@@ -1,0 +1,85 @@
+"""The examples in the docs and docstrings run. Blocks marked `sh` or `python` are run, `console` is not."""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from support import ROOT, needs_linux
+
+import wavelat
+from wavelat.cli.main import cli as group
+from wavelat.music import demo_piece
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+@pytest.fixture
+def recordings():
+    piece = demo_piece().T[:50_000]
+    Path("corpus").mkdir()
+    soundfile.write("song.wav", piece, 44100)
+    for name, channel in (("a", 0), ("b", 1)):
+        soundfile.write(f"corpus/{name}.flac", piece[:, channel], 44100)
+        np.savetxt(f"corpus/{name}.onsets", [0.25, 0.5, 0.75, 1.0])
+
+
+@needs_linux
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
+def test_shell_examples(page, recordings):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = "".join(blocks(page, "sh"))
+    result = subprocess.run(
+        ["bash", "-eo", "pipefail", "-c", script],
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert result.returncode == 0, result.stderr
+    assert "warning" not in result.stderr
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_python_examples(page, recordings, recwarn):
+    exec("".join(blocks(page, "python")), {})
+    assert not [caught for caught in recwarn if caught.category is wavelat.WavelatWarning]
+
+
+def test_config_examples(cli, song):
+    for language in ("toml", "yaml"):
+        (text,) = blocks(ROOT / "docs" / "config.md", language)
+        Path(f"a.{language}").write_text(text, encoding="utf-8")
+        cli("onsets", song, "-c", f"a.{language}")
+    assert wavelat.FilterBank.from_config("a.toml") == wavelat.FilterBank.from_config("a.yaml")
+
+
+@pytest.mark.parametrize("module", ["api", "filterbank", "transform.stft", "transform.classical"])
+def test_docstring_examples(module):
+    result = doctest.testmod(import_module(f"wavelat.{module}"))
+    assert result.attempted
+    assert not result.failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_option_and_public_name_is_documented():
+    commands = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    options = [option for command in group.commands.values() for option in command.params if option.opts[0][0] == "-"]
+    assert [option.opts for option in options if not any(f"`{name}" in commands for name in option.opts)] == []
+    python = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert [name for name in wavelat.__all__ if getattr(wavelat, name).__name__ not in python] == []
