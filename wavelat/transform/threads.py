@@ -18,9 +18,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_lock = threading.Lock()
-_users = 0
-_limiter: Any = None
+_lock = threading.RLock()
 
 
 @cache
@@ -30,24 +28,21 @@ def _blas() -> Any:
 
 @contextmanager
 def _serial_blas() -> Iterator[int]:
-    """Hold BLAS to one thread and yield how many it had. The setting is global, hence the counting."""
-    global _users, _limiter
+    """Hold BLAS to one thread and yield how many it had.
+
+    The setting is global, and threadpoolctl lets only the thread that changed it change it back. So
+    callers on several threads take turns, unless there is nothing to change.
+    """
     with _lock:
-        threads = available()
-        if not _users:
-            _limiter = _blas().limit(limits=1)
-        _users += 1
-    try:
-        yield threads
-    finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                _limiter.restore_original_limits()
+        if (threads := available()) > 1:
+            with _blas().limit(limits=1):
+                yield threads
+            return
+    yield 1
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """`map`, in order, with only a few results waiting at any time."""
+    """`map`, in order, with only a few results waiting at any time. `function` must not call `each`."""
     with _serial_blas() as threads:
         if min(threads, len(items)) < 2:
             yield from map(function, items)
