@@ -11,7 +11,7 @@ from wavelat.cli.options import Batch
 from wavelat.cli.tasks import Outcome, Task
 from wavelat.errors import ParameterError
 from wavelat.io.atomic import STANDARD_STREAM, is_special
-from wavelat.transform.arrays import Progress
+from wavelat.transform.arrays import Progress, no_progress
 
 
 def check_choice(choice: Choice, tasks: Sequence[Task], sr: int | None) -> None:
@@ -32,13 +32,12 @@ def run_tasks(
     if batch.scheduler and any(STANDARD_STREAM in (task.input, task.output, task.plot) for task in tasks):
         raise ParameterError("a cluster cannot reach standard input or output: use files")
     failed = skipped = 0
-    alone = tasks[0].alone
-    if alone:
+    if tasks[0].alone:
         with report.progress_bar(wanted=bar) as progress:
             ((task, outcome),) = _outcomes(job, tasks, batch, progress)
         _show(task, outcome, observe)
         return outcome.status
-    with report.progress_bar() as progress, closing(_outcomes(job, tasks, batch, None)) as results:
+    with report.progress_bar() as progress, closing(_outcomes(job, tasks, batch, no_progress)) as results:
         progress(f"0 of {len(tasks)}", 0)
         for done, (task, outcome) in enumerate(results, 1):
             _show(task, outcome, observe)
@@ -50,7 +49,7 @@ def run_tasks(
     return int(failed > 0)
 
 
-def _outcomes(job: workers.Job, tasks: Sequence[Task], batch: Batch, progress: Progress | None) -> workers.Results:
+def _outcomes(job: workers.Job, tasks: Sequence[Task], batch: Batch, progress: Progress) -> workers.Results:
     verdicts = [_without_work(task, batch) for task in tasks]
     due = [task for task, verdict in zip(tasks, verdicts, strict=True) if verdict is None]
     yield from ((task, verdict) for task, verdict in zip(tasks, verdicts, strict=True) if verdict)
@@ -62,7 +61,7 @@ def _outcomes(job: workers.Job, tasks: Sequence[Task], batch: Batch, progress: P
         yield from workers.in_processes(job, due, count)
     else:
         for task in due:
-            yield task, workers.attempt(job, task, report.mode.debug, progress or workers.no_progress)
+            yield task, workers.attempt(job, task, report.mode.debug, progress)
 
 
 def _is_stream(name: str) -> bool:

@@ -56,7 +56,7 @@ class Header:
 
 
 def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None:
-    """Write blocks of (..., M+1, frames), which together must have the header's shape."""
+    """Write blocks of (audio channels, M+1, frames), which together must have the header's shape."""
     bank, rate = header.bank, header.sample_rate
     if bank.wavelet == "custom":
         raise WavelatError("a file cannot name a custom wavelet: store the matrix with numpy.save instead")
@@ -79,9 +79,9 @@ def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None
 
 
 def _frame_major(block: Array, dtype: np.dtype) -> Array:
-    if block.ndim == 2 or len(block) == 1:
+    if len(block) == 1:
         return np.ascontiguousarray(block.T, dtype)
-    # Channel by channel is several times faster than NumPy's copy with a short inner axis.
+    # Channel by channel spares NumPy a copy with a very short inner loop.
     return np.stack([channel.T for channel in block], axis=-1, out=np.empty(block.shape[::-1], dtype))
 
 

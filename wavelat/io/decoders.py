@@ -23,21 +23,21 @@ class Decoder(Protocol):
 def open_decoder(file: IO[bytes], head: bytes, path: str | None) -> Iterator[Decoder]:
     """`path` is None for a pipe, which has been read up to the end of `head`."""
     with ExitStack() as stack:
-        decoder: Decoder | None = None
-        if path is None:
-            decoder = WavStream(file, head)
-        elif WavStream.begins(head):
-            file.seek(len(head))
-            with suppress(UnsupportedWavError):
-                decoder = WavStream(file, head)
-        if decoder is None and path is not None:
-            from soundfile import SoundFileError
+        yield _choose(file, head, path, stack)
 
-            from wavelat.io.libsndfile import Libsndfile
 
-            try:
-                decoder = Libsndfile(path, stack)
-            except SoundFileError:
-                decoder = Ffmpeg(path, stack)
-        assert decoder is not None
-        yield decoder
+def _choose(file: IO[bytes], head: bytes, path: str | None, stack: ExitStack) -> Decoder:
+    if path is None:
+        return WavStream(file, head)
+    if WavStream.begins(head):
+        file.seek(len(head))
+        with suppress(UnsupportedWavError):
+            return WavStream(file, head)
+    from soundfile import SoundFileError
+
+    from wavelat.io.libsndfile import Libsndfile
+
+    try:
+        return Libsndfile(path, stack)
+    except SoundFileError:
+        return Ffmpeg(path, stack)

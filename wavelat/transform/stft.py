@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from wavelat import checks
 from wavelat.errors import WavelatError
-from wavelat.transform.arrays import COMPLEX, Array, as_coefs, as_signal, precision_of, require_finite
+from wavelat.transform.arrays import REAL, Array, as_coefs, as_signal, precision_of, require_finite
 from wavelat.transform.design import MAX_M
 
 
@@ -87,7 +87,7 @@ class _Stream:
     def push(self, block: ArrayLike) -> Array:
         samples, stft = as_signal(block), self._stft
         if self._held is None:
-            dtype = np.finfo(COMPLEX[self._precision or precision_of(samples)]).dtype
+            dtype = REAL[self._precision or precision_of(samples)]
             self._held = np.zeros((*samples.shape[:-1], stft._pad * stft.hop + stft._centre), dtype)
         self._samples += samples.shape[-1]
         held = np.concatenate([self._held, samples], axis=-1, dtype=self._held.dtype)
