@@ -1,0 +1,122 @@
+"""The public surface as plain data: names, signatures, flags, config keys and JSON keys.
+
+`python tests/surface.py` prints it. tests/data/surface.json is the record that test_surface.py compares with.
+"""
+
+import contextlib
+import dataclasses
+import inspect
+import io
+import json
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+import wavelat
+from wavelat.cli.main import cli, main
+
+BANK = "--wavelet cauchy:100 -M 48 --mc 4 --red 3"
+CALLS = {
+    "analyze": f"analyze a.wav -o a.npz --plot a.png {BANK}",
+    "synthesize": "synthesize a.npz -o b.wav",
+    "skipped": "synthesize a.npz -o b.wav --skip-existing",
+    "failed": "synthesize a.wav -o c.wav",
+    "bounds": f"bounds {BANK}",
+    "onsets": "onsets a.npz --reference a.txt",
+    "griffinlim": f"griffinlim a.wav -o d.wav --iterations 1 {BANK}",
+    "nmf": "nmf a.npz -o parts -k 1 --iterations 1",
+    "info on audio": "info a.wav",
+    "info on coefficients": "info a.npz",
+    "demo": "demo",
+}
+
+
+def signature(function):
+    def plain(parameter):
+        default = "<function>" if callable(parameter.default) else parameter.default
+        return parameter.replace(
+            annotation=parameter.empty, default=parameter.empty if parameter.default is parameter.empty else default
+        )
+
+    parameters = [plain(item) for item in inspect.signature(function).parameters.values() if item.name != "self"]
+    return str(inspect.Signature(parameters))
+
+
+def members(label, instance):
+    names = {name for name in dir(instance) if not name.startswith("_")}
+    names |= {field.name for field in dataclasses.fields(instance)} if dataclasses.is_dataclass(instance) else set()
+    values = {name: getattr(instance, name) for name in sorted(names)}
+    return {f"{label}.{name}": signature(value) if inspect.ismethod(value) else "" for name, value in values.items()}
+
+
+def instances():
+    """An object of each public class, and of each class that a public call returns."""
+    bank, x = wavelat.FilterBank("cauchy:100", M=48, M_C=4, red=3), np.sin(np.arange(800.0))
+    found = wavelat.onsets(x, 8000, transform=bank)
+    return {
+        "FilterBank": bank,
+        "STFT": wavelat.STFT(),
+        "ClassicalWavelets": wavelat.ClassicalWavelets(),
+        "Coefficients": wavelat.Coefficients(bank.analyze(x), bank, 8000, len(x)),
+        "bounds()": bank.bounds(),
+        "analyzer()": bank.analyzer(),
+        "synthesizer()": bank.synthesizer(),
+        "onsets()": found,
+        "score()": found.score([0]),
+        "griffinlim()": wavelat.griffinlim(x, 8000, transform=bank, iterations=1),
+        "nmf()": wavelat.nmf(x, 8000, transform=bank, k=1, iterations=1),
+    }
+
+
+def python():
+    result = {}
+    for name in wavelat.__all__:
+        value = getattr(wavelat, name)
+        is_exception = isinstance(value, type) and issubclass(value, BaseException)
+        result[name] = value.__base__.__name__ if is_exception else signature(value)
+    for label, instance in instances().items():
+        result |= members(label, instance)
+    return result
+
+
+def flags():
+    def names(command):
+        options = [option for option in command.params if option.param_type_name == "option"]
+        return sorted(
+            " ".join([name, *getattr(option.type, "choices", ())]) for option in options for name in option.opts
+        )
+
+    return {"": names(cli)} | {name: names(command) for name, command in sorted(cli.commands.items())}
+
+
+def config_keys():
+    """The refusal of an unknown key or preset lists the known ones."""
+    Path("a.toml").write_text("zzz = 1")
+    result = {}
+    for kind, name in (("keys", "a.toml"), ("presets", "zzz")):
+        try:
+            wavelat.FilterBank.from_config(name)
+        except wavelat.ParameterError as refusal:
+            result[kind] = sorted(re.search(r"hoose from (.*)", str(refusal))[1].split(", "))
+    return result
+
+
+def json_keys():
+    soundfile.write("a.wav", np.sin(np.arange(2000)) / 2, 8000)
+    Path("a.txt").write_text("0\n")
+    result = {}
+    for name, call in CALLS.items():
+        with contextlib.redirect_stdout(io.StringIO()) as out:
+            main([*call.split(), "--json", "-q"])
+        result[name] = sorted(json.loads(out.getvalue()).keys() - {"warnings"})
+    return result
+
+
+PARTS = {"python": python, "flags": flags, "config keys": config_keys, "json keys": json_keys}
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        print(json.dumps({name: part() for name, part in PARTS.items()}, indent=1))

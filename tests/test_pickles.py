@@ -1,0 +1,36 @@
+"""The samples in tests/data/pickles-0.1 were made by release 0.1.0. Never regenerate them."""
+
+import lzma
+import pickle
+
+import numpy as np
+import pytest
+from support import DATA, error
+
+import wavelat
+
+SAMPLES = DATA / "pickles-0.1"
+
+
+def released(name):
+    return pickle.loads(lzma.decompress((SAMPLES / f"{name}.pickle.xz").read_bytes()))
+
+
+def recorded(name):
+    with np.load(SAMPLES / "analyses.npz") as file:
+        return file[name]
+
+
+@pytest.mark.parametrize("name", ["cauchy", "listed-periodic", "stft", "classical"])
+def test_released_transforms_load_and_pickle_again(name):
+    x = recorded("x")
+    for transform in (released(name), pickle.loads(pickle.dumps(released(name)))):
+        assert error(transform.analyze(x), recorded(name)) < 1e-13
+        assert error(transform.synthesize(recorded(name), len(x)), x) < 1e-12
+
+
+def test_released_coefficients_load():
+    data = released("coefficients")
+    assert data.bank == released("cauchy") == wavelat.FilterBank("cauchy:100", M=12, M_C=3, red=3)
+    assert (data.sample_rate, data.length, data.subtype) == (8000, 60, "PCM_16")
+    assert error(data.synthesize(), recorded("x")) < 1e-13
