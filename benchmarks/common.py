@@ -14,7 +14,7 @@ import soundfile
 import soxr
 from matplotlib.figure import Figure
 
-from wavelat.transform.arrays import Array
+from wavelat.base.arrays import Array
 
 RATE = 44100
 WAVELAT = str(Path(sys.executable).with_name("wavelat"))

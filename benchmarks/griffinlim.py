@@ -14,16 +14,17 @@ import numpy as np
 from common import audio_files, print_table, read_mono, whisker_plot
 
 import wavelat
-from wavelat.applications.metrics import err_ms
-from wavelat.choice import Choice
-from wavelat.transform.arrays import Array
+from wavelat.applications.phase.defaults import PhaseDefaults
+from wavelat.applications.phase.spectral_error import err_ms
+from wavelat.base.arrays import Array
+from wavelat.sources.transform_request import TransformRequest
 
 CASES = (("raar", "wavelet"), ("fgla", "wavelet"), ("fgla", "classical"), ("fgla", "stft"), ("raar", "stft"))
 
 
 def errors(x: Array, sr: int, red: float) -> Iterator[tuple[str, float]]:
     for method, kind in CASES:
-        transform = Choice("griffinlim", kind, {"red": red}).build(sr)
+        transform = TransformRequest(PhaseDefaults(), kind, {"red": red}).build(sr)
         yield f"{method}, {kind}", wavelat.griffinlim(x, sr, transform=transform, method=method).err_ms_db or 0.0
     hop = round(1536 / red)
     magnitude = np.abs(librosa.stft(x, n_fft=1536, hop_length=hop))

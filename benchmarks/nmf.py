@@ -16,8 +16,8 @@ from common import audio_files, music, print_machine, print_table, race, read_mo
 from sklearn.decomposition import non_negative_factorization
 
 import wavelat
-from wavelat.applications.factorization import factorize
-from wavelat.transform.arrays import Array
+from wavelat.applications.nmf.factorization import NmfOptions, factorize
+from wavelat.base.arrays import Array
 
 RATE = 11025
 SEEDS = range(5)
@@ -67,7 +67,7 @@ def main() -> None:
     whisker_plot(args.plot, panels, "Signal-to-error ratio (dB): minimum, median and maximum over the seeds")
 
     power = np.abs(BANK.analyze(music(songs[0], 108, RATE))) ** 2
-    jobs: dict[str, Any] = {"wavelat": partial(factorize, power.T, iterations=50)}
+    jobs: dict[str, Any] = {"wavelat": partial(factorize, power.T, NmfOptions(iterations=50))}
     jobs |= {
         f"scikit-learn, {t.__name__}": partial(by_sklearn, power.astype(t), 10, 50) for t in (np.float32, np.float64)
     }

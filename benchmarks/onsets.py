@@ -15,9 +15,9 @@ import numpy as np
 from common import audio_files, print_table, read_mono, whisker_plot
 
 import wavelat
-from wavelat.applications.metrics import Score, score_onsets
+from wavelat.applications.onsets.scores import Score, score_onsets
+from wavelat.base.arrays import Array
 from wavelat.io.labels import find_labels, read_labels
-from wavelat.transform.arrays import Array
 
 
 def ours(path: Path, **options: Any) -> Array:

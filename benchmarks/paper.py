@@ -14,8 +14,9 @@ from common import RATE, WAVELAT, print_table, relative_error, run
 from matplotlib.figure import Figure
 
 from wavelat import FilterBank
+from wavelat.config.keys import BankSettings
+from wavelat.frames.search import optimize
 from wavelat.transform.design import resolve
-from wavelat.transform.search import optimize
 
 WAVELETS = ("morse:100", "morse:300", "morse:900", "morse:2700", "bspline:3", "bspline:6", "bspline:10")
 # B/A as printed in Holighaus et al. (2023). A bank that is given no sizes takes the table's M and M_C.
@@ -41,11 +42,11 @@ def search_rows(out: Path) -> Iterator[list[Any]]:
     axes = figure.add_subplot(xlabel="M", ylabel="B/A", title="Kronecker delays, oversampling 2")
     for wavelet, printed in zip(WAVELETS, PRINTED["kronecker", 2], strict=True):
         start = time.perf_counter()
-        best = optimize(resolve(wavelet, red=2), 2)
+        best = optimize(resolve(BankSettings(wavelet, red=2)), 2)
         yield [
             wavelet,
-            best.design.M_C,
-            best.design.M,
+            best.design.rows.compensation,
+            len(best.design.rows) - 1,
             f"{best.bounds.ratio:.3f}",
             printed,
             round(time.perf_counter() - start),

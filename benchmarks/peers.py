@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from common import RATE, measure, music, print_machine, print_table, race, relative_error
 
-from wavelat.transform.arrays import Array
+from wavelat.base.arrays import Array
 
 SAMPLES = 2**20
 MEMORY_CAP = 12 * 10**9

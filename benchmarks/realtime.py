@@ -14,9 +14,10 @@ import numpy as np
 from common import RATE, music, print_machine, print_table, relative_error
 
 import wavelat
-from wavelat.applications import onsets
-from wavelat.choice import Choice
-from wavelat.transform.arrays import Array
+from wavelat.applications.onsets import detection
+from wavelat.applications.onsets.defaults import OnsetDefaults
+from wavelat.base.arrays import Array
+from wavelat.sources.transform_request import TransformRequest
 from wavelat.transform.interface import stream_frames
 
 
@@ -38,22 +39,22 @@ def stream_row(preset: str, tolerance: float | None, x: Array) -> list[Any]:
 def count_row(preset: str) -> list[Any]:
     """The paper counts M_C·L_W·(1 + ln(M/(M_C − 1))) products of a real sample and a complex tap."""
     bank = wavelat.FilterBank.from_config(preset)
-    longest = 2 * bank._design.wavelet.extent(1e-6) * 2 * bank.M / bank.M_C
+    longest = 2 * bank._design.wavelet.extent(1e-6) / bank.grid.rows.widths[0]
     paper = 2 * bank.M_C * longest * (1 + math.log(bank.M / (bank.M_C - 1)))
     return [preset, round(longest), round(paper), bank._kernels.analysis("single", None).products]
 
 
 def online_delays(x: Array) -> Array:
     """Seconds of audio that had arrived after each onset when it was reported."""
-    bank, arrived = Choice("onsets").bank(RATE), 0
+    bank, arrived = TransformRequest(OnsetDefaults()).bank(RATE), 0
 
     def blocks() -> Iterator[Array]:
         nonlocal arrived
         for arrived in range(64, len(x), 64):
             yield x[None, arrived - 64 : arrived]
 
-    frames = stream_frames(bank, blocks(), onsets.TOLERANCE)
-    parts = onsets.detect(frames, bank, RATE, method="logflux", threshold=None, online=True)
+    frames = stream_frames(bank, blocks(), detection.TOLERANCE)
+    parts = detection.detect(frames, bank, RATE, detection.OnsetOptions(online=True))
     return np.concatenate([arrived / RATE - part.times for part in parts])
 
 

@@ -19,8 +19,8 @@ from common import RATE, WAVELAT, music, print_machine, print_table, race, relat
 from threadpoolctl import threadpool_limits
 
 import wavelat
-from wavelat.transform import kernels
-from wavelat.transform.arrays import Array
+from wavelat.base.arrays import Array
+from wavelat.frames import kernels
 
 PEER_SCRIPT = (
     "import sys, librosa, numpy, soundfile; x = soundfile.read(sys.argv[1], dtype='float32')[0];"

@@ -58,3 +58,7 @@ def wait_for(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.005)
+
+
+def gaussian(u):
+    return np.exp(-50 * np.log(u) ** 2)

@@ -95,12 +95,13 @@ def flags():
 def config_keys():
     """The refusal of an unknown key or preset lists the known ones."""
     Path("a.toml").write_text("zzz = 1")
+    no_sections = {name for name, names in flags().items() if "--config" not in names}
     result = {}
     for kind, name in (("keys", "a.toml"), ("presets", "zzz")):
         try:
             wavelat.FilterBank.from_config(name)
         except wavelat.ParameterError as refusal:
-            result[kind] = sorted(re.search(r"hoose from (.*)", str(refusal))[1].split(", "))
+            result[kind] = sorted(set(re.search(r"hoose from (.*)", str(refusal))[1].split(", ")) - no_sections)
     return result
 
 

@@ -1,6 +1,7 @@
 """The examples in the docs and docstrings run. Blocks marked `sh` or `python` are run, `console` is not."""
 
 import doctest
+import inspect
 import os
 import re
 import subprocess
@@ -11,11 +12,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import surface
 from support import ROOT, needs_linux
 
 import wavelat
+from wavelat.cli.demo_piece import demo_piece
 from wavelat.cli.main import cli as group
-from wavelat.music import demo_piece
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -64,11 +66,23 @@ def test_config_examples(cli, song):
     assert wavelat.FilterBank.from_config("a.toml") == wavelat.FilterBank.from_config("a.yaml")
 
 
-@pytest.mark.parametrize("module", ["api", "filterbank", "transform.stft", "transform.classical"])
-def test_docstring_examples(module):
-    result = doctest.testmod(import_module(f"wavelat.{module}"))
+@pytest.mark.parametrize("name", ["FilterBank", "STFT", "ClassicalWavelets", "onsets", "griffinlim", "nmf"])
+def test_docstring_examples(name):
+    result = doctest.testmod(import_module(getattr(wavelat, name).__module__))
     assert result.attempted
     assert not result.failed
+
+
+def test_help_explains_every_parameter_and_member():
+    described = {name: getattr(wavelat, name) for name in wavelat.__all__}
+    for label, instance in surface.instances().items():
+        members = inspect.getmembers(type(instance), lambda member: callable(member) or isinstance(member, property))
+        described |= {f"{label}.{name}": member for name, member in members if not name.startswith("_")}
+    for name, item in described.items():
+        assert item.__doc__, name
+        if callable(item) and not (isinstance(item, type) and issubclass(item, BaseException)):
+            parameters = inspect.signature(item).parameters.keys() - {"self"}
+            assert not [word for word in parameters if not re.search(rf"`{word}`|\n +{word}: ", item.__doc__)], name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support import DATA, error
+from support import DATA, error, gaussian
 
 import wavelat
 
@@ -34,3 +34,16 @@ def test_released_coefficients_load():
     assert data.bank == released("cauchy") == wavelat.FilterBank("cauchy:100", M=12, M_C=3, red=3)
     assert (data.sample_rate, data.length, data.subtype) == (8000, 60, "PCM_16")
     assert error(data.synthesize(), recorded("x")) < 1e-13
+
+
+@pytest.mark.parametrize("wavelet", ["morlet:6", gaussian])
+def test_a_pickle_holds_the_settings_alone(wavelet):
+    x = recorded("x")
+    for transform in (
+        wavelat.FilterBank(wavelet, M=12),
+        wavelat.ClassicalWavelets(wavelet, lowest=0.1),
+        wavelat.STFT(),
+    ):
+        c = transform.analyze(x)
+        assert len(data := pickle.dumps(transform)) < 1000
+        assert np.array_equal(pickle.loads(data).analyze(x), c)

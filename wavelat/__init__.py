@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 from wavelat.errors import NotInvertibleError, ParameterError, WavelatError, WavelatWarning
 
 if TYPE_CHECKING:
-    from wavelat.api import griffinlim, load, nmf, onsets, save
+    from wavelat.applications.nmf.api import nmf
+    from wavelat.applications.onsets.api import onsets
+    from wavelat.applications.phase.api import griffinlim
     from wavelat.coefficients import Coefficients
     from wavelat.filterbank import FilterBank
     from wavelat.io.labels import read_labels
+    from wavelat.sources.load_save import load, save
     from wavelat.transform.classical import ClassicalWavelets
     from wavelat.transform.stft import STFT
 
@@ -40,14 +43,19 @@ _MODULES = {
     "ClassicalWavelets": "transform.classical",
     "Coefficients": "coefficients",
     "FilterBank": "filterbank",
+    "griffinlim": "applications.phase.api",
+    "load": "sources.load_save",
+    "nmf": "applications.nmf.api",
+    "onsets": "applications.onsets.api",
     "read_labels": "io.labels",
+    "save": "sources.load_save",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'wavelat' has no attribute {name!r}")
-    return getattr(import_module(f"wavelat.{_MODULES.get(name, 'api')}"), name)
+    return getattr(import_module(f"wavelat.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

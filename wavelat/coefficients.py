@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from wavelat import checks
+from wavelat.base import checks
+from wavelat.base.arrays import Array, as_coefs
 from wavelat.errors import ParameterError, WavelatError
-from wavelat.filterbank import FilterBank, design_of
-from wavelat.transform.arrays import Array, as_coefs
+from wavelat.filterbank import FilterBank
 
 NO_PHASE = "it holds magnitudes without phase: use griffinlim, or analyze again without --magnitude"
 
@@ -16,6 +16,8 @@ class Coefficients:
 
     Attributes:
         coefs: (M+1, frames) or (audio channels, M+1, frames); real for magnitudes.
+        bank: The `FilterBank` that made them.
+        sample_rate: Of the audio, in hertz.
         length: The samples of the audio.
         subtype: The sample format of the source, by libsndfile's name.
     """
@@ -32,19 +34,22 @@ class Coefficients:
         set_field = object.__setattr__
         set_field(self, "sample_rate", checks.integer("sample_rate", self.sample_rate, 1, 2**31 - 1))
         set_field(self, "length", checks.integer("length", self.length, 1))
-        set_field(self, "coefs", as_coefs(self.coefs, (self.bank.M + 1, design_of(self.bank).frames(self.length))))
+        set_field(self, "coefs", as_coefs(self.coefs, self.bank.grid.shape(self.length)))
         if self.coefs.ndim > 3 or not self.coefs.size:
             raise WavelatError(f"coefs has the shape {self.coefs.shape}, but only audio channels may come first")
 
     @property
     def frequencies(self) -> Array:
+        """Hertz, one per row."""
         return self.bank.frequencies(self.sample_rate)
 
     @property
     def times(self) -> Array:
+        """Seconds, one per frame."""
         return self.bank.times(self.length, self.sample_rate)
 
     def synthesize(self) -> Array:
+        """The signal, (length,) or (audio channels, length). Magnitudes are refused."""
         if self.coefs.dtype.kind != "c":
             raise WavelatError(NO_PHASE)
         return self.bank.synthesize(self.coefs, self.length)

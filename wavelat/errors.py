@@ -35,7 +35,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collect_warnings() -> Iterator[list[str]]:
-    """Like `warnings.catch_warnings`, but safe where jobs run on several threads."""
+    """Like `warnings.catch_warnings`, but safe where tasks run on several threads."""
     collected: list[str] = []
     token = _collector.set(collected)
     try:
@@ -60,3 +60,15 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ParameterError:
     near = difflib.get_close_matches(str(name)[:60].lower(), by_lower, n=1)
     guess = f"did you mean {by_lower[near[0]]!r}? Choose" if near else "choose"
     return ParameterError(f"unknown {kind} {brief(name)}: {guess} from {', '.join(by_lower.values())}")
+
+
+def explain(error: BaseException, subject: str | None = None) -> tuple[str, int]:
+    """The message and the exit status for an exception. A message about `subject` need not name it."""
+    if isinstance(error, WavelatError):
+        return str(error), 2 if isinstance(error, ParameterError) else 1
+    if isinstance(error, OSError) and error.strerror:
+        named = error.filename is not None and error.filename != subject
+        return (f"{error.filename}: " if named else "") + error.strerror, 1
+    if isinstance(error, MemoryError):
+        return "out of memory: use a shorter excerpt or a smaller bank", 1
+    return f"unexpected {type(error).__name__}: {error} (run again with --debug, and please report it)", 1

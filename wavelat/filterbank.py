@@ -1,36 +1,50 @@
-"""The filter bank as users see it: the numerical core joined to configs and the cache."""
+"""The filter bank as users see it: a design, joined to the engine, its duals and its bounds."""
 
+import inspect
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from wavelat import checks
+from wavelat.base import checks
+from wavelat.base.arrays import REAL, Array, as_coefs, as_signal, precision_of
+from wavelat.base.progress import Progress, no_progress
+from wavelat.config.files import read_config
+from wavelat.config.keys import BankSettings
+from wavelat.engine import blocks
+from wavelat.engine.streaming import Analyzer, Synthesizer
 from wavelat.errors import WavelatError
-from wavelat.io import cache, config
-from wavelat.transform import engine
-from wavelat.transform.arrays import (
-    REAL,
-    Array,
-    Progress,
-    as_coefs,
-    as_signal,
-    no_progress,
-    precision_of,
-    require_finite,
-)
-from wavelat.transform.bounds import Bounds, frame_bounds
-from wavelat.transform.design import Design, resolve
-from wavelat.transform.kernels import Kernels
-from wavelat.transform.streaming import Analyzer, Synthesizer
-from wavelat.transform.wavelet_spec import WaveletSpec
+from wavelat.frames.bounds import Bounds, frame_bounds
+from wavelat.frames.kernels import Kernels
+from wavelat.transform.design import Design, released_settings, resolve
+from wavelat.transform.grid import Grid
+
+Fields = ParamSpec("Fields")
+Bank = TypeVar("Bank")
+
+
+def _arguments_of(
+    settings: Callable[Fields, BankSettings],
+) -> Callable[[Callable[[Bank, BankSettings], None]], Callable[Concatenate[Bank, Fields], None]]:
+    """Give a constructor the fields of `settings` as its arguments, for callers, type checkers and help()."""
+
+    def decorate(init: Callable[[Bank, BankSettings], None]) -> Callable[Concatenate[Bank, Fields], None]:
+        def __init__(self: Bank, /, *args: Fields.args, **keys: Fields.kwargs) -> None:
+            init(self, settings(*args, **keys))
+
+        __init__.__signature__ = inspect.signature(BankSettings.__init__)  # type: ignore[attr-defined]
+        return __init__
+
+    return decorate
 
 
 class FilterBank:
     """Linearly spaced constant-Q wavelets with one hop and a delay per channel. Immutable.
+
+    `analyze` turns (..., samples) into (..., M+1, frames), and `synthesize` turns that back.
 
     Args:
         wavelet: Text such as "cauchy:900", or a function that returns the frequency response for an
@@ -42,9 +56,11 @@ class FilterBank:
         delays: "kronecker[:step]", "digital", "vdc", "none", or M+1 fractions of the hop.
         boundary: "zero" or "periodic".
         q: A Q-factor, which replaces the wavelet's first parameter.
-        fmin: Chooses M so that the constant-Q range starts here, in hertz at the sample rate `sr`.
+        fmin: Chooses M so that the constant-Q range starts here, in hertz.
+        sr: The sample rate that `fmin` refers to.
 
     Example:
+        >>> import numpy as np
         >>> bank = FilterBank("cauchy:300", red=2)
         >>> x = np.random.default_rng(0).standard_normal(5000)
         >>> c = bank.analyze(x)
@@ -54,35 +70,28 @@ class FilterBank:
 
     __slots__ = ("_design", "_kernels")
 
-    def __init__(
-        self,
-        wavelet: WaveletSpec = "cauchy:900",
-        *,
-        M: int | None = None,
-        M_C: int | None = None,
-        red: float | None = None,
-        hop: int | None = None,
-        delays: str | Sequence[float] | Array = "kronecker",
-        boundary: str = "zero",
-        q: float | None = None,
-        fmin: float | None = None,
-        sr: float = 44100,
-    ) -> None:
-        self.__setstate__(
-            resolve(wavelet, M=M, M_C=M_C, red=red, hop=hop, delays=delays, boundary=boundary, q=q, fmin=fmin, sr=sr)
-        )
+    @_arguments_of(BankSettings)
+    def __init__(self, settings: BankSettings) -> None:
+        self._adopt(settings)
+
+    def _adopt(self, settings: BankSettings) -> None:
+        self._design = resolve(settings)
+        self._kernels = Kernels(self._design)
 
     @classmethod
     def from_config(cls, source: str | os.PathLike[str], *, sr: float = 44100) -> "FilterBank":
-        """The bank of a TOML or YAML file, or of a preset such as "default". `sr` matters for `fmin`."""
-        return cls(**config.read_config(source).bank, sr=sr)
+        """The bank of `source`: a TOML or YAML file, or a preset such as "default". `sr` matters for `fmin`."""
+        return cls(**read_config(source).bank, sr=sr)
 
-    def __getstate__(self) -> Design:
-        return self._design
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make this bank again, with no default left open."""
+        return self._design.settings()
 
-    def __setstate__(self, design: Design) -> None:
-        self._design = design
-        self._kernels = Kernels(design, cache.fetch)
+    def __getstate__(self) -> dict[str, Any]:
+        return self.settings()
+
+    def __setstate__(self, state: dict[str, Any] | Design) -> None:
+        self._adopt(released_settings(state) if isinstance(state, Design) else BankSettings(**state))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, FilterBank) and self._design == other._design
@@ -92,39 +101,50 @@ class FilterBank:
 
     def __repr__(self) -> str:
         delays = self._design.delays
+        rows = "".join(f"{key}={value!r}, " for key, value in self._design.spacing.settings().items())
         return (
-            f"FilterBank({self.wavelet!r}, M={self.M}, M_C={self.M_C}, hop={self.hop}, "
+            f"FilterBank({self.wavelet!r}, {rows}hop={self.hop}, "
             f"delays={repr(delays) if isinstance(delays, str) else '[...]'}, boundary={self.boundary!r})"
         )
 
     @property
+    def grid(self) -> Grid:
+        """Where the coefficients lie. For use inside wavelat: it may change between releases."""
+        return self._design.grid
+
+    @property
     def wavelet(self) -> str:
+        """The wavelet's name and parameters, or "custom"."""
         return self._design.wavelet.spec()
 
     @property
     def M(self) -> int:
-        return self._design.M
+        """The highest channel: there are M+1."""
+        return len(self.grid.rows) - 1
 
     @property
     def M_C(self) -> int:
-        return self._design.M_C
+        """The number of compensation channels, below the constant-Q range."""
+        return self.grid.rows.compensation
 
     @property
     def hop(self) -> int:
+        """Samples from frame to frame."""
         return self._design.hop
 
     @property
     def red(self) -> float:
         """The true oversampling, (2M+1)/hop."""
-        return self._design.red
+        return self.grid.red
 
     @property
     def delays(self) -> Array:
         """Whole samples, one per channel."""
-        return self._design.delay_samples
+        return self.grid.delays
 
     @property
     def boundary(self) -> str:
+        """What lies beyond the signal's ends: "zero" or "periodic"."""
         return self._design.boundary
 
     @property
@@ -133,37 +153,42 @@ class FilterBank:
         return self._design.wavelet.q_factor
 
     def frequencies(self, sr: float) -> Array:
-        """The centre frequency of each channel, in hertz."""
-        return np.arange(self.M + 1) * checks.sample_rate(sr) / (2 * self.M)
+        """The centre frequency of each channel in hertz, at the sample rate `sr`: (M+1,)."""
+        return self.grid.rows.hertz(checks.sample_rate(sr))
 
     def times(self, length: int, sr: float) -> Array:
-        """The time of each frame of a signal of `length` samples, in seconds."""
-        frames = self._design.frames(checks.integer("length", length, 0))
-        return (np.arange(frames) - self._design.pad) * self.hop / checks.sample_rate(sr)
+        """The time in seconds of each frame of a signal of `length` samples at the rate `sr`: (frames,)."""
+        return self.grid.frame_times(checks.integer("length", length, 0)) / checks.sample_rate(sr)
 
     def bounds(self, *, progress: Progress = no_progress) -> Bounds:
-        """The exact frame bounds."""
+        """The exact frame bounds, which say how stable the inverse is.
+
+        Args:
+            progress: Called with the name of a stage and its finished share, from 0 to 1.
+
+        Returns:
+            An object with `lower` (A), `upper` (B), `ratio` (B/A) and `invertible`.
+        """
         return frame_bounds(self._design, progress)
 
     def analyze(self, x: ArrayLike, *, tolerance: float | None = None, progress: Progress = no_progress) -> Array:
-        """(..., samples) to (..., M+1, frames). float32 gives complex64, and float64 complex128.
+        """Turn a signal into coefficients.
 
-        `tolerance` trades accuracy for speed: it is the share of each filter's norm that may be dropped.
+        Args:
+            x: Real samples, (..., samples).
+            tolerance: Trades accuracy for speed: the share of each filter's norm that may be dropped.
+            progress: Called with the name of a stage and its finished share, from 0 to 1.
+
+        Returns:
+            (..., M+1, frames): complex64 for float32, else complex128.
         """
         signal = as_signal(x)
         *lead, length = signal.shape
         if not length:
             raise WavelatError("the signal is empty: it needs at least one sample")
-        frames = self._design.frames(length)
-        c = engine.analyze(
-            self._kernels.analysis(precision_of(signal), tolerance),
-            signal.reshape(-1, length),
-            -self._design.pad * self.hop,
-            frames,
-            period=frames * self.hop if self.boundary == "periodic" else None,
-            report=partial(progress, "analysis"),
-        )
-        return c.reshape(*lead, frames, self.M + 1).swapaxes(-1, -2)
+        plan = self._kernels.analysis(precision_of(signal), tolerance)
+        c = blocks.analyze_whole(plan, self.grid, signal.reshape(-1, length), partial(progress, "analysis"))
+        return c.reshape(*lead, *c.shape[1:]).swapaxes(-1, -2)
 
     def synthesize(
         self,
@@ -173,45 +198,57 @@ class FilterBank:
         tolerance: float | None = None,
         progress: Progress = no_progress,
     ) -> Array:
-        """(..., M+1, frames) to (..., length): the inverse, and for edited `c` the least-squares signal.
+        """Turn coefficients into a signal. The first call computes the dual filters, or loads them from the cache.
 
-        Without `length`, the result is the longest signal with this many frames. The first call
-        computes the dual filters, or loads them from the cache.
+        Args:
+            c: Coefficients, (..., M+1, frames).
+            length: The samples of the signal. By default, the most that have this many frames.
+            tolerance: As for `analyze`.
+            progress: As for `analyze`.
+
+        Returns:
+            (..., length): the signal that `c` came from, or for edited `c` the one that fits them best.
         """
         coefs = as_coefs(c, (self.M + 1, None))
         *lead, _, frames = coefs.shape
-        pad = self._design.pad
-        length = max((frames - 2 * pad) * self.hop, 1) if length is None else checks.integer("length", length, 1)
-        if frames != (needed := self._design.frames(length)):
-            raise WavelatError(f"the coefficients have {frames} frames, but {length} samples need {needed}")
+        length = self.grid.checked_length(frames, length)
         plan = self._kernels.synthesis(precision_of(coefs), tolerance, progress)
         coefs = coefs.reshape(math.prod(lead), self.M + 1, frames).swapaxes(1, 2)
-        y = require_finite(engine.synthesize(plan, coefs, report=partial(progress, "synthesis")))
-        if self.boundary == "periodic":
-            y = engine.wrap(y, plan.start, frames * self.hop)
-        else:
-            y = y[:, pad * self.hop - plan.start :]
-        return np.ascontiguousarray(y[:, :length]).reshape(*lead, length)
+        y = blocks.synthesize_whole(plan, self.grid, coefs, length, partial(progress, "synthesis"))
+        return y.reshape(*lead, length)
 
     def analyzer(self, *, precision: str | None = None, tolerance: float | None = None) -> Analyzer:
-        """A stream from samples to frames. `precision` is "single", "double", or that of the first block."""
-        return Analyzer(self._design, partial(self._kernels.analysis, tolerance=tolerance), _checked(precision))
+        """Analyze a signal that arrives in blocks. It needs the zero boundary.
+
+        Args:
+            precision: "single" or "double". By default, that of the first block.
+            tolerance: As for `analyze`.
+
+        Returns:
+            A stream whose `push` takes (..., samples) and gives (..., M+1, frames), and whose `flush` ends it.
+        """
+        plan_for = partial(self._kernels.analysis, tolerance=tolerance)
+        return Analyzer(self.grid, self.M + 1, plan_for, _checked(precision))
 
     def synthesizer(
         self, *, precision: str | None = None, tolerance: float | None = None, progress: Progress = no_progress
     ) -> Synthesizer:
-        """A stream from frames to samples. A `tolerance` such as 1e-3 trades accuracy for latency."""
+        """Synthesize from frames that arrive in blocks. It needs the zero boundary.
+
+        Args:
+            precision: "single" or "double". By default, that of the first block.
+            tolerance: As for `analyze`. One such as 1e-3 also shortens the latency.
+            progress: As for `analyze`.
+
+        Returns:
+            A stream whose `push` takes (..., M+1, frames) and gives (..., samples), and whose `flush` ends it.
+        """
         plan_for = partial(self._kernels.synthesis, tolerance=tolerance, progress=progress)
-        return Synthesizer(self._design, plan_for, _checked(precision))
+        return Synthesizer(self.grid, self.M + 1, plan_for, _checked(precision))
 
 
 def _checked(precision: str | None) -> str | None:
     return None if precision is None else checks.choice("precision", precision, REAL)
-
-
-def design_of(bank: FilterBank) -> Design:
-    """The resolved parameters, for use inside the package."""
-    return bank._design
 
 
 @lru_cache(maxsize=4)

@@ -3,8 +3,8 @@ import pytest
 from support import SMALL, error, noise
 
 import wavelat
-from wavelat.applications.factorization import factorize
-from wavelat.transform import arrays
+from wavelat.applications.nmf.factorization import NmfOptions, factorize
+from wavelat.base import memory
 
 BANK = wavelat.FilterBank(**SMALL)
 
@@ -17,7 +17,7 @@ def divergence(x, y):
 @pytest.mark.parametrize("frames", [1, 2, 301])
 def test_the_cost_is_the_stated_one_and_falls(smoothness, frames):
     V = np.random.default_rng(0).gamma(2, size=(frames, 200)) * 1e-6
-    factors = factorize(V, k=3, smoothness=smoothness, iterations=30)
+    factors = factorize(V, NmfOptions(k=3, smoothness=smoothness, iterations=30))
     W, H = factors.W, factors.H
     cost = divergence(V.T, W @ H) + smoothness * divergence(H[:, :-1], H[:, 1:])
     assert factors.cost[-1] == pytest.approx(cost, rel=1e-5, abs=1e-6)
@@ -60,6 +60,6 @@ def test_seeds_factors_and_upmix():
 
 
 def test_too_long_a_recording_is_refused(monkeypatch):
-    monkeypatch.setattr(arrays, "free_memory", lambda: 2 * 10**8)
+    monkeypatch.setattr(memory, "free_memory", lambda: 2 * 10**8)
     with pytest.raises(wavelat.WavelatError, match=r"needs .* GB of memory .* --duration"):
         wavelat.nmf(np.zeros(10**7, np.float32), 11025)

@@ -7,8 +7,8 @@ from scipy.ndimage import median_filter
 from support import clicks, noise
 
 import wavelat
-from wavelat.applications.metrics import score_onsets
-from wavelat.music import demo_piece
+from wavelat.applications.onsets.scores import score_onsets
+from wavelat.cli.demo_piece import demo_piece
 
 RATES = [16000, 22050, 44100, 48000, 96000]
 TIMES = np.arange(9) * 0.3137

@@ -3,9 +3,8 @@ import pytest
 from support import SMALL, error, noise
 
 import wavelat
-from wavelat.applications.metrics import err_ms
-from wavelat.applications.phase_gradient import integrate_phase
-from wavelat.filterbank import design_of
+from wavelat.applications.phase.gradient import integrate_phase
+from wavelat.applications.phase.spectral_error import err_ms
 
 BANK = wavelat.FilterBank("cauchy:300", M=128, M_C=7, red=4)
 T = np.arange(8000) / 8000
@@ -63,7 +62,7 @@ def test_silence_and_single_samples(length):
 
 def test_the_phase_gradient_start_is_already_close():
     target = np.abs(BANK.analyze(X))
-    phase = integrate_phase(target[None], design_of(BANK))
+    phase = integrate_phase(target[None], BANK)
     start = target.astype(complex)
     start[: len(phase)] *= np.exp(1j * phase)
     assert err_ms(X, BANK.synthesize(start, 8000), 8000) < -15

@@ -7,11 +7,12 @@ from matplotlib.image import imread
 from support import SMALL, SMALL_FLAGS, clicks, noise
 
 from wavelat import FilterBank
-from wavelat.filterbank import design_of
+from wavelat.config.keys import BankSettings
+from wavelat.frames.coverage import accumulated_spectrogram, responses
 from wavelat.plotting.figure import save_figure
 from wavelat.plotting.pooling import COLUMNS, Pool
 from wavelat.plotting.scalogram import scalogram_figure
-from wavelat.transform.coverage import accumulated_spectrogram, responses
+from wavelat.transform.design import resolve
 
 
 def pooled(bank, x, sr, start, stop):
@@ -51,7 +52,7 @@ def test_the_summed_response_is_the_gain_of_a_tone():
     frequencies = np.array([0.005, 0.031, 0.2])
     tones = np.cos(2 * np.pi * frequencies[:, None] * n) * np.hanning(len(n))
     gains = np.sum(np.abs(bank.analyze(tones)) ** 2, axis=(1, 2)) / np.sum(tones**2, axis=1)
-    assert responses(design_of(bank), frequencies, np.array([0]))[0] == pytest.approx(gains, rel=1e-3)
+    assert responses(resolve(BankSettings(**SMALL)), frequencies, np.array([0]))[0] == pytest.approx(gains, rel=1e-3)
 
 
 def test_delays_make_the_coverage_even():

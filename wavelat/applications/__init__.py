@@ -1,1 +1,1 @@
-"""Onsets, phase retrieval and NMF: arrays in, arrays out."""
+"""One folder per application, each with its default bank, its public function and its result."""

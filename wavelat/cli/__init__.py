@@ -1,1 +1,1 @@
-"""The command line: one thin module per command, and what they share."""
+"""The command line: the commands, the options that they share, and their reports."""

@@ -4,26 +4,28 @@ import math
 from functools import lru_cache
 from typing import Any
 
+from wavelat.config.keys import BankSettings
 from wavelat.errors import warn
-from wavelat.filterbank import design_of
+from wavelat.filterbank import FilterBank
+from wavelat.frames.bounds import REMEDY
+from wavelat.frames.estimate import estimate_bounds
 from wavelat.io.coefs_file import Header
-from wavelat.transform.bounds import REMEDY
-from wavelat.transform.design import Design
-from wavelat.transform.estimate import estimate_bounds
+from wavelat.transform.delays import parse_delays
+from wavelat.transform.design import resolve
 
 _SPARSE_RATIO = 100  # the sparsest banks in use, at oversampling 1.2, have about 20
 
 
-def bank_record(design: Design) -> dict[str, Any]:
+def bank_record(bank: FilterBank) -> dict[str, Any]:
     return {
-        "wavelet": design.wavelet.spec(),
-        "M": design.M,
-        "M_C": design.M_C,
-        "hop": design.hop,
-        "red": design.red,
-        "delays": design.delays,
-        "boundary": design.boundary,
-        "q_factor": design.wavelet.q_factor,
+        "wavelet": bank.wavelet,
+        "M": bank.M,
+        "M_C": bank.M_C,
+        "hop": bank.hop,
+        "red": bank.red,
+        "delays": parse_delays(bank.settings()["delays"]),
+        "boundary": bank.boundary,
+        "q_factor": bank.q_factor,
     }
 
 
@@ -40,15 +42,15 @@ def audio_record(sample_rate: float, channels: int, length: int, subtype: str) -
 def coefs_record(header: Header) -> dict[str, Any]:
     audio = audio_record(header.sample_rate, header.channels, header.length, header.subtype)
     matrix = {"shape": header.shape, "precision": header.precision, "magnitude": header.magnitude}
-    return audio | matrix | bank_record(design_of(header.bank))
+    return audio | matrix | bank_record(header.bank)
 
 
 @lru_cache(maxsize=8)
-def _quick_ratio(design: Design) -> float:
-    return estimate_bounds(design, steps=12).ratio
+def _quick_ratio(bank: FilterBank) -> float:
+    return estimate_bounds(resolve(BankSettings(**bank.settings())), steps=12).ratio
 
 
-def warn_if_sparse(design: Design) -> None:
-    if (ratio := _quick_ratio(design)) > _SPARSE_RATIO:
+def warn_if_sparse(bank: FilterBank) -> None:
+    if (ratio := _quick_ratio(bank)) > _SPARSE_RATIO:
         size = f"B/A is at least {ratio:.0f}" if math.isfinite(ratio) else "not invertible"
         warn(f"the bank is too sparse to invert well ({size}): {REMEDY}")

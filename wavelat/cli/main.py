@@ -4,13 +4,17 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from importlib import import_module
 from typing import NoReturn
 
 import click
 
 from wavelat import __version__
-from wavelat.cli import analyze, bounds, demo, griffinlim, info, nmf, onsets, plot, report, synthesize
+from wavelat.batch.attempt import stop
+from wavelat.cli import report
 from wavelat.cli.options import verbosity_options
+from wavelat.config.names import command_names
+from wavelat.errors import explain
 
 _BROKEN_PIPE = 141  # what a shell reports for SIGPIPE
 
@@ -28,15 +32,15 @@ def cli() -> None:
     """
 
 
-for _module in (analyze, synthesize, bounds, onsets, griffinlim, nmf, plot, info, demo):
-    cli.add_command(_module.command)
+for _name in command_names():
+    cli.add_command(import_module(f"wavelat.cli.commands.{_name}").command)
 
 
 def run() -> NoReturn:
     report.prepare_streams()
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), report.stop)
+            signal.signal(getattr(signal, name), stop)
     sys.exit(main(sys.argv[1:]))
 
 
@@ -68,6 +72,6 @@ def main(arguments: list[str]) -> int:
             return _BROKEN_PIPE
         if report.mode.debug:
             raise
-        message, status = report.describe(error)
+        message, status = explain(error)
         report.error(message)
         return int(status)

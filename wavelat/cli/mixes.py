@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wavelat import checks
+from wavelat.base import checks
 from wavelat.errors import ParameterError, brief, unknown
 
 _RESERVED = r"(?i)denoised|upmix|component_\d+|\d+|\.*"

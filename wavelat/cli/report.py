@@ -6,11 +6,9 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import Any
 
 import click
-
-from wavelat.errors import ParameterError, WavelatError
 
 
 class _Mode:
@@ -30,26 +28,9 @@ def prepare_streams() -> None:
             stream.reconfigure(errors="surrogateescape" if stream.encoding.lower() == "utf-8" else "backslashreplace")
 
 
-def stop(number: int, _frame: object) -> NoReturn:
-    """A signal handler that unwinds, so unfinished outputs are removed."""
-    raise SystemExit(128 + number)
-
-
 def one_line(text: str) -> str:
     """Escape control characters, which could break the line or steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
-
-
-def describe(error: BaseException, subject: str | None = None) -> tuple[str, int]:
-    """The message and the exit status for an exception. A message about `subject` need not name it."""
-    if isinstance(error, WavelatError):
-        return str(error), 2 if isinstance(error, ParameterError) else 1
-    if isinstance(error, OSError) and error.strerror:
-        named = error.filename is not None and error.filename != subject
-        return (f"{error.filename}: " if named else "") + error.strerror, 1
-    if isinstance(error, MemoryError):
-        return "out of memory: use a shorter excerpt or a smaller bank", 1
-    return f"unexpected {type(error).__name__}: {error} (run again with --debug, and please report it)", 1
 
 
 def result(text: str) -> None:

@@ -1,1 +1,1 @@
-"""Audio, coefficient files, configs, labels and the cache."""
+"""Users' files: audio, coefficients, factors and labels."""

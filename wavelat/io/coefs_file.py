@@ -15,12 +15,13 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
+from wavelat.base.arrays import COMPLEX, REAL, Array, precision_of, require_finite
+from wavelat.base.atomic import PathLike, atomic_output
+from wavelat.base.memory import require_memory
 from wavelat.errors import WavelatError
-from wavelat.filterbank import FilterBank, design_of, shared
-from wavelat.io.atomic import PathLike, atomic_output
-from wavelat.io.audio_in import MAX_CHANNELS
+from wavelat.filterbank import FilterBank, shared
+from wavelat.io.audio.reader import MAX_CHANNELS
 from wavelat.io.npz import Archive, new_member, write_npz
-from wavelat.transform.arrays import COMPLEX, REAL, Array, precision_of, require_finite, require_memory
 
 FORMAT_VERSION = 1
 MAX_LENGTH = 2**40
@@ -39,7 +40,7 @@ class Header:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        matrix = (self.bank.M + 1, design_of(self.bank).frames(self.length))
+        matrix = self.bank.grid.shape(self.length)
         return matrix if self.channels == 1 else (self.channels, *matrix)
 
     @property
@@ -64,7 +65,7 @@ def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None
         raise WavelatError(f"{header.channels} audio channels are above the limit of {MAX_CHANNELS}")
     small = {
         "format_version": FORMAT_VERSION,
-        "config": json.dumps(design_of(bank).settings() | {"subtype": header.subtype}),
+        "config": json.dumps(bank.settings() | {"subtype": header.subtype}),
         "sample_rate": rate,
         "length": header.length,
         "frequencies": bank.frequencies(rate),

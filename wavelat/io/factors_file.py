@@ -8,16 +8,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavelat.applications.factorization import MAX_COMPONENTS, Factors
+from wavelat.base.arrays import Array
+from wavelat.base.atomic import PathLike, atomic_output
+from wavelat.config.keys import BANK_KEYS
 from wavelat.errors import WavelatError
-from wavelat.io.atomic import PathLike, atomic_output
-from wavelat.io.audio_in import Selection
-from wavelat.io.config import BANK_KEYS
+from wavelat.io.audio.reader import Selection
 from wavelat.io.npz import Archive, write_npz
-from wavelat.transform.arrays import Array
 
 FORMAT_VERSION = 1
+MAX_COMPONENTS = 999
 _MAX_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Spectra `W` (channels, k), activations `H` (k, frames), and the `cost` after each iteration."""
+
+    W: Array
+    H: Array
+    cost: Array
+
+    @property
+    def k(self) -> int:
+        return len(self.H)
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from wavelat.base.arrays import Array
+from wavelat.base.atomic import PathLike
+from wavelat.base.text import read_text
 from wavelat.errors import WavelatError, brief
-from wavelat.io.atomic import PathLike
-from wavelat.io.text import read_text
-from wavelat.transform.arrays import Array
 
 MAX_BYTES = 2**24
 SUFFIXES = (".onsets", ".txt", ".csv", ".tsv", ".lab", ".onsets.txt", ".onsets.csv")  # our own outputs last
@@ -47,7 +47,14 @@ def find_labels(reference: Path, stem: Path) -> Path:
 
 
 def read_labels(path: PathLike) -> Array:
-    """Sorted times in seconds, from one column, an Audacity label track or a table with a header."""
+    """Read onset labels.
+
+    Args:
+        path: A text file with one column of seconds, an Audacity label track, or a table with a header.
+
+    Returns:
+        The times in seconds, sorted: (labels,).
+    """
     try:
         return np.sort(np.array(_parse(read_text(path, MAX_BYTES)), float))
     except WavelatError as error:

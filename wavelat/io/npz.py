@@ -14,9 +14,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from wavelat import checks
+from wavelat.base import checks
+from wavelat.base.arrays import Array
 from wavelat.errors import ParameterError, WavelatError
-from wavelat.transform.arrays import Array
 
 _MAX_SCALAR_BYTES = 2**22
 _MAX_COMPRESSION = 1100  # deflate cannot exceed 1032:1

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from wavelat.base.progress import Progress
 from wavelat.filterbank import FilterBank
+from wavelat.frames.coverage import HOPS, accumulated_spectrogram, responses
 from wavelat.plotting.figure import hertz_ticks, new_figure
-from wavelat.transform.arrays import Progress
 from wavelat.transform.classical import ClassicalWavelets
-from wavelat.transform.coverage import HOPS, accumulated_spectrogram, responses
 from wavelat.transform.design import Design
 from wavelat.transform.interface import Transform
 
@@ -26,7 +26,7 @@ def bank_figure(design: Design, sr: float, title: str, ratios: Mapping[int, floa
     if ratios:
         axes = panels["r"]
         axes.plot(list(ratios), list(ratios.values()), marker=".", lw=0.8)
-        axes.axvline(design.M, color="C3", lw=0.8, label=f"chosen: M = {design.M}")
+        axes.axvline(M := len(design.rows) - 1, color="C3", lw=0.8, label=f"chosen: M = {M}")
         axes.set(title="Search", xlabel="M", ylabel="B/A")
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.legend()
@@ -34,16 +34,17 @@ def bank_figure(design: Design, sr: float, title: str, ratios: Mapping[int, floa
 
 
 def _draw_filters(axes: Axes, design: Design, sr: float) -> None:
-    frequencies = np.geomspace(1 / (8 * design.M), 0.5, 3000)
+    rows, M_C = design.rows, design.rows.compensation
+    frequencies = np.geomspace(rows.centres[1] / 4, 0.5, 3000)
     # Every channel at the bottom, and then as many as the eye can tell apart.
     per_octave = max(2.0, design.wavelet.q_factor)
-    upper = design.M_C * 2 ** np.arange(0, np.log2(design.M / design.M_C), 1 / per_octave)
-    shown = np.unique([*range(design.M_C), *np.rint(upper).astype(int), design.M])
+    upper = rows.centres[M_C] * 2 ** np.arange(0, np.log2(0.5 / rows.centres[M_C]), 1 / per_octave)
+    shown = np.unique([*range(M_C), *rows.nearest(upper), len(rows) - 1])
     total, curves = responses(design, frequencies, shown)
     for j, curve in zip(shown, curves, strict=True):
-        label = {0: "compensation channels", design.M_C: "wavelets (a selection)"}.get(j)
+        label = {0: "compensation channels", M_C: "wavelets (a selection)"}.get(j)
         level = 10 * np.log10(np.maximum(curve, 1e-12))
-        axes.semilogx(frequencies * sr, level, "C1" if j < design.M_C else "C0", lw=0.6, label=label)
+        axes.semilogx(frequencies * sr, level, "C1" if j < M_C else "C0", lw=0.6, label=label)
     axes.semilogx(frequencies * sr, 10 * np.log10(np.maximum(total, 1e-12)), "k", label="sum of all channels")
     axes.set(
         title="Filters", xlabel="Frequency (Hz)", ylabel="Power (dB)", xlim=frequencies[[0, -1]] * sr, ylim=(-45, 12)
@@ -53,22 +54,26 @@ def _draw_filters(axes: Axes, design: Design, sr: float) -> None:
 
 
 def _draw_grid(axes: Axes, design: Design, sr: float) -> None:
-    times = (np.arange(-17, _GRID_HOPS + 17)[:, None] * design.hop + design.delay_samples) * 1000 / sr
-    hertz = np.broadcast_to(np.arange(design.M + 1) * sr / (2 * design.M), times.shape)
+    times = (np.arange(-17, _GRID_HOPS + 17)[:, None] * design.hop + design.grid.delays) * 1000 / sr
+    hertz = np.broadcast_to(design.rows.hertz(sr), times.shape)
     end = _GRID_HOPS * design.hop * 1000 / sr
     inside = (times >= 0) & (times <= end)
-    axes.plot(times[inside], hertz[inside], ".", ms=min(6, 70 / design.M**0.5), mew=0)
+    axes.plot(times[inside], hertz[inside], ".", ms=min(6, 70 / len(design.rows) ** 0.5), mew=0)
     axes.set(title=f"Sampling grid, {_GRID_HOPS} hops", xlabel="Time (ms)", ylabel="Frequency (Hz)")
     axes.margins(0.01)
 
 
 def coverage_figure(design: Design, sr: float, progress: Progress) -> Figure:
     """Accumulated spectrograms of the classical scheme, and of this grid with three kinds of delay."""
-    wavelet, lowest = design.wavelet.spec(), min(design.M_C / (2 * design.M), 0.25)
-    schemes: dict[str, Transform] = {"Classical": ClassicalWavelets(wavelet, red=design.red, lowest=lowest)}
+    wavelet, lowest = design.wavelet.spec(), min(design.rows.widths[0], 0.25)
+    schemes: dict[str, Transform] = {"Classical": ClassicalWavelets(wavelet, red=design.grid.red, lowest=lowest)}
+    settings = design.settings()
     for name, delays in (("No delays", "none"), ("Kronecker delays", "kronecker"), ("Digital delays", "digital")):
-        schemes[name] = FilterBank(wavelet, M=design.M, M_C=design.M_C, hop=design.hop, delays=delays)
-    figure = new_figure(f"Accumulated spectrograms: {wavelet}, M = {design.M}, oversampling {design.red:.3g}", 13, 4.8)
+        settings.update(delays=delays, boundary="zero")
+        schemes[name] = FilterBank(**settings)
+    figure = new_figure(
+        f"Accumulated spectrograms: {wavelet}, M = {len(design.rows) - 1}, oversampling {design.grid.red:.3g}", 13, 4.8
+    )
     panels = figure.subplots(1, len(schemes), sharey=True)
     extent = (0, HOPS * design.hop * 1000 / sr, 0, sr / 2)
     for index, (axes, (name, transform)) in enumerate(zip(panels, schemes.items(), strict=True)):

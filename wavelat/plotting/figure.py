@@ -8,7 +8,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from wavelat.io.atomic import PathLike, atomic_output
+from wavelat.base.atomic import PathLike, atomic_output
 
 DPI = 150
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}

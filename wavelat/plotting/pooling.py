@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from wavelat.base.arrays import Array
 from wavelat.errors import ParameterError
-from wavelat.transform.arrays import Array
 from wavelat.transform.interface import Frames, MatrixTransform, power
 
 COLUMNS = 1400
@@ -29,9 +29,10 @@ class Pool:
 
     def __init__(self, transform: MatrixTransform, sr: float, start: float, stop: float) -> None:
         self._hertz, self._hop = transform.frequencies(sr), transform.hop
+        self._rows, self._sr = transform.grid.rows, sr
         self._seconds = np.linspace(start, stop, COLUMNS + 1)
         self._pixel = (stop - start) * sr / COLUMNS  # samples
-        self._delays = getattr(transform, "delays", np.zeros(len(self._hertz)))
+        self._delays = transform.grid.delays
         self._time = transform.times(1, 1)[0] - start * sr  # of the next frame, in samples from the left edge
         self._power = np.zeros((len(self._hertz), COLUMNS + 2), np.float32)  # the outer columns take the rest
 
@@ -57,12 +58,11 @@ class Pool:
 
     def picture(self, low: float | None = None, high: float | None = None, offset: float = 0) -> Picture:
         """The range from `low` to `high` hertz, with `offset` seconds added to the time axis."""
-        spacing = self._hertz[1]
         high = self._hertz[-1] if high is None else min(high, self._hertz[-1])
-        low = min(1.5 * spacing, high / 2) if low is None else low
+        low = min(1.5 * self._hertz[1], high / 2) if low is None else low
         if low >= high:
             raise ParameterError(f"the frequency range {low:g} to {high:g} Hz is empty: lower --freq-min")
         edges = np.geomspace(low, high, ROWS + 1)
-        channels = np.minimum(np.rint(edges / spacing).astype(int), len(self._hertz) - 1)
+        channels = self._rows.nearest(edges / self._sr)
         rows = [self._power[a : b + 1, 1:-1].max(axis=0) for a, b in pairwise(channels)]
         return Picture(np.array(rows), self._seconds + offset, edges)

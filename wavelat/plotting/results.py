@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from wavelat.base.arrays import Array
 from wavelat.plotting.figure import hertz_ticks, new_figure
-from wavelat.transform.arrays import Array
 
 MAX_ROWS = 40
 _OUTLINE_POINTS = 1200

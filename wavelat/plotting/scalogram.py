@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wavelat.applications.onsets import Onsets
+from wavelat.applications.onsets.detection import Onsets
+from wavelat.base.arrays import Array
 from wavelat.plotting.figure import hertz_ticks, new_figure
 from wavelat.plotting.pooling import COLUMNS, Picture
-from wavelat.transform.arrays import Array
 
 DB_RANGE = 80.0
 # The axes are placed by hand: with fewer pixels than the picture has cells, short events would drop out.

@@ -1,1 +1,1 @@
-"""The numerical core. It opens no file of the user's and prints nothing."""
+"""What the transforms are: wavelets, rows, delays, a bank's design and its filters; and those for comparison."""

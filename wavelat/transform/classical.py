@@ -12,18 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavelat import checks
+from wavelat.base import checks
+from wavelat.base.arrays import COMPLEX, REAL, Array, as_coefs, as_signal, precision_of, require_finite
+from wavelat.base.memory import require_memory
 from wavelat.errors import NotInvertibleError
-from wavelat.transform.arrays import (
-    COMPLEX,
-    REAL,
-    Array,
-    as_coefs,
-    as_signal,
-    precision_of,
-    require_finite,
-    require_memory,
-)
 from wavelat.transform.wavelet_spec import WaveletSpec, parse_wavelet
 from wavelat.transform.wavelets import Wavelet
 
@@ -84,11 +76,14 @@ class ClassicalWavelets:
         self._centres = np.geomspace(lowest, 0.5, checks.integer("channels", channels, 2, 10000))
         self._layouts: dict[tuple[int, str], _Layout] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_layouts": {}}
+
     def __repr__(self) -> str:
         return f"ClassicalWavelets({self._wavelet.spec()!r}, red={self._red:g}, channels={len(self._centres)})"
 
     def analyze(self, x: ArrayLike, *, tolerance: float | None = None) -> Array:
-        """(..., samples) to (..., coefficients). It is exact at any `tolerance`."""
+        """The signal `x`, (..., samples), to (..., coefficients). It is exact at any `tolerance`."""
         from scipy import fft
 
         signal = as_signal(x)
@@ -98,6 +93,7 @@ class ClassicalWavelets:
         return c.reshape(*signal.shape[:-1], c.shape[-1])
 
     def synthesize(self, c: ArrayLike, length: int, *, tolerance: float | None = None) -> Array:
+        """The coefficients `c` to the signal that fits them best, (..., `length`), within `tolerance`."""
         from scipy import fft
 
         precision = precision_of(as_coefs(c, (None,)))

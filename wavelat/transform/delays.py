@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wavelat import checks
+from wavelat.base import checks
+from wavelat.base.arrays import Array
 from wavelat.errors import ParameterError, brief
-from wavelat.transform.arrays import Array
 
 GOLDEN = 1 - 2 / (1 + 5**0.5)
 SCHEMES = ("kronecker", "digital", "vdc", "none")
@@ -41,9 +41,9 @@ def explicit_spec(delays: Delays) -> str | list[float]:
     return f"kronecker:{GOLDEN!r}" if delays == "kronecker" else delays
 
 
-def delay_samples(delays: Delays, M: int, hop: int) -> Array:
-    """Whole samples for the channels 0 to M, with halves rounded away from zero."""
-    fractions = np.array(delays) if isinstance(delays, tuple) else (_sequence(delays, M + 1) + 0.5) % 1 - 0.5
+def delay_samples(delays: Delays, count: int, hop: int) -> Array:
+    """Whole samples for `count` rows, with halves rounded away from zero."""
+    fractions = np.array(delays) if isinstance(delays, tuple) else (_sequence(delays, count) + 0.5) % 1 - 0.5
     return np.trunc(hop * fractions + np.copysign(0.5, fractions)).astype(np.int64)
 
 

@@ -6,7 +6,8 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavelat.transform.arrays import Array
+from wavelat.base.arrays import Array
+from wavelat.transform.grid import Grid
 
 _BLOCK_VALUES = 2**21
 
@@ -31,10 +32,13 @@ class FrameStream(Protocol):
 
 @runtime_checkable
 class MatrixTransform(Transform, Protocol):
-    """A transform whose coefficients are (..., channels, frames), with channels evenly spaced."""
+    """A transform whose coefficients are (..., channels, frames)."""
 
     @property
     def hop(self) -> int: ...
+
+    @property
+    def grid(self) -> Grid: ...
 
     def frequencies(self, sr: float) -> Array: ...
 
@@ -49,14 +53,14 @@ Frames = Iterator[tuple[Array, int | None]]
 
 def stream_frames(transform: MatrixTransform, blocks: Iterable[Array], tolerance: float | None = None) -> Frames:
     """Analyze blocks of (audio channels, samples) as they come."""
-    if getattr(transform, "boundary", None) == "periodic":  # its first frame needs the last sample
+    if transform.grid.periodic:  # its first frame needs the last sample
         signal = np.concatenate(list(blocks), axis=-1)
         yield transform.analyze(signal, tolerance=tolerance), signal.shape[-1]
         return
     stream, length = transform.analyzer(tolerance=tolerance), 0
     for block in blocks:
         # A small hop makes many coefficients of few samples, so the frames are what is rationed.
-        step = transform.hop * max(32, _BLOCK_VALUES // (len(block) * len(transform.frequencies(1))))
+        step = transform.hop * max(32, _BLOCK_VALUES // (len(block) * len(transform.grid.rows)))
         for start in range(0, block.shape[-1], step):
             yield stream.push(block[:, start : start + step]), None
         length += block.shape[-1]

@@ -1,19 +1,26 @@
 """The short-time Fourier transform, for comparisons."""
 
 import math
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from wavelat import checks
+from wavelat.base import checks
+from wavelat.base.arrays import REAL, Array, as_coefs, as_signal, precision_of, require_finite
 from wavelat.errors import WavelatError
-from wavelat.transform.arrays import REAL, Array, as_coefs, as_signal, precision_of, require_finite
-from wavelat.transform.design import MAX_M
+from wavelat.transform.grid import Grid, Rows
+from wavelat.transform.spacing import MAX_M
+
+_LEAST_OVERLAP = 1.1  # window over hop
 
 
 class STFT:
     """An STFT with a Hann window and its least-squares inverse, scaled like a `FilterBank`.
+
+    Its coefficients are (..., size/2 + 1, frames).
 
     Args:
         size: The length of the FFT.
@@ -28,7 +35,7 @@ class STFT:
     def __init__(self, size: int = 1536, *, red: float = 4, window: int | None = None) -> None:
         self._size = checks.integer("the size of the STFT", size, 4, 2 * MAX_M)
         length = self._size if window is None else checks.integer("window", window, 4, self._size)
-        red = checks.number("the oversampling (red) of the STFT", red, 1.1 * self._size / length)
+        red = checks.number("the oversampling (red) of the STFT", red, _LEAST_OVERLAP * self._size / length - 1e-9)
         self._hop = max(1, math.floor(self._size / red + 1e-9))
         self._centre = length // 2
         self._pad = -(-self._centre // self._hop)
@@ -40,25 +47,39 @@ class STFT:
     def __repr__(self) -> str:
         return f"STFT({self._size}, red={self._size / self._hop:.6g}, window={len(self._window)})"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(STFT, red=self._size / self._hop, window=len(self._window)), (self._size,)
+
     @property
     def hop(self) -> int:
+        """Samples from frame to frame."""
         return self._hop
 
+    @property
+    def grid(self) -> Grid:
+        """Where the coefficients lie. For use inside wavelat: it may change between releases."""
+        bins = np.arange(self._size // 2 + 1)
+        step = np.full(len(bins), 1 / self._size)
+        return Grid(self._hop, self._pad, False, Rows(bins, self._size, step, step, 0), np.zeros_like(bins))
+
     def frequencies(self, sr: float) -> Array:
+        """The frequency of each row in hertz, at the sample rate `sr`: (size/2 + 1,)."""
         return np.fft.rfftfreq(self._size, 1 / checks.sample_rate(sr))
 
     def times(self, length: int, sr: float) -> Array:
-        return (np.arange(self._frames(length)) - self._pad) * self._hop / checks.sample_rate(sr)
+        """The time in seconds of each frame of a signal of `length` samples at the rate `sr`: (frames,)."""
+        return self.grid.frame_times(length) / checks.sample_rate(sr)
 
     def analyze(self, x: ArrayLike, *, tolerance: float | None = None) -> Array:
-        """(..., samples) to (..., size/2 + 1, frames). It is exact at any `tolerance`."""
+        """The signal `x`, (..., samples), to coefficients, (..., size/2 + 1, frames). Exact at any `tolerance`."""
         stream = self.analyzer()
         return np.concatenate([stream.push(x), stream.flush()], axis=-1)
 
     def synthesize(self, c: ArrayLike, length: int, *, tolerance: float | None = None) -> Array:
+        """The coefficients `c` to the signal that fits them best, (..., `length`), at any `tolerance`."""
         from scipy import fft
 
-        hop, frames = self._hop, self._frames(checks.integer("length", length, 1))
+        hop, frames = self._hop, self.grid.frames(checks.integer("length", length, 1))
         coefs = as_coefs(c, (self._size // 2 + 1, frames))
         pieces = fft.irfft(coefs.swapaxes(-1, -2), self._size)[..., : len(self._dual)]
         pieces *= self._dual.astype(pieces.dtype)
@@ -71,10 +92,8 @@ class STFT:
         return require_finite(y.reshape(*y.shape[:-2], -1)[..., start : start + length])
 
     def analyzer(self, *, precision: str | None = None, tolerance: float | None = None) -> "_Stream":
+        """A stream with `push` and `flush`. `precision` and `tolerance` are as for `FilterBank.analyzer`."""
         return _Stream(self, precision)
-
-    def _frames(self, length: int) -> int:
-        return -(-length // self._hop) + 2 * self._pad
 
 
 class _Stream:
@@ -96,7 +115,7 @@ class _Stream:
     def flush(self) -> Array:
         if self._held is None:
             raise WavelatError("the signal is empty: it needs at least one sample")
-        return self._emit(self._held, self._stft._frames(self._samples) - self._frames)
+        return self._emit(self._held, self._stft.grid.frames(self._samples) - self._frames)
 
     def _emit(self, held: Array, count: int) -> Array:
         from scipy import fft

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from wavelat import checks
+from wavelat.base import checks
+from wavelat.base.arrays import Array
 from wavelat.errors import ParameterError, brief
 from wavelat.transform import wavelets
-from wavelat.transform.arrays import Array
 from wavelat.transform.wavelets import Wavelet
 
 DEFAULT = "cauchy:900"
@@ -25,10 +25,8 @@ FAMILIES: dict[str, type[Wavelet]] = {
 WaveletSpec = str | Callable[[Array], Array]
 
 
-def parse_wavelet(spec: WaveletSpec | Wavelet | None, q: float | None = None) -> Wavelet:
+def parse_wavelet(spec: WaveletSpec | None, q: float | None = None) -> Wavelet:
     """The wavelet that `spec` names. A Q-factor `q` replaces its first parameter."""
-    if isinstance(spec, Wavelet):
-        return spec
     if callable(spec):
         if q is not None:
             raise ParameterError("q cannot change a custom wavelet: leave it out")

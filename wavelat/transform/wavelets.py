@@ -8,12 +8,13 @@ import hashlib
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from wavelat import checks
+from wavelat.base import checks
+from wavelat.base.arrays import Array
 from wavelat.errors import ParameterError
-from wavelat.transform.arrays import Array
 
 _WIDTH_LEVEL = 10**-0.3  # Q is the centre frequency over the width at this amplitude
 _TABLE_SIZE = 2**18
@@ -34,6 +35,13 @@ class Wavelet:
         """The text that names this wavelet. Unless `explicit`, it leaves out default values."""
         short = not explicit and self.values[1:] == self.defaults
         return f"{self.name}:" + ",".join(map(checks.number_text, self.values[:1] if short else self.values))
+
+    def setting(self) -> str | Callable[[Array], Array]:
+        """What makes this wavelet again as the argument `wavelet`."""
+        return self.spec(explicit=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self.values  # without the tables
 
     @property
     def identity(self) -> str:
@@ -210,6 +218,12 @@ class Custom(Wavelet):
 
     def spec(self, *, explicit: bool = False) -> str:
         return self.name
+
+    def setting(self) -> Callable[[Array], Array]:
+        return self._function
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Custom, (self._function,)
 
     @cached_property
     def identity(self) -> str:

@@ -1,0 +1,70 @@
+import os
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import SMALL, SMALL_FLAGS, noise
+
+from wavelat import FilterBank
+from wavelat.frames import kernels
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("WAVELAT_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def round_trip(**settings):
+    bank = FilterBank(**SMALL | settings)
+    return bank.synthesize(bank.analyze(noise(500)), 500)
+
+
+def test_duals_are_computed_once(monkeypatch):
+    first = round_trip()
+    monkeypatch.setattr(kernels, "dual_filters", None)
+    assert np.array_equal(round_trip(), first)
+
+
+def test_analyze_computes_no_duals(cli, song, cache, monkeypatch):
+    monkeypatch.setattr(kernels, "dual_filters", None)
+    cli("analyze", song, *SMALL_FLAGS)
+    assert not cache.exists()
+
+
+def test_a_damaged_cache_changes_nothing(cache):
+    round_trip(delays="vdc")
+    (other,) = cache.iterdir()
+    first = round_trip()
+    (entry,) = set(cache.iterdir()) - {other}
+    good = entry.read_bytes()
+    middle = len(good) // 2
+    for content in (b"", good[:middle], good[:middle] + b"garbage!" + good[middle + 8 :], other.read_bytes()):
+        entry.write_bytes(content)
+        assert np.array_equal(round_trip(), first)
+
+
+def test_an_unusable_cache_changes_nothing(monkeypatch):
+    first = round_trip()
+    Path("file").touch()
+    monkeypatch.setenv("WAVELAT_CACHE_DIR", "file/cache")
+    assert np.array_equal(round_trip(), first)
+
+
+def test_concurrent_writers(cache):
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(lambda _: round_trip(), range(4)))
+    assert all(np.array_equal(result, round_trip()) for result in results)
+    assert len(list(cache.iterdir())) == 1
+
+
+def test_the_cap_evicts_the_oldest_and_only_its_own(cache, monkeypatch):
+    round_trip()
+    (oldest,) = cache.iterdir()
+    os.utime(oldest, (0, 0))
+    (cache / "notes.npz").write_bytes(bytes(10**6))
+    monkeypatch.setenv("WAVELAT_CACHE_MB", str(1.5 * oldest.stat().st_size / 1e6))
+    round_trip(M=47)
+    assert not oldest.exists()
+    assert len(list(cache.iterdir())) == 2

@@ -1,0 +1,1 @@
+"""Non-negative matrix factorisation: a recording as components that add up to it. They count from 0."""

@@ -1,0 +1,67 @@
+"""NMF of whatever a user has."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavelat.applications.nmf.defaults import NmfDefaults
+from wavelat.applications.nmf.factorization import NmfOptions, factorize
+from wavelat.applications.nmf.separation import Decomposition, require_room
+from wavelat.base.progress import Progress, no_progress
+from wavelat.coefficients import NO_PHASE
+from wavelat.errors import WavelatError
+from wavelat.io.factors_file import Factors, checked_factors
+from wavelat.sources.arguments import SourceLike, opened, requested
+from wavelat.sources.source import Source
+from wavelat.transform.interface import Transform, power
+
+
+def nmf(
+    source: SourceLike,
+    sr: float | None = None,
+    *,
+    transform: str | Transform = "wavelet",
+    k: int = 10,
+    smoothness: float = 25,
+    iterations: int = 200,
+    seed: int = 0,
+    factors: tuple[ArrayLike, ArrayLike] | None = None,
+    progress: Progress = no_progress,
+) -> Decomposition:
+    """Split a recording into components that add up to it, by smooth Itakura-Saito NMF.
+
+    Args:
+        source: A signal, (samples,) or (channels, samples); `Coefficients`; or the path of a file of either.
+        sr: The sample rate of a signal.
+        transform: "wavelet", "stft", or a `FilterBank` or `STFT`.
+        k: The number of components.
+        smoothness: The weight on activations that change slowly; 0 for none.
+        iterations: Of the factorisation.
+        seed: Of its random start.
+        factors: (W, H) of an earlier run on the same source, to use instead of factorising.
+        progress: Called with the name of a stage and its finished share, from 0 to 1.
+
+    Returns:
+        An object with the spectra `W`, (rows, k), the activations `H`, (k, frames), the `cost` after each
+        iteration, and `signal(components)` and `upmix(pans)` for the sounds.
+
+    Example:
+        >>> x = np.random.default_rng(0).standard_normal(4000)
+        >>> parts = nmf(x, 8000, transform="stft", k=2, iterations=10)
+        >>> bool(np.allclose(parts.signal(0) + parts.signal(1), x))
+        True
+    """
+    plan = NmfOptions(k, smoothness, iterations, seed) if factors is None else checked_factors(*factors, cost=[])
+    with opened(source, sr, requested(transform, NmfDefaults()), counted=True) as (recording, flat):
+        return decompose(recording, plan, progress, flat=flat)
+
+
+def decompose(source: Source, plan: NmfOptions | Factors, progress: Progress, *, flat: bool = False) -> Decomposition:
+    """`plan` says how to factorise, or holds the factors already. With `flat`, signals have no axis of channels."""
+    if source.magnitude:
+        raise WavelatError(NO_PHASE)
+    transform = source.matrix
+    require_room((source.length or 0) / transform.hop * len(transform.grid.rows), source.channels, source.precision)
+    whole = source.whole()
+    transform.synthesize(transform.analyze(np.zeros(1, whole.coefs.real.dtype)), 1)  # refuse a singular bank now
+    factors = plan if isinstance(plan, Factors) else factorize(power(whole.coefs), plan, progress)
+    return Decomposition(factors, whole.coefs[0] if flat else whole.coefs, transform, whole.length)

@@ -1,0 +1,18 @@
+"""The transforms for NMF."""
+
+from wavelat.sources.transform_request import Defaults, Settings, TransformRequest, scaled
+from wavelat.transform.stft import STFT
+
+_PAPER_RATE = 11025
+
+
+class NmfDefaults(Defaults):
+    comparisons = ("stft",)
+
+    def settings(self, sr: float, given: Settings) -> Settings:
+        """The paper's bank, with its hop of 41 ms as far as the duals stay cheap."""
+        return {"wavelet": "cauchy:450", "M": scaled(448, sr, _PAPER_RATE, 64, 896), "M_C": 6, "red": 2}
+
+    def comparison(self, kind: str, request: TransformRequest, sr: float) -> STFT:
+        """The paper's STFT of 256 points."""
+        return request.stft_of_hop(sr) or STFT(2 * scaled(128, sr, _PAPER_RATE, 16, 8192), red=request.red(sr))

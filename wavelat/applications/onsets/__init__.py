@@ -1,0 +1,1 @@
+"""Onset detection. Times are seconds from the first sample, and never negative."""

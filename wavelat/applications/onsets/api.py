@@ -1,0 +1,51 @@
+"""Onsets in whatever a user has."""
+
+from collections.abc import Iterator
+
+from wavelat.applications.onsets.defaults import OnsetDefaults
+from wavelat.applications.onsets.detection import TOLERANCE, OnsetOptions, Onsets, detect, join
+from wavelat.base.progress import Progress, no_progress
+from wavelat.sources.arguments import SourceLike, opened, requested
+from wavelat.sources.source import Source
+from wavelat.transform.interface import Transform
+
+
+def onsets(
+    source: SourceLike,
+    sr: float | None = None,
+    *,
+    transform: str | Transform = "wavelet",
+    method: str = "logflux",
+    threshold: float | None = None,
+    online: bool = False,
+    progress: Progress = no_progress,
+) -> Onsets:
+    """Find where notes begin.
+
+    Args:
+        source: A signal, (samples,) or (channels, samples); `Coefficients`; or the path of a file of either.
+        sr: The sample rate of a signal.
+        transform: "wavelet", "stft", or a `FilterBank` or `STFT`.
+        method: "logflux", the rise of log band levels; "flux", the paper's; or "envelope", the rise in amplitude.
+        threshold: Higher finds fewer. By default 0.007, 1.34 (1.24 on an STFT) or 0.05, by method.
+        online: Whether each decision uses only what a live detector would know.
+        progress: Called with the name of a stage and its finished share, from 0 to 1.
+
+    Returns:
+        An object with `times` in seconds and `strengths`, both (onsets,); with `frame_times`, `detection` and
+        `threshold`, all (frames,); and with `score(reference)`.
+
+    Example:
+        >>> import numpy as np
+        >>> x = np.zeros(16000)
+        >>> x[8000] = 1
+        >>> onsets(x, 16000).times.round(1)
+        array([0.5])
+    """
+    with opened(source, sr, requested(transform, OnsetDefaults())) as (recording, _):
+        return join([*find_onsets(recording, OnsetOptions(method, threshold, online), progress)])
+
+
+def find_onsets(source: Source, options: OnsetOptions, progress: Progress) -> Iterator[Onsets]:
+    """The onsets in successive stretches of `source`."""
+    return detect(source.tracked("onsets", progress, TOLERANCE), source.matrix, source.sample_rate, options)

@@ -1,0 +1,142 @@
+"""Onset detection, offline and online."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from itertools import accumulate
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from wavelat.applications.onsets.methods import METHODS, Method
+from wavelat.applications.onsets.scores import Score, score_onsets
+from wavelat.base import checks
+from wavelat.base.arrays import Array
+from wavelat.transform.interface import Frames, MatrixTransform, power
+
+TOLERANCE = 1e-4  # of the analysis: what lies 80 dB down changes no decision
+_ONLINE_MEMORY = 30  # seconds over which the playback level is tracked
+_ONLINE_LOOKAHEAD = 2  # frames
+
+
+@dataclass(frozen=True)
+class OnsetOptions:
+    method: str = "logflux"
+    threshold: float | None = None
+    online: bool = False
+
+
+@dataclass(frozen=True)
+class Onsets:
+    """Onsets (`times`, `strengths`), and for each frame the function that they were picked from."""
+
+    times: Array
+    strengths: Array
+    frame_times: Array
+    detection: Array
+    threshold: Array
+
+    def score(self, reference: ArrayLike, *, window: float = 0.05, merge: float = 0.0) -> Score:
+        """Compare the onsets with labels.
+
+        Args:
+            reference: The true times in seconds, (labels,).
+            window: The most seconds between an onset and the label that it hits.
+            merge: Labels less than this many seconds apart count as one.
+
+        Returns:
+            An object with `precision`, `recall`, `f_measure`, `hits`, `detected` and `labelled`.
+        """
+        return score_onsets(reference, self.times, window=window, merge=merge)
+
+
+def join(parts: Sequence[Onsets]) -> Onsets:
+    return Onsets(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Onsets)))
+
+
+def detect(frames: Frames, transform: MatrixTransform, sr: float, options: OnsetOptions) -> Iterator[Onsets]:
+    """The onsets in successive stretches. Online, each comes as soon as its frames are there."""
+    detector = METHODS[checks.choice("method", options.method, METHODS)](transform, sr)
+    start = float(transform.times(1, 1)[0])
+    picker = _Picker(detector, start, sr, options.threshold, options.online)
+    features = _features(frames, detector, start)
+    levelled = _running_level(features, transform.hop / sr) if options.online else _overall_level(features)
+    for values, mean_energy, room in levelled:
+        yield picker.push(detector.curves(values, np.sqrt(np.where(mean_energy > 0, mean_energy, 1)), room))
+    yield picker.flush()
+
+
+_Features = Iterator[tuple[Array, Array, Array]]  # features, energy, and samples left to the end
+
+
+def _features(frames: Frames, method: Method, start: float) -> _Features:
+    for block, length in frames:
+        if count := block.shape[-1]:
+            room = (math.inf if length is None else length) - (start + method.hop * np.arange(count))
+            start += method.hop * count
+            yield *method.features(power(block), room), room
+
+
+def _overall_level(features: _Features) -> _Features:
+    kept = deque(features)
+    mean = sum(energy.sum() for _, energy, _ in kept) / sum(len(energy) for _, energy, _ in kept)
+    while kept:
+        values, energy, room = kept.popleft()
+        yield values, np.full_like(energy, mean), room
+
+
+def _running_level(features: _Features, frame_seconds: float) -> _Features:
+    keep = math.exp(-frame_seconds / _ONLINE_MEMORY)
+    total = weight = 0.0
+    for values, energy, room in features:
+        totals = np.array([*accumulate(energy, lambda past, now: keep * past + now, initial=total)])
+        weights = np.array([*accumulate(np.ones_like(energy), lambda past, now: keep * past + now, initial=weight)])
+        total, weight = totals[-1], weights[-1]
+        yield values, totals[1:] / weights[1:], room
+
+
+class _Picker:
+    """Picks the peaks of a detection function that arrives in pieces."""
+
+    def __init__(self, method: Method, start: float, sr: float, threshold: float | None, online: bool) -> None:
+        self._method, self._start, self._sr = method, start, sr
+        self._threshold = method.threshold if threshold is None else checks.number("threshold", threshold, 0)
+        self._back = method.frames(method.history)
+        self._ahead = method.frames(_ONLINE_LOOKAHEAD if online else 5)
+        self._held = np.zeros((3, self._back + 1))  # the smoothing needs one more frame on each side
+        self._last = -math.inf
+
+    def push(self, curves: Sequence[Array]) -> Onsets:
+        method, back, size = self._method, self._back, self._back + 1 + self._ahead
+        held = np.concatenate([self._held, curves], axis=1)
+        count = max(0, held.shape[1] - 2 - size + 1)
+        self._held = held[:, count:]
+        inner = held[:, 1:-1].copy()
+        if method.smooth:
+            inner[:2] = (held[:2, :-2] + 2 * inner[:2] + held[:2, 2:]) / 4
+        values, valid, rises = sliding_window_view(inner, size, axis=1) if count else np.zeros((3, 0, size))
+        centre, bar = values[:, back], method.bar(values, back, self._threshold)
+        span = method.frames(method.peak_span)
+        highest = (centre >= values[:, back - span : back + span + 1].max(axis=1)) & (centre > values[:, back - 1])
+        # The rise of a held note lies half a frame back, that of a click in the frame itself.
+        frame_times = (self._start + (np.arange(count) - 0.25) * method.hop) / self._sr
+        self._start += count * method.hop
+        times, strengths = [], []
+        for peak in np.flatnonzero(highest & (centre > bar) & (valid[:, back] >= 0)):
+            time = round(max(0.0, frame_times[peak] + self._offset(rises[peak]) * method.hop / self._sr), 6)
+            if time - self._last > method.gap:
+                times.append(time)
+                strengths.append(centre[peak])
+                self._last = time
+        return Onsets(np.array(times, float), np.array(strengths, float), frame_times, centre, bar)
+
+    def flush(self) -> Onsets:
+        return self.push([np.zeros(self._ahead + 1)] * 3)
+
+    def _offset(self, rise: Array) -> float:
+        """Frames from the peak to the middle of the linear rise. A log scale peaks early out of silence."""
+        offsets = np.arange(-1, self._method.frames(min(2, self._method.peak_span)) + 1)
+        weights = rise[self._back + offsets] ** 2
+        return float(weights @ offsets / weights.sum()) if weights.any() else 0.0

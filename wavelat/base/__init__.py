@@ -1,0 +1,1 @@
+"""What every other part needs: checks of arguments and arrays, progress, memory, and safe reading and writing."""

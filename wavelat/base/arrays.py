@@ -1,0 +1,56 @@
+"""Array types, and the checks on signals and coefficients."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wavelat.errors import WavelatError
+
+Array = NDArray[Any]
+
+REAL: dict[str, Any] = {"single": np.float32, "double": np.float64}
+COMPLEX: dict[str, Any] = {"single": np.complex64, "double": np.complex128}
+
+
+def precision_of(values: Array | np.dtype) -> str:
+    return "single" if np.result_type(values).char in "efF" else "double"
+
+
+def _numeric(values: ArrayLike, kinds: str, requirement: str) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise WavelatError(f"{requirement}, in rows of equal length") from None
+    if array.dtype.kind not in kinds:
+        raise WavelatError(f"{requirement}, not {array.dtype}")
+    return array
+
+
+def as_signal(x: ArrayLike) -> Array:
+    """`x` as a finite float32 or float64 array with time on its last axis."""
+    array = _numeric(x, "fiub", "the signal must be an array of real numbers")
+    if array.ndim == 0:
+        raise WavelatError("the signal must have the shape (..., samples), not be a scalar")
+    array = array.astype(REAL[precision_of(array)], copy=False)
+    if not np.isfinite(array).all():
+        raise WavelatError("the signal holds NaN or infinite samples: repair or remove them first")
+    return array
+
+
+def as_coefs(c: ArrayLike, shape: tuple[int | None, ...]) -> Array:
+    """`c` as a float or complex array whose last axes are `shape` (None stands for any size)."""
+    array = _numeric(c, "cfiub", "the coefficients must be an array of numbers")
+    tail = array.shape[-len(shape) :]
+    if len(tail) < len(shape) or any(want not in (None, got) for want, got in zip(shape, tail, strict=True)):
+        wanted = ", ".join("frames" if size is None else str(size) for size in shape)
+        raise WavelatError(f"the coefficients have the shape {array.shape}, but (..., {wanted}) is needed")
+    types = COMPLEX if array.dtype.kind == "c" else REAL
+    return array.astype(types[precision_of(array)], copy=False)
+
+
+def require_finite(result: Array) -> Array:
+    """Check coefficients, or a signal synthesized from them, which is smaller and inherits any NaN."""
+    if not np.isfinite(result).all():
+        raise WavelatError("the coefficients hold NaN or infinite values: repair them first")
+    return result

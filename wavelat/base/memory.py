@@ -1,0 +1,29 @@
+"""The memory guard."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from wavelat.errors import WavelatError
+
+
+def free_memory() -> int:
+    """Bytes that this process can still allocate: the least that the system, ulimit and a container allow."""
+    import psutil
+
+    free = [psutil.virtual_memory().available]
+    process = psutil.Process()
+    used = process.memory_info()
+    if hasattr(process, "rlimit"):
+        for kind in (psutil.RLIMIT_AS, psutil.RLIMIT_DATA):
+            limit = process.rlimit(kind)[0]
+            if limit != psutil.RLIM_INFINITY:
+                free.append(limit - used.vms)
+    with suppress(OSError, ValueError):
+        free.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used.rss)
+    return max(0, min(free))
+
+
+def require_memory(size: float, work: str, remedy: str) -> None:
+    """Refuse work of `size` bytes now, rather than have the system kill it later."""
+    if size > 2**27 and size > (free := free_memory()):
+        raise WavelatError(f"{work} needs {size / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB are free: {remedy}")

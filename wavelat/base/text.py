@@ -1,0 +1,38 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+import re
+from pathlib import Path
+
+from wavelat.base.atomic import PathLike
+from wavelat.errors import WavelatError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""})
+
+
+def read_text(path: PathLike, limit: int) -> str:
+    """The text of a file of at most `limit` bytes, with "\\n" for every kind of line ending."""
+    with Path(path).open("rb") as file:
+        data = file.read(limit + 1)
+    if len(data) > limit:
+        raise WavelatError(f"the file is larger than the limit of {limit // 2**20} MiB")
+    # Only ASCII carries meaning in our files, so other bytes (in comments or labels) may be anything.
+    text = data.decode(_encoding(data), errors="replace").rstrip("\0")
+    if "\0" in text:
+        raise WavelatError("this is not a text file")
+    return re.sub(r"\r+\n?", "\n", text.translate(_LOOKALIKES))
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    if data[:2].count(0) == 1:  # UTF-16 without a mark
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"

@@ -1,0 +1,1 @@
+"""From names to tasks, and where those run: here, in processes, or on Dask."""

@@ -1,0 +1,93 @@
+"""wavelat analyze"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from wavelat.batch import tasks
+from wavelat.cli import options
+from wavelat.cli.bank_options import bank_options
+
+if TYPE_CHECKING:
+    from wavelat.base.progress import Progress
+    from wavelat.io.audio.reader import Selection
+    from wavelat.sources.transform_request import TransformRequest
+
+
+@click.command("analyze")
+@options.batch_options("AUDIO...", plot="Also draw the scalogram")
+@click.option(
+    "--precision",
+    type=options.choice("auto", "single", "double"),
+    default="auto",
+    help="auto is single up to 16 bits and for lossy sources, else double.",
+)
+@click.option("--magnitude", is_flag=True, help="Store magnitudes only.")
+@bank_options()
+@options.audio_options
+@options.verbosity_options
+def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, precision: str, magnitude: bool) -> int:
+    """Turn audio into a coefficient file.
+
+    \b
+    Example:
+      wavelat analyze song.wav -o coefs.npz
+      wavelat analyze corpus/ -o coefs/ --jobs 4 --skip-existing
+    """
+    from wavelat.cli import runner
+    from wavelat.sources.transform_request import TransformRequest
+
+    request = TransformRequest(settings=bank)
+    request.build(selection.sr or 44100)
+    planned = tasks.plan_tasks(batch, tasks.AUDIO_SUFFIXES, ".npz")
+    return runner.run_tasks(partial(analyze_file, request, selection, precision, magnitude), planned, batch)
+
+
+def analyze_file(
+    request: TransformRequest,
+    selection: Selection,
+    precision: str,
+    magnitude: bool,
+    task: tasks.Task,
+    progress: Progress,
+) -> tasks.Outcome:
+    import numpy as np
+
+    from wavelat.base.arrays import COMPLEX, REAL
+    from wavelat.base.atomic import scratch_folder
+    from wavelat.cli import describe
+    from wavelat.io.coefs_file import Header, write_coefs
+    from wavelat.plotting.pooling import Pool
+    from wavelat.sources.source import open_source
+
+    output = task.path(task.output)
+    progress("reading", 0)
+    with open_source(
+        task.path(task.input),
+        request,
+        selection,
+        precision=precision,
+        counted=True,
+        scratch=scratch_folder(output),
+        audio_only=True,
+    ) as source:
+        rate, length = int(source.sample_rate), source.length or 0
+        bank = request.bank(rate)
+        describe.warn_if_sparse(bank)
+        dtype = np.dtype((REAL if magnitude else COMPLEX)[source.precision])
+        header = Header(bank, rate, length, source.subtype, source.channels, dtype)
+        frames = source.tracked("analysis", progress)
+        if task.plot:
+            pool = Pool(bank, rate, 0, length / rate)
+            frames = pool.watch(frames)
+        write_coefs(output, header, (np.abs(block) if magnitude else block for block, _ in frames))
+    if task.plot:
+        from wavelat.plotting.figure import save_figure
+        from wavelat.plotting.scalogram import scalogram_figure
+
+        save_figure(scalogram_figure(pool.picture(offset=selection.start), task.title), task.path(task.plot))
+    shape = " × ".join(map(str, header.shape))
+    return tasks.Outcome(describe.coefs_record(header), summary=f"{shape} {dtype} values written to {task.output}")

@@ -1,0 +1,174 @@
+"""wavelat nmf"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from wavelat.batch import tasks
+from wavelat.cli import options
+from wavelat.cli.bank_options import bank_options
+from wavelat.cli.mixes import Mixes, parse_mixes
+from wavelat.errors import ParameterError, warn
+
+if TYPE_CHECKING:
+    from wavelat.applications.nmf.factorization import NmfOptions
+    from wavelat.applications.nmf.separation import Decomposition
+    from wavelat.base.progress import Progress
+    from wavelat.io.audio.reader import Selection
+    from wavelat.io.factors_file import Factors, Origin
+    from wavelat.sources.source import Source
+    from wavelat.sources.transform_request import TransformRequest
+
+
+@click.command("nmf")
+@click.argument("source", metavar="INPUT")
+@click.option("-o", "--output", metavar="DIR", required=True, help="The folder for the results.")
+@click.option(
+    "-k", "--components", "k", type=options.Number(1, 999, whole=True), default=10, show_default=True, metavar="K"
+)
+@click.option(
+    "--smoothness", type=options.Number(0, 1e9), default=25, show_default=True, help="The weight on steady activations."
+)
+@click.option("--iterations", type=options.Number(1, 1e7, whole=True), default=200, show_default=True, metavar="N")
+@options.seed_option
+@click.option("--factors", metavar="NPZ", help="Use the factors of an earlier run, with its bank and excerpt.")
+@click.option("--group", metavar="NAME=1,2,5-7", multiple=True, help="Also write the sum of these as NAME.wav.")
+@click.option("--drop", metavar="9,10", help="Also write denoised.wav, without these.")
+@click.option(
+    "--pan", metavar="NAME=-0.5", multiple=True, help="Also write upmix.wav, with this group between -1 (left) and 1."
+)
+@options.transform_option("stft")
+@bank_options(wavelet="cauchy:450", red=2)
+@options.audio_options
+@options.verbosity_options
+def command(
+    source: str,
+    output: str,
+    bank: dict[str, Any],
+    transform: str,
+    selection: Selection,
+    factors: str | None,
+    group: tuple[str, ...],
+    drop: str | None,
+    pan: tuple[str, ...],
+    k: int,
+    smoothness: float,
+    iterations: int,
+    seed: int,
+) -> int:
+    """Split a recording into components by smooth Itakura-Saito NMF.
+
+    Run it once, listen, and then regroup the components without factorising again.
+
+    \b
+    Example:
+      wavelat nmf song.wav -o parts --sr 11025 --mono
+      wavelat nmf song.wav -o parts --factors parts/factors.npz --group lead=1-3 --pan lead=-0.5 --drop 10
+    """
+    from wavelat.applications.nmf.defaults import NmfDefaults
+    from wavelat.applications.nmf.factorization import NmfOptions
+    from wavelat.cli import runner
+    from wavelat.io.factors_file import read_factors
+    from wavelat.sources.transform_request import TransformRequest
+
+    if output in ("", "-") or Path(output).is_file():
+        raise ParameterError(f"nmf writes several files: give -o a folder, not {output!r}")
+    request = TransformRequest(NmfDefaults(), transform, bank)
+    plan: NmfOptions | Factors = NmfOptions(k, smoothness, iterations, seed)
+    if factors is not None:
+        plan, origin = read_factors(factors)
+        _check_agreement(origin, plan.k, bank)
+        request, selection = TransformRequest(NmfDefaults(), origin.transform, origin.settings), origin.selection
+    work = _Separation(request, selection, plan, parse_mixes(group, drop, pan, plan.k), Path(output))
+    task = tasks.Task(source, Path(source))
+    runner.check_request(request, [task], selection.sr)
+    names = [*work.component_paths(), *work.mix_paths().values(), work.folder / "factors.npz"]
+    tasks.check_outputs([source], [(source, str(name)) for name in names])
+    return runner.run_tasks(work, [task], options.new_batch((source,), output))
+
+
+def _check_agreement(origin: Origin, k: int, bank: dict[str, Any]) -> None:
+    """The factors fix how the input is read and transformed. Options may repeat that, but not change it."""
+    from wavelat.filterbank import FilterBank
+    from wavelat.sources.transform_request import TransformRequest
+
+    context = click.get_current_context()
+    for name, value in ({"k": k, "transform": origin.transform} | asdict(origin.selection)).items():
+        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE and context.params[name] != value:
+            raise ParameterError(
+                f"{name} = {context.params[name]} contradicts the factors, which have {value}: leave it out"
+            )
+    if origin.transform == "wavelet":
+        TransformRequest(settings=bank).confirm(FilterBank(**origin.settings), origin.sample_rate)
+
+
+@dataclass(frozen=True)
+class _Separation:
+    request: TransformRequest
+    selection: Selection
+    plan: NmfOptions | Factors
+    mixes: Mixes
+    folder: Path
+
+    def component_paths(self) -> list[Path]:
+        return [self.folder / f"component_{index + 1:02d}.wav" for index in range(self.plan.k)]
+
+    def mix_paths(self) -> dict[str, Path]:
+        names = [*self.mixes.sums, *(["upmix"] if self.mixes.pans else [])]
+        return {name: self.folder / f"{name}.wav" for name in names}
+
+    def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+        from wavelat.applications.nmf.api import decompose
+        from wavelat.io.audio.writer import write_signal
+        from wavelat.sources.source import open_source
+
+        progress("reading", 0)
+        with open_source(task.input, self.request, self.selection, counted=True) as source:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            parts = decompose(source, self.plan, progress)
+        self._write_parts(parts, source, task.title, progress)
+        mixes = self.mix_paths()
+        for name, path in mixes.items():
+            signal = (
+                parts.signal(self.mixes.sums[name]) if name in self.mixes.sums else parts.upmix(self.mixes.pans or {})
+            )
+            write_signal(path, signal, int(source.sample_rate))
+        if (self.folder / f"component_{len(parts.H) + 1:02d}.wav").exists():
+            warn(f"the components above {len(parts.H)} in {self.folder} are from an earlier run")
+        record = {
+            "output": str(self.folder),
+            "components": [str(path) for path in self.component_paths()],
+            "factors": str(self.folder / "factors.npz"),
+            "mixes": {name: str(path) for name, path in mixes.items()},
+            "cost": parts.cost.tolist(),
+        }
+        extras = "".join(f", {path.name}" for path in mixes.values())
+        return tasks.Outcome(record, summary=f"{len(parts.H)} components{extras} written to {self.folder}")
+
+    def _write_parts(self, parts: Decomposition, source: Source, title: str, progress: Progress) -> None:
+        from wavelat.filterbank import FilterBank
+        from wavelat.io.audio.writer import write_signal
+        from wavelat.io.factors_file import Factors, Origin, write_factors
+        from wavelat.plotting import figure, results
+
+        transform, rate = source.matrix, int(source.sample_rate)
+        settings = transform.settings() if isinstance(transform, FilterBank) else self.request.settings
+        hertz = transform.frequencies(rate)
+        write_factors(
+            self.folder / "factors.npz",
+            Factors(parts.W, parts.H, parts.cost),
+            Origin(self.request.kind, settings, self.selection, rate),
+            hertz,
+            transform.times(source.length or 0, rate),
+        )
+        outlines = []
+        for index, path in enumerate(self.component_paths()):
+            progress("writing components", index / len(parts.H))
+            write_signal(path, signal := parts.signal(index), rate)
+            outlines.append(results.outline(signal, rate))
+        figure.save_figure(results.components_figure(parts.W, hertz, outlines, title), self.folder / "components.png")

@@ -1,0 +1,203 @@
+"""wavelat onsets"""
+
+from __future__ import annotations
+
+import csv
+import io
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from wavelat.batch import tasks
+from wavelat.cli import options, report
+from wavelat.cli.bank_options import bank_options
+from wavelat.errors import ParameterError
+
+if TYPE_CHECKING:
+    from wavelat.applications.onsets.detection import OnsetOptions, Onsets
+    from wavelat.applications.onsets.scores import Score
+    from wavelat.base.arrays import Array
+    from wavelat.base.progress import Progress
+    from wavelat.io.audio.reader import Selection
+    from wavelat.sources.transform_request import TransformRequest
+
+
+@click.command("onsets")
+@options.batch_options("INPUT...", plot="Draw the detection")
+@click.option("--method", type=options.choice("logflux", "flux", "envelope"), default="logflux", show_default=True)
+@click.option(
+    "--threshold", type=options.Number(), help="Higher finds fewer.  [default: 0.007, 1.34 or 0.05, by method]"
+)
+@click.option(
+    "--format", "style", type=options.choice("seconds", "audacity", "csv"), default="seconds", show_default=True
+)
+@click.option("--reference", metavar="PATH", help="Score against this label file, or folder of them.")
+@click.option(
+    "--merge", type=options.Number(), default=0.0, metavar="SECONDS", help="Count reference labels this close as one."
+)
+@click.option("--online", is_flag=True, help="Print each onset as soon as it is decided.")
+@options.transform_option("stft")
+@bank_options(wavelet="cauchy:2700")
+@options.audio_options
+@options.verbosity_options
+def command(
+    batch: tasks.Batch,
+    bank: dict[str, Any],
+    transform: str,
+    reference: str | None,
+    selection: Selection,
+    method: str,
+    threshold: float | None,
+    style: str,
+    merge: float,
+    online: bool,
+) -> int:
+    """Find where notes begin, in audio or a coefficient file.
+
+    Without -o the times are printed, or with --reference the scores.
+
+    \b
+    Example:
+      wavelat onsets song.wav
+      wavelat onsets drums/ --reference labels/
+    """
+    from wavelat.applications.onsets.defaults import OnsetDefaults
+    from wavelat.applications.onsets.detection import OnsetOptions
+    from wavelat.applications.onsets.scores import Score
+    from wavelat.cli import runner
+    from wavelat.sources.transform_request import TransformRequest
+
+    if batch.output == "-":
+        batch = replace(batch, output=None)
+    if batch.skip_existing and batch.output is None:
+        raise ParameterError("--skip-existing looks for outputs: give -o")
+    suffix = ".onsets.csv" if style == "csv" else ".onsets.txt"
+    planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, None if batch.output is None else suffix, binary=False)
+    prints_times = batch.output is None and reference is None and not report.mode.json
+    live = online and prints_times and planned[0].alone and not batch.scheduler
+    request = TransformRequest(OnsetDefaults(), transform, bank)
+    work = _Detection(
+        request, selection, OnsetOptions(method, threshold, online), reference, merge, style, prints_times, live
+    )
+    runner.check_request(request, planned, selection.sr)
+    if reference is not None:
+        _check_reference(reference, planned)
+    if style == "csv" and prints_times and not planned[0].alone:
+        report.result("input,time,strength\n")
+    scores: list[Score] = []
+
+    def observe(outcome: tasks.Outcome) -> None:
+        if "hits" in outcome.record:
+            scores.append(Score(*(outcome.record[key] for key in ("hits", "detected", "labelled"))))
+
+    status = runner.run_tasks(work, planned, batch, observe=observe, bar=not live)
+    if scores and not planned[0].alone:
+        line = _score_line(sum(scores, Score()), f"pooled over {len(scores)} files")
+        report.note(line) if report.mode.json else report.result(line + "\n")
+    return status
+
+
+def _check_reference(reference: str, planned: list[tasks.Task]) -> None:
+    from wavelat.io.labels import label_candidates
+
+    if not Path(reference).exists():
+        raise ParameterError(f"--reference {reference}: no such file or folder")
+    if len(planned) > 1 and not Path(reference).is_dir():
+        raise ParameterError("several inputs need a folder of labels as --reference")
+    labels = [str(path) for task in planned for path in label_candidates(Path(reference), task.stem)[:1]]
+    tasks.check_outputs(labels, [(task.input, task.output) for task in planned])
+
+
+@dataclass(frozen=True)
+class _Detection:
+    request: TransformRequest
+    selection: Selection
+    settings: OnsetOptions
+    reference: str | None
+    merge: float
+    style: str
+    prints_times: bool
+    live: bool  # print each onset at once
+
+    def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+        from wavelat.base import atomic
+        from wavelat.io import labels
+
+        reference = self._labels(task)
+        found = self._detect(task, reference, progress)
+        outcome = tasks.Outcome({"onsets": found.times.tolist(), "strengths": found.strengths.tolist()})
+        header = labels.CSV_HEADER if self.style == "csv" else ""
+        lines = labels.format_onsets(found.times, found.strengths, self.style)
+        if task.output:
+            atomic.write_text(task.path(task.output), header + lines)
+            outcome.summary = f"{len(found.times)} onsets written to {task.output}"
+        elif self.prints_times and not self.live:
+            outcome.text = header + lines if task.alone else _with_name(task.input, lines, self.style)
+        if reference is not None:
+            score = found.score(reference, merge=self.merge)
+            keys = ("precision", "recall", "f_measure", "hits", "detected", "labelled")
+            outcome.record |= {key: getattr(score, key) for key in keys}
+            outcome.text = _score_line(score, task.input) + "\n"
+        return outcome
+
+    def _labels(self, task: tasks.Task) -> Array | None:
+        from wavelat.io.labels import find_labels, read_labels
+
+        if self.reference is None:
+            return None
+        times = read_labels(find_labels(Path(task.path(self.reference)), task.stem))
+        start, duration = self.selection.start, self.selection.duration or float("inf")
+        return times[(times >= start) & (times < start + duration)]
+
+    def _detect(self, task: tasks.Task, reference: Array | None, progress: Progress) -> Onsets:
+        from wavelat.applications.onsets.api import find_onsets
+        from wavelat.applications.onsets.detection import join
+        from wavelat.io import labels
+        from wavelat.plotting.pooling import Pool
+        from wavelat.sources.source import open_source
+
+        start = self.selection.start
+        parts: list[Onsets] = []
+        counted = bool(task.plot)  # the picture's scale depends on the length
+        with open_source(
+            task.path(task.input), self.request, self.selection, counted=counted, live=self.settings.online
+        ) as source:
+            if task.plot:
+                pool = Pool(source.matrix, source.sample_rate, 0, (source.length or 0) / source.sample_rate)
+                frames = source.frames
+                source = replace(source, frames=lambda tolerance: pool.watch(frames(tolerance)))
+            if self.live and self.style == "csv":
+                report.result(labels.CSV_HEADER)
+            for part in find_onsets(source, self.settings, progress):
+                part = replace(part, times=(part.times + start).round(6), frame_times=part.frame_times + start)
+                if self.live and len(part.times):
+                    report.result(labels.format_onsets(part.times, part.strengths, self.style))
+                if task.plot or not parts or (len(part.times) and not self.live):  # a live pipe may never end
+                    parts.append(part)
+        found = join(parts)
+        if task.plot:
+            from wavelat.plotting import figure, scalogram
+
+            drawing = scalogram.onsets_figure(
+                pool.picture(offset=start), found, reference, f"{task.title}: {self.settings.method}"
+            )
+            figure.save_figure(drawing, task.path(task.plot))
+        return found
+
+
+def _with_name(name: str, lines: str, style: str) -> str:
+    """Several inputs share the output, so each line begins with its own."""
+    prefix = report.one_line(name) + "\t"
+    if style == "csv":
+        cell = io.StringIO()
+        # A spreadsheet would run a cell that begins like a formula. "./" disarms it and keeps the path valid.
+        csv.writer(cell).writerow(["./" + name if name[0] in "=+-@\t\r" else name, ""])
+        prefix = cell.getvalue().removesuffix("\r\n")
+    return "".join(prefix + line for line in lines.splitlines(keepends=True))
+
+
+def _score_line(score: Score, name: str) -> str:
+    figures = f"precision {score.precision:.3f}  recall {score.recall:.3f}  F {score.f_measure:.3f}"
+    return f"{figures}  {report.one_line(name)}"

@@ -1,0 +1,90 @@
+"""wavelat plot"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from wavelat.batch import tasks
+from wavelat.cli import options
+from wavelat.cli.bank_options import bank_options
+from wavelat.errors import WavelatError
+
+if TYPE_CHECKING:
+    from wavelat.base.progress import Progress
+    from wavelat.io.audio.reader import Selection
+    from wavelat.sources.transform_request import TransformRequest
+
+
+@click.command("plot")
+@options.batch_options("INPUT...")
+@click.option("--freq-min", type=options.Number(0.001), metavar="HZ", help="The bottom of the picture.")
+@click.option("--freq-max", type=options.Number(0.001), metavar="HZ", help="The top of the picture.")
+@click.option(
+    "--db-range",
+    type=options.Number(1, 300),
+    default=80,
+    show_default=True,
+    metavar="DB",
+    help="How far below the peak the colours reach.",
+)
+@bank_options()
+@options.audio_options
+@options.verbosity_options
+def command(
+    batch: tasks.Batch,
+    bank: dict[str, Any],
+    selection: Selection,
+    freq_min: float | None,
+    freq_max: float | None,
+    db_range: float,
+) -> int:
+    """Draw the scalogram of audio or a coefficient file.
+
+    The output's extension sets its format: PNG, SVG or PDF.
+
+    \b
+    Example:
+      wavelat plot song.wav -o song.png
+      wavelat plot coefs.npz -o detail.svg --start 10 --duration 2 --freq-min 200
+    """
+    from wavelat.cli import runner
+    from wavelat.sources.transform_request import TransformRequest
+
+    work = Drawing(TransformRequest(settings=bank), selection, freq_min, freq_max, db_range)
+    planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, ".png")
+    options.check_picture(str(planned[0].output))
+    runner.check_request(work.request, planned, work.selection.sr)
+    return runner.run_tasks(work, planned, batch)
+
+
+@dataclass(frozen=True)
+class Drawing:
+    request: TransformRequest
+    selection: Selection
+    freq_min: float | None
+    freq_max: float | None
+    db_range: float
+
+    def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+        from wavelat.plotting import figure, pooling, scalogram
+        from wavelat.sources.source import open_source
+
+        # The range is cut from the coefficients, not from the audio: a cut would show as a click at each edge.
+        start, duration = self.selection.start, self.selection.duration
+        progress("reading", 0)
+        with open_source(
+            task.path(task.input), self.request, replace(self.selection, start=0.0, duration=None), counted=True
+        ) as source:
+            end = (source.length or 0) / source.sample_rate
+            if start >= end:
+                raise WavelatError(f"--start is past the end of the input, which lasts {end:.3f} s")
+            stop = min(end, start + max(duration or end, 8 / source.sample_rate))
+            pool = pooling.Pool(source.matrix, source.sample_rate, start, stop)
+            for block, _ in source.tracked("analysis", progress):
+                pool.add(block)
+        drawing = scalogram.scalogram_figure(pool.picture(self.freq_min, self.freq_max), task.title, self.db_range)
+        figure.save_figure(drawing, task.path(task.output))
+        return tasks.Outcome(summary=f"drawn to {task.output}")

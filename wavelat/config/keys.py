@@ -1,0 +1,68 @@
+"""The keys that set a bank.
+
+Each field of `BankSettings` is at once an argument of `FilterBank`, a config key and a flag of the commands.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wavelat.base.arrays import Array
+
+
+@dataclass(frozen=True)
+class Key:
+    flags: tuple[str, ...]
+    metavar: str
+    help: str  # {wavelet} and {red} stand for the command's own defaults
+    aliases: tuple[str, ...]  # other spellings in a config
+    beats: tuple[str, ...]  # keys that say the same another way, and give way when this one is laid over them
+
+
+def _key(flags: str, metavar: str, help: str, *, default: Any = None, aliases: str = "", beats: str = "") -> Any:
+    key = Key(tuple(flags.split()), metavar, help, tuple(aliases.split()), tuple(beats.split()))
+    return field(default=default, metadata={"key": key})
+
+
+@dataclass(frozen=True)
+class BankSettings:
+    """What a user gave, as yet unchecked. None leaves a value to be chosen."""
+
+    wavelet: str | Callable[[Array], Array] | None = _key(
+        "--wavelet",
+        "SPEC",
+        "cauchy, morse, bspline, morlet, fbsp or analyticsp, and its parameter.  [default: {wavelet}]",
+        default="cauchy:900",
+        beats="q",
+    )
+    _: KW_ONLY
+    M: int | None = _key("-M --M", "N", "The channels are 0 to M.  [default: to suit the rest]", beats="fmin")
+    M_C: int | None = _key("--mc", "N", "Compensation channels.  [default: to suit the rest]", aliases="mc")
+    red: float | None = _key("--red", "R", "The oversampling.  [default: {red}]", aliases="oversampling", beats="hop")
+    hop: int | None = _key("--hop", "N", "Samples between frames, instead of --red.", beats="red")
+    delays: str | Sequence[float] | Array = _key(
+        "--delays",
+        "SPEC",
+        "kronecker[:STEP] (default), digital, vdc, none, or M+1 fractions of the hop.",
+        default="kronecker",
+    )
+    boundary: str = _key(
+        "--boundary", "[zero|periodic]", "What lies beyond the signal's ends.  [default: zero]", default="zero"
+    )
+    q: float | None = _key("--q", "Q", "A Q-factor, instead of the wavelet's parameter.")
+    fmin: float | None = _key("--fmin", "HZ", "Where the constant-Q range starts, instead of -M.", beats="M")
+    sr: float = 44100  # no key: commands take it from their input
+
+
+BANK_KEYS: dict[str, Key] = {item.name: item.metadata["key"] for item in fields(BankSettings) if item.metadata}
+
+
+def override(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
+    """Bank settings in which `top` wins, also over the keys of `base` that say the same another way."""
+    beaten = {rival for name in top if name in BANK_KEYS for rival in BANK_KEYS[name].beats}
+    if "wavelet" in top and ":" not in str(top["wavelet"]):  # a bare family name still needs the Q
+        beaten.discard("q")
+    return {key: value for key, value in base.items() if key not in beaten} | top

@@ -1,0 +1,17 @@
+"""The names of the presets and of the commands. Each is a file, so neither needs a list."""
+
+from pathlib import Path
+
+SUFFIXES = (".toml", ".yaml", ".yml")
+_PACKAGE = Path(__file__).parents[1]
+
+
+def presets() -> dict[str, Path]:
+    # A wheel carries the presets inside the package; a checkout has them beside it.
+    folder = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "configs"
+    return {path.stem: path for path in sorted(folder.iterdir()) if path.suffix in SUFFIXES}
+
+
+def command_names() -> list[str]:
+    """They also name the sections of a config."""
+    return sorted(path.stem for path in (_PACKAGE / "cli" / "commands").glob("[a-z]*.py"))

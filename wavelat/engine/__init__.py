@@ -1,0 +1,1 @@
+"""Applies filters, whichever they are, to whole signals and to streams."""

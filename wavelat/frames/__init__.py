@@ -1,0 +1,1 @@
+"""What follows from the frame operator: bounds, duals and their cache, the search and the coverage."""

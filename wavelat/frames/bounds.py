@@ -1,0 +1,101 @@
+"""Exact frame bounds: the extreme eigenvalues of S(ω) over ω in [0, ½]."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavelat.base.arrays import Array
+from wavelat.base.progress import Progress, no_progress
+from wavelat.engine.threads import each
+from wavelat.frames.polyphase import Polyphase
+from wavelat.transform.design import Design
+from wavelat.transform.filters import analysis_filters
+
+SINGULAR_RATIO = 1e6  # beyond it, rounding errors swamp the inverse
+REMEDY = "use kronecker or digital delays, a higher oversampling, or more compensation channels (M_C)"
+_MARGIN = 1e-9  # eigenvalues that are flat in ω differ by rounding alone
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The best A (`lower`) and B (`upper`) with A‖x‖² ≤ Σ|c|² ≤ B‖x‖²."""
+
+    lower: float
+    upper: float
+
+    @property
+    def invertible(self) -> bool:
+        """Whether B/A is below a million, beyond which rounding errors swamp the inverse."""
+        return self.lower * SINGULAR_RATIO > self.upper
+
+    @property
+    def ratio(self) -> float:
+        """B/A: 1 for a tight frame, infinite for a bank that is not invertible."""
+        return self.upper / self.lower if self.invertible else math.inf
+
+
+def from_eigenvalues(values: Array) -> Bounds:
+    lower, upper = float(values.min()), float(values.max())
+    return Bounds(lower if lower > 1e-13 * upper else 0.0, upper)  # less is rounding noise, even negative
+
+
+def bounds_at(polyphase: Polyphase, omegas: Sequence[float]) -> Bounds:
+    return from_eigenvalues(np.array([*each(lambda w: np.linalg.eigvalsh(polyphase.operator(w)), omegas)]))
+
+
+def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
+    progress("frame bounds", 0)
+    polyphase = Polyphase(analysis_filters(design, 1e-12), design.hop)
+    ends = bounds_at(polyphase, (0, 0.5))  # where the extremes usually lie
+    # S(ω) varies no faster than the overlaps of the longest filter allow.
+    overlap = 2 * design.wavelet.extent(0.01) / design.rows.widths.min() / design.hop
+    steps = min(max(12, math.ceil(3 * overlap)), 4096)
+    # The holes between the narrowest channels can be deep, and narrower than a step.
+    holes = (design.rows.holes[-32:] * design.hop).tolist()
+    grid = sorted({*(step / (2 * steps) for step in range(1, steps)), *(abs(hole - round(hole)) for hole in holes)})
+
+    def extremes(omega: float) -> Array:
+        return np.linalg.eigvalsh(polyphase.operator(omega))[[0, -1]]
+
+    def beyond_ends(omega: float) -> Array:
+        # Two Cholesky factorisations show that no eigenvalue lies outside, far cheaper than finding them.
+        matrix, margin = polyphase.operator(omega), _MARGIN * ends.upper
+        inside = _above(matrix, ends.lower - margin) and _above(-matrix, -ends.upper - margin)
+        return np.array([ends.lower, ends.upper]) if inside else extremes(omega)
+
+    found = np.empty((len(grid), 2))
+    for index, pair in enumerate(each(beyond_ends, grid)):
+        found[index] = pair
+        progress("frame bounds", (index + 1) / len(grid))
+
+    def refine(side: int) -> float:
+        sign, end = (1, ends.lower) if side == 0 else (-1, ends.upper)
+        values = np.pad(sign * found[:, side], 1, constant_values=sign * end)
+        inner = values[1:-1]
+        dips = np.flatnonzero((inner < sign * end) & (inner <= values[:-2]) & (inner <= values[2:]))
+        refined = [
+            _minimum(lambda omega: sign * extremes(omega)[side], grid[dip], 0.5 / steps)
+            for dip in sorted(dips, key=inner.__getitem__)[:3]
+        ]
+        return sign * min([values.min(), *refined])
+
+    return from_eigenvalues(np.array([*each(refine, (0, 1))]))
+
+
+def _above(matrix: Array, level: float) -> bool:
+    shifted = matrix.copy()
+    shifted.flat[:: len(matrix) + 1] -= level
+    try:
+        np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _minimum(function: Callable[[float], float], centre: float, radius: float) -> float:
+    from scipy.optimize import minimize_scalar
+
+    span = (centre - radius, centre + radius)
+    return float(minimize_scalar(function, bounds=span, options={"xatol": 1e-4 * radius}).fun)

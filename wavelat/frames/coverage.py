@@ -1,0 +1,44 @@
+"""How a bank covers frequency, and the time-frequency plane."""
+
+import numpy as np
+
+from wavelat.base.arrays import Array
+from wavelat.transform.design import Design
+from wavelat.transform.filters import analysis_filters
+from wavelat.transform.interface import Transform
+
+HOPS = 2
+_TIMES, _FREQUENCIES = 64, 64
+
+
+def responses(design: Design, frequencies: Array, channels: Array) -> tuple[Array, list[Array]]:
+    """The summed power response to a real tone, which is 1 for a tight frame, and the terms of `channels`."""
+    taps = analysis_filters(design, 1e-5).taps
+    total, curves = np.zeros(len(frequencies)), []
+    for j, filter_taps in enumerate(taps):
+        size = 2 ** (16 * len(filter_taps)).bit_length()
+        power = np.abs(np.fft.fft(filter_taps, size)) ** 2 / (2 * design.hop)
+        both_sides = power + np.roll(power[::-1], 1)
+        total += (curve := np.interp(frequencies * size, np.arange(size), both_sides))
+        if j in channels:
+            curves.append(curve)
+    return total, curves
+
+
+def accumulated_spectrogram(transform: Transform, hop: int) -> Array:
+    """The sum of the spectrograms of all atoms, (frequencies, times), over `HOPS` hops.
+
+    At one point of the plane, that sum is the energy of the coefficients of the Gaussian window placed there.
+    """
+    width = max(hop / 24, 1.0)
+    margin = int(5 * width)
+    n = np.arange(HOPS * hop + 2 * margin)
+    times = margin + (np.arange(_TIMES) + 0.5) * (HOPS * hop / _TIMES)
+    windows = np.exp(-0.5 * ((n - times[:, None]) / width) ** 2)
+    windows /= np.linalg.norm(windows, axis=1, keepdims=True)
+    rows = []
+    for frequency in (np.arange(_FREQUENCIES) + 0.5) / (2 * _FREQUENCIES):
+        atoms = [windows * wave(2 * np.pi * frequency * n) for wave in (np.cos, np.sin)]
+        c = transform.analyze(np.array(atoms, np.float32), tolerance=1e-3).reshape(2, _TIMES, -1)
+        rows.append(np.sum(np.abs(c) ** 2, axis=(0, 2)))
+    return np.array(rows)

@@ -1,0 +1,178 @@
+"""Reading audio, block by block. No header's length is trusted: the decoded samples count."""
+
+import math
+import os
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from wavelat.base import checks
+from wavelat.base.arrays import REAL, Array
+from wavelat.base.atomic import STANDARD_STREAM, PathLike
+from wavelat.base.memory import require_memory
+from wavelat.errors import ParameterError, WavelatError
+from wavelat.io.audio import decoders
+from wavelat.io.audio.subtypes import auto_precision
+from wavelat.io.audio.wav_stream import WavStream
+
+MAX_CHANNELS = 64
+_BLOCK_VALUES = 2**20
+_HEAD = 12
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which part of a recording to read, and in what form."""
+
+    mono: bool = False
+    start: float = 0.0
+    duration: float | None = None
+    sr: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.number("start", self.start, 0, 1e9)
+        if self.duration is not None and checks.number("duration", self.duration, 0, 1e9) == 0:
+            raise ParameterError("duration must be above 0")
+        if self.sr is not None:
+            checks.integer("sr", self.sr, 100, 10_000_000)
+
+
+@dataclass(frozen=True)
+class Audio:
+    """An open recording. `blocks` yields (channels, samples) arrays, once."""
+
+    sample_rate: int
+    channels: int
+    subtype: str
+    precision: str
+    expected: int | None  # the length that the header suggests, good for a progress bar only
+    blocks: Iterator[Array]
+
+    def read(self) -> Array:
+        parts, size = [], 0
+        for block in self.blocks:
+            parts.append(block)
+            size += block.nbytes
+            require_memory(size, "holding this recording", "read a part of it with --duration")
+        return np.concatenate(parts, axis=1)
+
+    def spooled(self, file: IO[bytes]) -> "Audio":
+        """The same audio, decoded into `file` first, so that `expected` is its true length."""
+        length = 0
+        for block in self.blocks:
+            file.write(np.ascontiguousarray(block.T).data)
+            length += block.shape[1]
+        file.seek(0)
+        dtype = np.dtype(REAL[self.precision])
+        size = _BLOCK_VALUES // self.channels * self.channels * dtype.itemsize
+        chunks = iter(lambda: file.read(size), b"")
+        blocks = (np.frombuffer(chunk, dtype).reshape(-1, self.channels).T for chunk in chunks)
+        return replace(self, expected=length, blocks=blocks)
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """An open input: a seekable file, or a pipe of WAV data whose first bytes have been read."""
+
+    file: IO[bytes]
+    head: bytes
+    path: str | None  # None for a pipe
+
+    @property
+    def holds_coefs(self) -> bool:
+        return self.head.startswith(b"PK")
+
+
+@contextmanager
+def open_file(path: PathLike) -> Iterator[InputFile]:
+    """Open a file, a named pipe or "-". WAV is read from a pipe as it comes; the rest needs a copy."""
+    name = os.fspath(path)
+    with ExitStack() as stack:
+        if name == STANDARD_STREAM:
+            if sys.stdin is None or sys.stdin.isatty():
+                raise WavelatError("standard input is a terminal: pipe something into it, or name a file")
+            file: IO[bytes] = sys.stdin.buffer
+        else:
+            file = stack.enter_context(Path(name).open("rb"))
+        head = file.read(_HEAD)
+        if not head:
+            raise WavelatError("the input is empty")
+        if name != STANDARD_STREAM and stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            file.seek(0)
+            yield InputFile(file, head, name)
+        elif WavStream.begins(head):
+            yield InputFile(file, head, None)
+        else:
+            # Only ffmpeg needs a name, and it never sees coefficients.
+            make = tempfile.TemporaryFile if head.startswith(b"PK") else tempfile.NamedTemporaryFile
+            copy = stack.enter_context(make())
+            copy.write(head)
+            shutil.copyfileobj(file, copy, 2**20)
+            copy.seek(0)
+            yield InputFile(copy, head, str(copy.name))
+
+
+@contextmanager
+def open_audio(
+    source: InputFile, selection: Selection, precision: str = "auto", *, live: bool = False
+) -> Iterator[Audio]:
+    """With `live`, a block is whatever a pipe holds at the moment, however little."""
+    if source.holds_coefs:
+        raise WavelatError("this is a coefficient file or another zip archive, not audio")
+    with decoders.open_decoder(source.file, source.head, source.path) as decoder:
+        if decoder.channels > MAX_CHANNELS:
+            raise WavelatError(f"it has {decoder.channels} channels, above the limit of {MAX_CHANNELS}")
+        precision = auto_precision(decoder.subtype) if precision == "auto" else precision
+        rate, new_rate = decoder.sample_rate, int(selection.sr or decoder.sample_rate)
+        first = round(selection.start * rate)
+        stop = math.inf if selection.duration is None else first + max(1, round(selection.duration * rate))
+        size = max(1, int(_BLOCK_VALUES // decoder.channels * min(1, rate / new_rate)))
+        blocks = _cut(decoder.blocks(int(min(size, stop)), REAL[precision], live), first, stop, rate)
+        if selection.mono and decoder.channels > 1:
+            blocks = (block.mean(axis=1, keepdims=True) for block in blocks)
+        channels = 1 if selection.mono else decoder.channels
+        if new_rate != rate:
+            blocks = _resampled(blocks, rate, new_rate, channels, REAL[precision])
+        expected = decoder.length and max(1, int((min(decoder.length, stop) - first) * new_rate / rate))
+        yield Audio(new_rate, channels, decoder.subtype, precision, expected, (block.T for block in blocks))
+
+
+def _cut(blocks: Iterator[Array], first: int, stop: float, rate: int) -> Iterator[Array]:
+    position = 0
+    for block in blocks:
+        part = block[max(first - position, 0) : int(min(stop - position, len(block)))]
+        if not np.isfinite(part).all():
+            bad = max(position, first) + int(np.argmin(np.isfinite(part).all(axis=1)))
+            raise WavelatError(f"the audio holds NaN or infinite samples (at {bad / rate:.3f} s): repair it first")
+        position += len(block)
+        if len(part):
+            yield part
+        if position >= stop:
+            return
+    if not position:
+        raise WavelatError("the audio holds no samples")
+    if position <= first:
+        raise WavelatError(f"--start is past the end of the audio, which lasts {position / rate:.3f} s")
+
+
+def _resampled(blocks: Iterator[Array], rate: int, new_rate: int, channels: int, dtype: type) -> Iterator[Array]:
+    import soxr
+
+    stream = soxr.ResampleStream(rate, new_rate, channels, dtype, "HQ" if dtype is np.float32 else "VHQ")
+    length = 0
+    for block in blocks:
+        result = stream.resample_chunk(np.ascontiguousarray(block))
+        length += len(result)
+        yield result
+    result = stream.resample_chunk(np.zeros((0, channels), dtype), last=True)
+    if not length + len(result):
+        raise WavelatError(f"the audio is shorter than one sample at {new_rate} Hz")
+    yield result

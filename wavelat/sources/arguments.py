@@ -1,0 +1,44 @@
+"""The arguments `source`, `sr` and `transform`, which the applications' public functions share."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from numpy.typing import ArrayLike
+
+from wavelat.base import checks
+from wavelat.base.arrays import as_signal
+from wavelat.base.atomic import PathLike
+from wavelat.coefficients import Coefficients
+from wavelat.errors import ParameterError
+from wavelat.io.audio.reader import Selection
+from wavelat.sources.source import Source, from_coefficients, from_signal, open_source
+from wavelat.sources.transform_request import Defaults, TransformRequest
+from wavelat.transform.interface import Transform
+
+SourceLike = ArrayLike | Coefficients | PathLike
+
+
+def requested(transform: str | Transform, defaults: Defaults) -> TransformRequest | Transform:
+    if not isinstance(transform, str | Transform):
+        raise ParameterError(f"transform must be a name or a transform, not {type(transform).__name__}")
+    return TransformRequest(defaults, transform) if isinstance(transform, str) else transform
+
+
+@contextmanager
+def opened(
+    source: SourceLike, sr: float | None, request: TransformRequest | Transform, *, counted: bool = False
+) -> Iterator[tuple[Source, bool]]:
+    """The source, and whether results should lack the axis of audio channels. `counted` is as for `open_source`."""
+    if isinstance(source, str | os.PathLike | Coefficients) and sr not in (None, getattr(source, "sample_rate", None)):
+        raise ParameterError("the source has its own sample rate: leave sr out, or resample with wavelat.load")
+    if isinstance(source, Coefficients):
+        yield from_coefficients(source, request), source.coefs.ndim == 2
+    elif isinstance(source, str | os.PathLike):
+        with open_source(source, request, Selection(), counted=counted) as file:
+            yield file, file.channels == 1
+    elif sr is None:
+        raise ParameterError("a signal needs its sample rate: give sr")
+    else:
+        signal = as_signal(source)
+        yield from_signal(signal, checks.sample_rate(sr), request), signal.ndim == 1

@@ -1,0 +1,63 @@
+"""The public functions that read and write `Coefficients`."""
+
+from wavelat.base import checks
+from wavelat.base.arrays import REAL
+from wavelat.base.atomic import PathLike
+from wavelat.coefficients import Coefficients
+from wavelat.errors import ParameterError
+from wavelat.filterbank import FilterBank
+from wavelat.io.audio import writer
+from wavelat.io.audio.reader import Selection
+from wavelat.io.coefs_file import Header, write_coefs
+from wavelat.sources.source import from_coefficients, open_source
+from wavelat.sources.transform_request import TransformRequest
+
+
+def load(
+    path: PathLike,
+    bank: FilterBank | None = None,
+    *,
+    precision: str = "auto",
+    mono: bool = False,
+    start: float = 0.0,
+    duration: float | None = None,
+    sr: int | None = None,
+) -> Coefficients:
+    """Read a coefficient file, or read and analyze a recording.
+
+    Args:
+        path: A coefficient file, or audio in any format that wavelat reads.
+        bank: For a recording, the default bank unless given. A coefficient file must agree with it.
+        precision: "single", "double", or "auto" for the one in which the samples come back bit for bit.
+        mono: Whether to average the audio channels.
+        start: Seconds of audio to skip.
+        duration: The most seconds of audio to read.
+        sr: A sample rate to resample the audio to.
+
+    Returns:
+        `Coefficients`, whose matrix is (M+1, frames) for mono, else (audio channels, M+1, frames).
+    """
+    precision = checks.choice("precision", precision, ("auto", *REAL))
+    selection = Selection(mono, start, duration, sr)
+    with open_source(path, bank or TransformRequest(), selection, precision=precision) as source:
+        whole = source.whole()
+    assert isinstance(source.transform, FilterBank)
+    coefs = whole.coefs[0] if source.channels == 1 else whole.coefs
+    return Coefficients(coefs, source.transform, int(source.sample_rate), whole.length, source.subtype)
+
+
+def save(path: PathLike, data: Coefficients) -> None:
+    """Write a coefficient file, or the audio that it stands for. The file appears whole or not at all.
+
+    Args:
+        path: With an audio format's extension, such as .wav, the synthesized signal is written.
+        data: `Coefficients`, whose matrix is (M+1, frames) or (audio channels, M+1, frames).
+    """
+    if not isinstance(data, Coefficients):
+        raise ParameterError("save needs Coefficients(coefs, bank, sample_rate, length)")
+    source = from_coefficients(data, data.bank)
+    if writer.format_by_name(path):
+        writer.write_signal(path, data.synthesize(), data.sample_rate, data.subtype)
+    else:
+        header = Header(data.bank, data.sample_rate, data.length, data.subtype, source.channels, data.coefs.dtype)
+        write_coefs(path, header, (block for block, _ in source.frames(None)))
