@@ -41,7 +41,7 @@ def count_row(preset: str) -> list[Any]:
     bank = wavelat.FilterBank.from_config(preset)
     longest = 2 * bank._design.wavelet.extent(1e-6) / bank.grid.rows.widths[0]
     paper = 2 * bank.M_C * longest * (1 + math.log(bank.M / (bank.M_C - 1)))
-    return [preset, round(longest), round(paper), bank._kernels.analysis("single", None).products]
+    return [preset, round(longest), round(paper), bank._kernels.analysis("single", None).tiling.products]
 
 
 def online_delays(x: Array) -> Array:

@@ -48,7 +48,7 @@ def versus(name: str, ours: Any, theirs: Any, rounds: int = 7) -> list[Any]:
 
 def first_use(x: Array, folder: str) -> None:
     os.environ["WAVELAT_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
-    kernels._analysis_plan.cache_clear()
+    kernels._analysis_plans.cache_clear()
     trip(wavelat.FilterBank(), x)
 
 
@@ -111,7 +111,7 @@ def share_of_peak(x: Array) -> Rows:
     seconds = race(jobs | {"peak": partial(np.matmul, square, square)})
     peak = 2 * len(square) ** 3 / seconds["peak"] / 1e9
     for name in jobs:
-        products = getattr(bank._kernels, name)("single", None).products
+        products = getattr(bank._kernels, name)("single", None).tiling.products
         rate = 2 * products * c.shape[1] / seconds[name] / 1e9
         yield [name, round(products / bank.hop), rate, peak, f"{rate / peak:.0%}"]
 

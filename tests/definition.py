@@ -48,3 +48,35 @@ def matrix(bank, response, period, frames):
     g = filters(response, bank.M, bank.M_C, bank.hop, period)
     n = np.arange(period) - bank.hop * np.asarray(frames)[:, None]
     return np.array([np.conj(row[(n - delay) % period]) for row, delay in zip(g, bank.delays, strict=True)])
+
+
+def musical_rows(B, fmin, sr, hop, red=4):
+    """The centres, bandwidths and squared norms of a musical bank."""
+    r, f0, step = 2 ** (1 / B), fmin / sr, 1 / (red * hop)
+    M_C = round(max(1 / np.log(r), f0 / step))
+    f = [k * f0 / M_C for k in range(M_C)] + [f0]
+    while (following := f0 * 2 ** ((len(f) - M_C) / B)) * np.log(r) <= step:
+        f.append(following)
+    f = np.array([*f[:-1], *np.linspace(f[-1], 0.5, round((0.5 - f[-1]) / step) + 1)])
+    s = np.array([(f[1] - f[0]) / 2, *(f[2:] - f[:-2]) / 2, f[-1] - f[-2]])
+    return f, np.maximum(f, f0), 2 * hop * s
+
+
+def spectrum(response, centre, width, squared_norm, period, images=1):
+    """ĝ_j at `period` frequencies. Its norm is that of the filter before it is wrapped round so short a period."""
+
+    def sampled(size):
+        f = np.fft.fftfreq(size) + np.arange(-images, images + 1)[:, None]
+        return response(1 + (f - centre) / width).sum(axis=0)
+
+    values = sampled(period)
+    fine = values if period * width > 400 else sampled(int(400 / width))
+    return values * np.sqrt(squared_norm / np.mean(np.abs(fine) ** 2))
+
+
+def musical_matrix(bank, response, rows, frames, images=1):
+    """The analysis of one period of `frames` hops, as (rows · frames, samples)."""
+    period = frames * bank.hop
+    n = np.arange(period) - bank.hop * np.arange(frames)[:, None]
+    filters = (np.fft.ifft(spectrum(response, *row, period, images)) for row in zip(*rows, strict=True))
+    return np.vstack([np.conj(g[(n - delay) % period]) for g, delay in zip(filters, bank.delays, strict=True)])

@@ -66,7 +66,9 @@ def test_config_examples(cli, song):
     assert wavelat.FilterBank.from_config("a.toml") == wavelat.FilterBank.from_config("a.yaml")
 
 
-@pytest.mark.parametrize("name", ["FilterBank", "STFT", "ClassicalWavelets", "onsets", "griffinlim", "nmf"])
+@pytest.mark.parametrize(
+    "name", ["FilterBank", "STFT", "ClassicalWavelets", "onsets", "griffinlim", "nmf", "cqt", "plot"]
+)
 def test_docstring_examples(name):
     result = doctest.testmod(import_module(getattr(wavelat, name).__module__))
     assert result.attempted

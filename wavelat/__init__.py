@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 from wavelat.errors import NotInvertibleError, ParameterError, WavelatError, WavelatWarning
 
 if TYPE_CHECKING:
+    from wavelat.applications.cqt.api import cqt
     from wavelat.applications.nmf.api import nmf
     from wavelat.applications.onsets.api import onsets
     from wavelat.applications.phase.api import griffinlim
     from wavelat.coefficients import Coefficients
     from wavelat.filterbank import FilterBank
     from wavelat.io.labels import read_labels
+    from wavelat.plotting.api import plot
     from wavelat.sources.load_save import load, save
     from wavelat.transform.classical import ClassicalWavelets
     from wavelat.transform.stft import STFT
@@ -29,10 +31,12 @@ __all__ = [
     "ParameterError",
     "WavelatError",
     "WavelatWarning",
+    "cqt",
     "griffinlim",
     "load",
     "nmf",
     "onsets",
+    "plot",
     "read_labels",
     "save",
 ]
@@ -43,10 +47,12 @@ _MODULES = {
     "ClassicalWavelets": "transform.classical",
     "Coefficients": "coefficients",
     "FilterBank": "filterbank",
+    "cqt": "applications.cqt.api",
     "griffinlim": "applications.phase.api",
     "load": "sources.load_save",
     "nmf": "applications.nmf.api",
     "onsets": "applications.onsets.api",
+    "plot": "plotting.api",
     "read_labels": "io.labels",
     "save": "sources.load_save",
 }

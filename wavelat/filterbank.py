@@ -42,22 +42,25 @@ def _arguments_of(
 
 
 class FilterBank:
-    """Linearly spaced constant-Q wavelets with one hop and a delay per channel. Immutable.
+    """Constant-Q wavelets with one hop and a delay per channel. Immutable.
 
-    `analyze` turns (..., samples) into (..., M+1, frames), and `synthesize` turns that back.
+    `analyze` turns (..., samples) into (..., M+1, frames), and `synthesize` turns that back. The channels are evenly
+    spaced, as in the paper, unless `bins_per_octave` makes it a musical bank.
 
     Args:
-        wavelet: Text such as "cauchy:900", or a function that returns the frequency response for an
-            array of u > 0, with its peak at u = 1.
-        M: The channels are 0 to M, from 0 Hz to half the sample rate.
+        wavelet: Text such as "cauchy:900", or a function that returns the frequency response for an array of u > 0,
+            with its peak at u = 1. By default "cauchy:900"; for a musical bank, "cauchy" with a Q that suits its bins.
+        M: The channels are 0 to M, from 0 Hz to half the sample rate. A musical bank takes none.
         M_C: How many of the lowest channels are compensation channels of equal bandwidth.
-        red: The oversampling, 4 unless `hop` is given.
-        hop: Samples from frame to frame.
+        red: The oversampling: 4 unless `M` and `hop` imply another. For a musical bank, that of its even part.
+        hop: Samples from frame to frame. For a musical bank, by default the power of two nearest to 11.6 ms.
         delays: "kronecker[:step]", "digital", "vdc", "none", or M+1 fractions of the hop.
         boundary: "zero" or "periodic".
         q: A Q-factor, which replaces the wavelet's first parameter.
-        fmin: Chooses M so that the constant-Q range starts here, in hertz.
-        sr: The sample rate that `fmin` refers to.
+        fmin: Where the constant-Q range starts, in hertz or as a note such as "A0". For a musical bank, the lowest
+            bin, 32.703 Hz by default. Otherwise it chooses M.
+        bins_per_octave: Spaces the channels geometrically from `fmin`, up to where the even spacing is finer.
+        sr: The sample rate that `fmin` and a musical bank's default hop refer to.
 
     Example:
         >>> import numpy as np
@@ -128,6 +131,11 @@ class FilterBank:
         return self.grid.rows.compensation
 
     @property
+    def bins_per_octave(self) -> int | None:
+        """Of a musical bank. None for the paper's even spacing."""
+        return self.grid.rows.bins_per_octave
+
+    @property
     def hop(self) -> int:
         """Samples from frame to frame."""
         return self._design.hop
@@ -186,7 +194,7 @@ class FilterBank:
         *lead, length = signal.shape
         if not length:
             raise WavelatError("the signal is empty: it needs at least one sample")
-        plan = self._kernels.analysis(precision_of(signal), tolerance)
+        plan = self._kernels.analysis(precision_of(signal), tolerance, progress)
         c = blocks.analyze_whole(plan, self.grid, signal.reshape(-1, length), partial(progress, "analysis"))
         return c.reshape(*lead, *c.shape[1:]).swapaxes(-1, -2)
 
@@ -217,17 +225,20 @@ class FilterBank:
         y = blocks.synthesize_whole(plan, self.grid, coefs, length, partial(progress, "synthesis"))
         return y.reshape(*lead, length)
 
-    def analyzer(self, *, precision: str | None = None, tolerance: float | None = None) -> Analyzer:
+    def analyzer(
+        self, *, precision: str | None = None, tolerance: float | None = None, progress: Progress = no_progress
+    ) -> Analyzer:
         """Analyze a signal that arrives in blocks. It needs the zero boundary.
 
         Args:
             precision: "single" or "double". By default, that of the first block.
             tolerance: As for `analyze`.
+            progress: As for `analyze`.
 
         Returns:
             A stream whose `push` takes (..., samples) and gives (..., M+1, frames), and whose `flush` ends it.
         """
-        plan_for = partial(self._kernels.analysis, tolerance=tolerance)
+        plan_for = partial(self._kernels.analysis, tolerance=tolerance, progress=progress)
         return Analyzer(self.grid, self.M + 1, plan_for, _checked(precision))
 
     def synthesizer(

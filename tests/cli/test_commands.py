@@ -63,6 +63,18 @@ def test_a_singular_bank(cli, refused, song):
         ("analyze song.wav -o - --json", "standard output"),
         ("synthesize a.npz -o a.xyz", "audio format"),
         ("synthesize a.npz -o a.flac --subtype FLOAT", "subtype"),
+        ("analyze song.wav --bins-per-octave 0", "at least 1"),
+        ("analyze song.wav --bins-per-octave 1000", "at most 192"),
+        ("analyze song.wav --bins-per-octave 12.5", "whole number"),
+        ("analyze song.wav --bins-per-octave 12 --fmin 0", "above 0"),
+        ("analyze song.wav --bins-per-octave 12 --fmin 5000", "at most 3775.5 Hz"),
+        ("analyze song.wav --bins-per-octave 12 --fmin H2", "note such as"),
+        ("analyze song.wav --bins-per-octave 96 --fmin 0.1", "raise fmin"),
+        ("analyze song.wav --bins-per-octave 12 --hop 8192 --red 8", "lower the hop"),
+        ("analyze song.wav -c music -M 100", "does not apply"),
+        ("cqt song.wav -M 100", "does not apply"),
+        ("cqt song.wav --bins 100", "at most 84"),
+        ("bounds --optimize -c music", "does not apply"),
         ("bounds --optimize -M 100", "--max-M"),
         ("bounds --red 2,4 --save-config a.toml", "one bank"),
         ("onsets song.wav --threshold nan", "finite"),
@@ -106,7 +118,8 @@ def test_info_and_demo(cli, refused):
     assert names("wavelat-demo") == ["demo.npz", "demo.png", "demo.wav", "demo_back.wav"]
     audio, coefs = cli("info", demo["audio"], demo["coefs"], "--json").records
     assert (audio["length"], audio["channels"]) == (coefs["length"], coefs["channels"]) == (220_500, 2)
-    assert "cauchy:900" in cli("info", demo["coefs"]).out
+    assert coefs["bins_per_octave"] == 24
+    assert coefs["wavelet"] in cli("info", demo["coefs"]).out
     refused("demo", cause="--force", status=1)
 
 

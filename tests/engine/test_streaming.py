@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SMALL, error, noise
+from support import MUSICAL, SMALL, error, noise
 
 from wavelat import STFT, FilterBank, WavelatError
 
 BANKS = [FilterBank(**SMALL), FilterBank("bspline:2", M=16, M_C=8, red=4, delays=np.linspace(-9, -5, 17))]
+BANKS += [FilterBank(**MUSICAL | {"fmin": 110})]
 CUTS = st.lists(st.integers(0, 1500), max_size=12).map(sorted)
 
 

@@ -23,12 +23,12 @@ def round_trip(**settings):
 
 def test_duals_are_computed_once(monkeypatch):
     first = round_trip()
-    monkeypatch.setattr(kernels, "dual_filters", None)
+    monkeypatch.setattr(kernels, "dual_plan", lambda *_: pytest.fail("it computed duals"))
     assert np.array_equal(round_trip(), first)
 
 
 def test_analyze_computes_no_duals(cli, song, cache, monkeypatch):
-    monkeypatch.setattr(kernels, "dual_filters", None)
+    monkeypatch.setattr(kernels, "dual_plan", lambda *_: pytest.fail("it computed duals"))
     cli("analyze", song, *SMALL_FLAGS)
     assert not cache.exists()
 

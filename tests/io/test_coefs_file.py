@@ -9,10 +9,10 @@ import pytest
 import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import DATA, SMALL, SMALL_FLAGS, edit_npz, error, names, noise
+from support import DATA, MUSICAL, MUSICAL_FLAGS, SMALL, SMALL_FLAGS, edit_npz, error, names, noise
 
 import wavelat
-from wavelat.io import coefs_file
+from wavelat.io import matrices
 
 
 @pytest.fixture
@@ -42,6 +42,29 @@ def test_format_1_still_opens():
     assert np.array_equal(np.rint(data.synthesize().T * 2**15), soundfile.read(DATA / "source.wav", dtype="int16")[0])
 
 
+def test_format_2_still_opens():
+    data = wavelat.load(DATA / "coefs-format-2.npz")
+    assert data.bank == wavelat.FilterBank(bins_per_octave=6, fmin=440, hop=16, red=2, sr=8000)
+    assert np.array_equal(np.rint(data.synthesize().T * 2**15), soundfile.read(DATA / "source.wav", dtype="int16")[0])
+
+
+def test_a_musical_bank_is_format_2(cli, song):
+    cli("analyze", song, *MUSICAL_FLAGS)
+    with np.load("song.npz") as file:
+        config = json.loads(str(file["config"]))
+        assert (file["format_version"], config.pop("subtype")) == (2, "PCM_16")
+        assert wavelat.FilterBank(**config) == wavelat.FilterBank(**MUSICAL)
+        assert error(file["coefs"], wavelat.FilterBank(**MUSICAL).analyze(soundfile.read(song)[0].T)) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("settings", "rows", "pad"), [({"bins_per_octave": 12}, 555, 80), ({"bins_per_octave": 36}, 697, 230)]
+)
+def test_the_shape_of_format_2_stays(settings, rows, pad):
+    bank = wavelat.FilterBank(**settings, sr=22050)
+    assert (bank.M + 1, np.count_nonzero(bank.times(1, 1) < 0)) == (rows, pad)
+
+
 @pytest.mark.parametrize(
     ("wavelet", "pad"),
     [("cauchy:900", 12), ("morse:900", 11), ("bspline:6", 5), ("morlet:6", 12), ("fbsp:3", 18), ("analyticsp:3", 20)],
@@ -53,7 +76,7 @@ def test_the_boundary_frames_of_format_1_stay(wavelet, pad):
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
 @pytest.mark.parametrize(("order", "dtype"), [("C", "<c8"), ("F", "<c16"), ("C", ">c8")])
 def test_edited_files_synthesize(cli, stored, monkeypatch, save, order, dtype):
-    monkeypatch.setattr(coefs_file, "_BLOCK_BYTES", 10_000)
+    monkeypatch.setattr(matrices, "_BLOCK_BYTES", 10_000)
     data = wavelat.load(stored)
     masked = data.coefs * (data.frequencies < 1000)[:, None]
     edit_npz(stored, "e.npz", save, coefs=masked.astype(dtype, order=order))
@@ -77,7 +100,7 @@ def test_save_and_load(stored):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda c: {"format_version": 2}, "upgrade wavelat"),
+        (lambda c: {"format_version": 3}, "upgrade wavelat"),
         (lambda c: {"coefs": c[:, 1:]}, "shape"),
         (lambda c: {"coefs": c[..., 1:]}, "shape"),
         (lambda c: {"coefs": c * np.nan}, "NaN"),

@@ -3,9 +3,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from matplotlib.figure import Figure
 from matplotlib.image import imread
-from support import SMALL, SMALL_FLAGS, clicks, noise
+from support import MUSICAL, SMALL, SMALL_FLAGS, clicks, noise
 
+import wavelat
 from wavelat import FilterBank
 from wavelat.config.keys import BankSettings
 from wavelat.frames.coverage import accumulated_spectrogram, responses
@@ -81,3 +83,31 @@ def test_each_picture_is_written_whatever_the_name(cli, command, name, magic):
     Path("labels.txt").write_text("0.1\n")
     assert not cli(*[word.replace("{}", source) for word in command.split()], name, "-q", *SMALL_FLAGS).err
     assert Path(name).read_bytes().startswith(magic)
+
+
+def pixels(figure):
+    figure.savefig("a.png", dpi=figure.dpi)
+    return imread("a.png")[::-1, :, :3]
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+@pytest.mark.parametrize("kind", ["signal", "view"])
+def test_a_note_is_drawn_at_its_name(kind, own_axes):
+    x, bank = np.sin(2 * np.pi * 130.81 * np.arange(16000) / 8000), FilterBank(**MUSICAL)
+    ax = Figure().add_subplot() if own_axes else None
+    figure = (
+        wavelat.plot(x, 8000, ax, transform=bank) if kind == "signal" else wavelat.plot(wavelat.cqt(x, 8000), ax=ax)
+    )
+    image, axes = pixels(figure), figure.axes[0]
+    assert ax in (None, axes)
+    ticks = {label.get_text(): label.get_position()[1] for label in axes.get_yticklabels()}
+    across, up = axes.transData.transform((1, ticks["C3"]))
+    column = image[int(axes.bbox.y0) + 1 : int(axes.bbox.y1), int(across)].sum(axis=1)
+    assert axes.bbox.y0 + 1 + np.flatnonzero(column == column.max()).mean() == pytest.approx(up, abs=2)
+
+
+def test_the_picture_fills_its_frame():
+    figure = wavelat.plot(np.zeros(8000), 8000, transform=FilterBank(**SMALL))
+    box = figure.axes[0].bbox
+    is_dark = pixels(figure)[int(box.y0) - 3 : int(box.y1) + 6, int(box.x0) + 50].max(axis=1) < 0.9
+    assert np.count_nonzero(np.diff(is_dark)) == 2

@@ -17,7 +17,7 @@ def precision_of(values: Array | np.dtype) -> str:
     return "single" if np.result_type(values).char in "efF" else "double"
 
 
-def _numeric(values: ArrayLike, kinds: str, requirement: str) -> Array:
+def numeric(values: ArrayLike, kinds: str, requirement: str) -> Array:
     try:
         array = np.asarray(values)
     except ValueError:
@@ -29,7 +29,7 @@ def _numeric(values: ArrayLike, kinds: str, requirement: str) -> Array:
 
 def as_signal(x: ArrayLike) -> Array:
     """`x` as a finite float32 or float64 array with time on its last axis."""
-    array = _numeric(x, "fiub", "the signal must be an array of real numbers")
+    array = numeric(x, "fiub", "the signal must be an array of real numbers")
     if array.ndim == 0:
         raise WavelatError("the signal must have the shape (..., samples), not be a scalar")
     array = array.astype(REAL[precision_of(array)], copy=False)
@@ -40,7 +40,7 @@ def as_signal(x: ArrayLike) -> Array:
 
 def as_coefs(c: ArrayLike, shape: tuple[int | None, ...]) -> Array:
     """`c` as a float or complex array whose last axes are `shape` (None stands for any size)."""
-    array = _numeric(c, "cfiub", "the coefficients must be an array of numbers")
+    array = numeric(c, "cfiub", "the coefficients must be an array of numbers")
     tail = array.shape[-len(shape) :]
     if len(tail) < len(shape) or any(want not in (None, got) for want, got in zip(shape, tail, strict=True)):
         wanted = ", ".join("frames" if size is None else str(size) for size in shape)

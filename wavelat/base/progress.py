@@ -8,3 +8,8 @@ Progress = Callable[[str, float], None]
 
 def no_progress(stage: str, share: float) -> None:
     pass
+
+
+def part_of(progress: Progress, index: int, count: int) -> Progress:
+    """The progress of step `index`, where `count` equal steps make up a stage."""
+    return lambda stage, share: progress(stage, (index + share) / count)

@@ -10,6 +10,7 @@ from wavelat.filterbank import FilterBank
 from wavelat.frames.bounds import REMEDY
 from wavelat.frames.estimate import estimate_bounds
 from wavelat.io.coefs_file import Header
+from wavelat.io.view_file import ViewHeader
 from wavelat.transform.delays import parse_delays
 from wavelat.transform.design import resolve
 
@@ -17,16 +18,17 @@ _SPARSE_RATIO = 100  # the sparsest banks in use, at oversampling 1.2, have abou
 
 
 def bank_record(bank: FilterBank) -> dict[str, Any]:
+    settings = bank.settings()
     return {
         "wavelet": bank.wavelet,
         "M": bank.M,
         "M_C": bank.M_C,
         "hop": bank.hop,
         "red": bank.red,
-        "delays": parse_delays(bank.settings()["delays"]),
+        "delays": parse_delays(settings["delays"]),
         "boundary": bank.boundary,
         "q_factor": bank.q_factor,
-    }
+    } | {key: settings[key] for key in ("bins_per_octave", "fmin") if key in settings}
 
 
 def audio_record(sample_rate: float, channels: int, length: int, subtype: str) -> dict[str, Any]:
@@ -43,6 +45,14 @@ def coefs_record(header: Header) -> dict[str, Any]:
     audio = audio_record(header.sample_rate, header.channels, header.length, header.subtype)
     matrix = {"shape": header.shape, "precision": header.precision, "magnitude": header.magnitude}
     return audio | matrix | bank_record(header.bank)
+
+
+def view_record(header: ViewHeader) -> dict[str, Any]:
+    audio = audio_record(header.sample_rate, header.channels, header.length, "")
+    del audio["subtype"]
+    return (
+        audio | {"shape": header.shape, "bins": header.bins.count, "chroma": header.chroma} | bank_record(header.bank)
+    )
 
 
 @lru_cache(maxsize=8)

@@ -9,13 +9,14 @@ from wavelat.batch.attempt import Work
 from wavelat.batch.dispatch import outcomes
 from wavelat.batch.tasks import Batch, Outcome, Task
 from wavelat.cli import report
+from wavelat.cli.bank_check import check_bank
 from wavelat.sources.transform_request import TransformRequest
 
 
 def check_request(request: TransformRequest, tasks: Sequence[Task], sr: int | None) -> None:
     """Report wrong bank settings once and up front, not once per input."""
     if not all(task.input.lower().endswith(".npz") for task in tasks):
-        request.build(sr or 44100)
+        check_bank(request, sr)
 
 
 def run_tasks(

@@ -35,14 +35,29 @@ class BankSettings:
         "--wavelet",
         "SPEC",
         "cauchy, morse, bspline, morlet, fbsp or analyticsp, and its parameter.  [default: {wavelet}]",
-        default="cauchy:900",
         beats="q",
     )
     _: KW_ONLY
     M: int | None = _key("-M --M", "N", "The channels are 0 to M.  [default: to suit the rest]", beats="fmin")
-    M_C: int | None = _key("--mc", "N", "Compensation channels.  [default: to suit the rest]", aliases="mc")
-    red: float | None = _key("--red", "R", "The oversampling.  [default: {red}]", aliases="oversampling", beats="hop")
-    hop: int | None = _key("--hop", "N", "Samples between frames, instead of --red.", beats="red")
+    M_C: int | None = _key(
+        "--mc",
+        "N",
+        "Compensation channels, which cover what lies below the constant-Q range.  [default: to suit the rest]",
+        aliases="mc",
+    )
+    red: float | None = _key(
+        "--red",
+        "R",
+        "The oversampling: numbers stored per sample. More is more stable.  [default: {red}]",
+        aliases="oversampling",
+        beats="hop",
+    )
+    hop: int | None = _key(
+        "--hop",
+        "N",
+        "Samples between frames, instead of --red. A musical bank takes both.  [default there: 11.6 ms]",
+        beats="red",
+    )
     delays: str | Sequence[float] | Array = _key(
         "--delays",
         "SPEC",
@@ -53,7 +68,18 @@ class BankSettings:
         "--boundary", "[zero|periodic]", "What lies beyond the signal's ends.  [default: zero]", default="zero"
     )
     q: float | None = _key("--q", "Q", "A Q-factor, instead of the wavelet's parameter.")
-    fmin: float | None = _key("--fmin", "HZ", "Where the constant-Q range starts, instead of -M.", beats="M")
+    fmin: float | str | None = _key(
+        "--fmin",
+        "HZ|NOTE",
+        "Where the constant-Q range starts, instead of -M.  [default: C1 with --bins-per-octave]",
+        beats="M",
+    )
+    bins_per_octave: int | None = _key(
+        "--bins-per-octave",
+        "B",
+        "Use a musical bank, which has this many channels in each of its low octaves: 12 for semitones.",
+        beats="M M_C",
+    )
     sr: float = 44100  # no key: commands take it from their input
 
 
@@ -63,6 +89,8 @@ BANK_KEYS: dict[str, Key] = {item.name: item.metadata["key"] for item in fields(
 def override(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
     """Bank settings in which `top` wins, also over the keys of `base` that say the same another way."""
     beaten = {rival for name in top if name in BANK_KEYS for rival in BANK_KEYS[name].beats}
+    if "bins_per_octave" in base | top:  # a musical bank's hop and oversampling are independent
+        beaten -= {"hop", "red"}
     if "wavelet" in top and ":" not in str(top["wavelet"]):  # a bare family name still needs the Q
         beaten.discard("q")
     return {key: value for key, value in base.items() if key not in beaten} | top

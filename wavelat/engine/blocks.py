@@ -4,19 +4,23 @@ Signals are (signals, samples) and coefficients (signals, frames, channels). Wor
 that fit the processor's cache, and the blocks are shared among threads.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from wavelat.base.arrays import Array, require_finite
-from wavelat.engine.framing import Framing
-from wavelat.engine.plan import Band, Plan
+from wavelat.engine import products
+from wavelat.engine.framing import Framing, overlaps
+from wavelat.engine.narrow import Circle, Narrow
+from wavelat.engine.plan import Plan
 from wavelat.engine.threads import each
 
 _BLOCK_VALUES = 200_000  # coefficients in a block
 
 Block = tuple[slice, slice]  # signals and frames
 Report = Callable[[float], None] | None
+Result = TypeVar("Result")
 
 
 def analyze_whole(plan: Plan, framing: Framing, x: Array, report: Report = None) -> Array:
@@ -26,111 +30,129 @@ def analyze_whole(plan: Plan, framing: Framing, x: Array, report: Report = None)
 
 
 def synthesize_whole(plan: Plan, framing: Framing, c: Array, length: int, report: Report = None) -> Array:
-    y = require_finite(synthesize(plan, c, report=report))
-    y = wrap(y, plan.start, c.shape[1] * plan.hop) if framing.periodic else y[:, framing.pad * plan.hop - plan.start :]
-    return np.ascontiguousarray(y[:, :length])
+    period = c.shape[1] * plan.hop if framing.periodic else None
+    y = synthesize(plan, c, -framing.pad * plan.hop, period or length, periodic=framing.periodic, report=report)
+    return require_finite(np.ascontiguousarray(y[:, :length]))
 
 
 def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None = None, report: Report = None) -> Array:
     """`frames` frames of `x`, the first at sample `time`. Outside, `x` is zero or repeats with `period`."""
-    c = np.empty((len(x), frames, len(plan.order)), np.result_type(plan.dtype, np.complex64))
-    position = np.argsort(plan.order)
+    tiling, narrow, hop = plan.tiling, plan.narrow, plan.hop
+    c = np.empty((len(x), frames, plan.channels), np.result_type(plan.dtype, np.complex64))
+    heard = range(frames) if period else frames_in_reach(plan, time, frames, x.shape[1])
+    c[:, : heard.start] = c[:, heard.stop :] = 0
 
-    def run(block: Block) -> None:
+    def by_products(block: Block) -> None:
         signals, span = block
-        count = span.stop - span.start
-        first = time + plan.start + span.start * plan.hop
-        samples = _segment(x[signals], first, first + (count + plan.rows - 1) * plan.hop, period)
-        rows = samples.reshape(len(samples), -1, plan.hop)
-        tiled = np.empty((len(rows) * count, 2 * len(position)), plan.dtype)
-        for band in plan.bands:
-            _analyze_band(band, rows[:, band.first : band.first + count + band.rows - 1], tiled)
-        np.take(tiled.view(c.dtype).reshape(len(rows), count, -1), position, 2, c[block], "clip")
+        samples = _segment(x[signals], *samples_in_reach(plan, time, span), period)
+        np.take(products.analyze(tiling, samples), plan.sources, 2, c[block], "clip")
 
-    blocks = _blocks(plan, len(x), frames)
-    for done, _ in enumerate(each(run, blocks), 1):
-        if report:
-            report(done / len(blocks))
+    def by_fft(block: Block) -> None:
+        assert narrow
+        signals, span = block
+        circle = circle_for(narrow, span, time, x.shape[1], period)
+        first = time + circle.origin * hop
+        values = narrow.analyze(_segment(x[signals], first, first + circle.hops * hop, period), circle.size)
+        for ours, theirs in _laps(span.start - circle.origin, span.stop - span.start, circle.size):
+            c[block][:, ours, : narrow.count] = values[..., theirs].swapaxes(1, 2)
+
+    for _ in _run(by_products, _product_blocks(plan, len(x), heard), report):
+        pass
+    for _ in _run(by_fft, _fft_blocks(narrow, len(x), frames), None):
+        pass
     return c
 
 
-def synthesize(plan: Plan, c: Array, *, report: Report = None) -> Array:
-    """The transpose of `analyze`. The result begins `plan.start` samples from the first frame."""
-    frames = c.shape[1]
-    y = np.zeros((len(c), frames + plan.rows - 1, plan.hop), plan.dtype)
+def synthesize(plan: Plan, c: Array, time: int, length: int, *, periodic: bool = False, report: Report = None) -> Array:
+    """The transpose of `analyze`: `length` samples, which are one period if `periodic`. Callers check for NaN."""
+    tiling, narrow, hop = plan.tiling, plan.narrow, plan.hop
+    frames, period = c.shape[1], length if periodic else None
+    complex_type = np.result_type(plan.dtype, np.complex64)
+    heard = range(frames) if periodic else frames_in_reach(plan, time, frames, length)
+    order = tiling.order + plan.narrow_count
 
-    def run(block: Block) -> Array:
-        part = np.ascontiguousarray(c[block], np.result_type(plan.dtype, np.complex64))
-        signals, count, _ = part.shape
-        tiled = np.take(part, plan.order, 2, mode="clip").reshape(signals * count, -1).view(plan.dtype)
-        rows = np.zeros((plan.hop, signals, count + plan.rows - 1), plan.dtype)
-        with np.errstate(invalid="ignore", over="ignore"):  # callers check the result
-            for band in plan.bands:
-                _synthesize_band(band, tiled, rows[..., band.first : band.first + count + band.rows - 1])
-        return np.ascontiguousarray(rows.transpose(1, 2, 0))
+    @np.errstate(invalid="ignore", over="ignore")
+    def by_products(block: Block) -> tuple[slice, int, Array]:
+        part = np.take(np.ascontiguousarray(c[block], complex_type), order, 2, mode="clip")
+        return block[0], samples_in_reach(plan, time, block[1])[0], products.synthesize(tiling, part)
 
-    blocks = _blocks(plan, len(c), frames)
-    for done, (rows, (signals, span)) in enumerate(zip(each(run, blocks), blocks, strict=True), 1):
-        with np.errstate(invalid="ignore", over="ignore"):
-            y[signals, span.start : span.start + rows.shape[1]] += rows
+    @np.errstate(invalid="ignore", over="ignore")
+    def by_fft(block: Block) -> tuple[slice, int, Array]:
+        assert narrow
+        signals, span = block
+        circle, part = circle_for(narrow, span, time, length, period), c[block][..., : narrow.count]
+        values = np.zeros((len(part), narrow.count, circle.size), complex_type)
+        for ours, theirs in _laps(span.start - circle.origin, span.stop - span.start, circle.size):
+            values[..., theirs] += part[:, ours].swapaxes(1, 2)
+        return signals, time + circle.origin * hop, narrow.synthesize(values)[:, : circle.hops * hop]
+
+    y = np.zeros((len(c), length), plan.dtype)
+    for work, blocks, told in (
+        (by_products, _product_blocks(plan, len(c), heard), report),
+        (by_fft, _fft_blocks(narrow, len(c), frames), None),
+    ):
+        for signals, start, samples in _run(work, blocks, told):
+            with np.errstate(invalid="ignore", over="ignore"):
+                for ours, theirs in overlaps(start, samples.shape[1], length, period):
+                    y[signals, theirs] += samples[:, ours]
+    return y
+
+
+def frames_in_reach(plan: Plan, time: int, frames: int, length: int) -> range:
+    """The frames whose tiles touch a signal of `length` samples. Long rows can make the boundary far wider."""
+    first = min(max((-time - plan.tiling.stop) // plan.hop + 1, 0), frames)
+    return range(first, min(max(-((time + plan.tiling.start - length) // plan.hop), first), frames))
+
+
+def samples_in_reach(plan: Plan, time: int, span: slice) -> tuple[int, int]:
+    """The start and the stop of the samples that the tiles of these frames touch."""
+    return time + span.start * plan.hop + plan.tiling.start, time + (span.stop - 1) * plan.hop + plan.tiling.stop
+
+
+def circle_for(narrow: Narrow, span: slice, time: int, length: int, period: int | None) -> Circle:
+    """The block in which the FFT path joins these frames with a signal of `length` samples."""
+    if period is None:
+        return narrow.circle(span, range(-time // narrow.hop, -((time - length) // narrow.hop)))
+    circle, hops = narrow.circle(span, None), period // narrow.hop
+    return circle if circle.size < hops else Circle(0, hops, hops)  # a short period is its own block
+
+
+def _run(work: Callable[[Block], Result], blocks: Sequence[Block], report: Report) -> Iterator[Result]:
+    for done, result in enumerate(each(work, blocks) if blocks else (), 1):
+        yield result
         if report:
             report(done / len(blocks))
-    return y.reshape(len(y), y.shape[1] * plan.hop)
 
 
-def wrap(y: Array, start: int, period: int) -> Array:
-    """Fold `y`, which begins at sample `start`, onto one period."""
-    before = start % period
-    padded = np.pad(y, ((0, 0), (before, -(before + y.shape[1]) % period)))
-    return padded.reshape(len(y), padded.shape[1] // period, period).sum(axis=1)
-
-
-def _analyze_band(band: Band, rows: Array, tiled: Array) -> None:
-    stream = np.ascontiguousarray(rows) if band.basis is None else rows @ band.basis
-    signals, length, width = stream.shape
-    shape = (signals, length - band.rows + 1, band.rows * width)
-    # BLAS cannot read overlapping windows in place.
-    windows = np.ndarray(shape, stream.dtype, stream, strides=stream.strides).copy().reshape(len(tiled), -1)
-    for tile in band.tiles:
-        samples, columns = tile.taps.shape
-        out = tiled[:, 2 * tile.column : 2 * tile.column + columns]
-        np.matmul(windows[:, tile.offset : tile.offset + samples], tile.taps, out=out)
-
-
-def _synthesize_band(band: Band, tiled: Array, rows: Array) -> None:
-    """`rows` is (hop, signals, rows). With the frames last, each tile adds to one contiguous stretch."""
-    hop, signals, length = rows.shape
-    width = hop if band.basis is None else band.basis.shape[1]
-    windows = np.zeros((band.rows * width, len(tiled)), tiled.dtype)
-    for tile in band.tiles:
-        samples, columns = tile.taps.shape
-        part = tiled[:, 2 * tile.column : 2 * tile.column + columns]
-        windows[tile.offset : tile.offset + samples] += tile.taps @ part.T
-    stream = rows if band.basis is None else np.zeros((width, signals, length), tiled.dtype)
-    for lag, piece in enumerate(windows.reshape(band.rows, width, signals, -1)):
-        stream[..., lag : lag + piece.shape[2]] += piece
-    if band.basis is not None:
-        rows += (band.basis @ stream.reshape(width, -1)).reshape(rows.shape)
-
-
-def _blocks(plan: Plan, signals: int, frames: int) -> list[Block]:
+def _product_blocks(plan: Plan, signals: int, frames: range) -> list[Block]:
     if not frames:
         return []
-    size = max(32, _BLOCK_VALUES // len(plan.order))
-    parts, together = -(-frames // size), max(1, size // frames)
+    size = max(32, _BLOCK_VALUES // plan.channels)
+    parts, together = -(-len(frames) // size), max(1, size // len(frames))
+    edges = [frames.start + len(frames) * part // parts for part in range(parts + 1)]
     return [
-        (slice(signal, signal + together), slice(frames * part // parts, frames * (part + 1) // parts))
+        (slice(signal, signal + together), slice(edges[part], edges[part + 1]))
         for signal in range(0, signals, together)
         for part in range(parts)
     ]
+
+
+def _fft_blocks(narrow: Narrow | None, signals: int, frames: int) -> list[Block]:
+    if not (narrow and frames):
+        return []
+    together = max(1, _BLOCK_VALUES // (narrow.count * (frames + narrow.stop - narrow.first)))
+    spans = narrow.spans(frames)
+    return [(slice(signal, signal + together), span) for signal in range(0, signals, together) for span in spans]
+
+
+def _laps(start: int, count: int, size: int) -> Iterator[tuple[slice, slice]]:
+    return overlaps(start, count, size, size)
 
 
 def _segment(x: Array, start: int, stop: int, period: int | None) -> Array:
     if start >= 0 and stop <= x.shape[1]:
         return np.ascontiguousarray(x[:, start:stop])
     segment = np.zeros((len(x), stop - start), x.dtype)
-    for origin in range(start // period * period, stop, period) if period else [0]:
-        part = x[:, max(start - origin, 0) : max(stop - origin, 0)]
-        first = max(origin - start, 0)
-        segment[:, first : first + part.shape[1]] = part
+    for ours, theirs in overlaps(start, stop - start, x.shape[1], period):
+        segment[:, ours] = x[:, theirs]
     return segment

@@ -1,5 +1,6 @@
 """Which frames a signal has."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,3 +30,11 @@ class Framing:
         if frames != (needed := self.frames(length)):
             raise WavelatError(f"the coefficients have {frames} frames, but {length} samples need {needed}")
         return length
+
+
+def overlaps(start: int, count: int, length: int, period: int | None) -> Iterator[tuple[slice, slice]]:
+    """Where `count` values from `start` on meet [0, length), or its copies a `period` apart: in those, and in it."""
+    for origin in range(start // period * period, start + count, period) if period else [0]:
+        low, high = max(start, origin), min(start + count, origin + length)
+        if low < high:
+            yield slice(low - start, high - start), slice(low - origin, high - origin)

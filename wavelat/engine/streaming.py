@@ -90,7 +90,9 @@ class Synthesizer(_Stream):
     def push(self, frames: ArrayLike) -> Array:
         """Take `frames`, (..., M+1, n), and return the samples that are now final, (..., samples)."""
         c = self._accept(as_coefs(frames, (self._rows, None)), 2).swapaxes(1, 2)
-        y = require_finite(blocks.synthesize(self._plan, c))
+        plan = self._plan
+        length = (c.shape[1] - 1) * plan.hop + plan.stop - plan.start
+        y = require_finite(blocks.synthesize(plan, c, -plan.start, length))
         y[:, : self._held.shape[1]] += self._held
         return self._emit(y, c.shape[1])
 

@@ -3,18 +3,26 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.base.progress import Progress, no_progress
 from wavelat.engine.threads import each
+from wavelat.errors import NotInvertibleError
+from wavelat.frames.folded import Folded
 from wavelat.frames.polyphase import Polyphase
 from wavelat.transform.design import Design
 from wavelat.transform.filters import analysis_filters
+from wavelat.transform.responses import Responses
 
 SINGULAR_RATIO = 1e6  # beyond it, rounding errors swamp the inverse
 REMEDY = "use kronecker or digital delays, a higher oversampling, or more compensation channels (M_C)"
+SINGULAR = f"the bank is not invertible: {REMEDY}"
+NO_DECAY = f"the bank is not invertible in practice (its duals do not decay): {REMEDY}"
+_LEVEL = 1e-12  # of the filters' tails that are left out
+_LONG = 32  # hops. With filters that reach farther, the operator is quicker to form in frequency
 _MARGIN = 1e-9  # eigenvalues that are flat in ω differ by rounding alone
 
 
@@ -41,27 +49,37 @@ def from_eigenvalues(values: Array) -> Bounds:
     return Bounds(lower if lower > 1e-13 * upper else 0.0, upper)  # less is rounding noise, even negative
 
 
-def bounds_at(polyphase: Polyphase, omegas: Sequence[float]) -> Bounds:
-    return from_eigenvalues(np.array([*each(lambda w: np.linalg.eigvalsh(polyphase.operator(w)), omegas)]))
+class Operator(Protocol):
+    def operator(self, omega: float) -> Array: ...
+
+
+def bounds_at(frame: Operator, omegas: Sequence[float]) -> Bounds:
+    return from_eigenvalues(np.array([*each(lambda w: np.linalg.eigvalsh(frame.operator(w)), omegas)]))
 
 
 def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
     progress("frame bounds", 0)
-    polyphase = Polyphase(analysis_filters(design, 1e-12), design.hop)
-    ends = bounds_at(polyphase, (0, 0.5))  # where the extremes usually lie
+    frame: Operator
+    if design.half_lengths[0] > _LONG * design.hop and design.wavelet.is_compact(_LEVEL):
+        # Among the rows that do not alias, the eigenvalues are the summed response, whose extremes are found apart.
+        frame = Folded(Responses(design, _LEVEL))
+        suspects, width = frame.summed_extremes(), design.rows.widths[frame.first_aliasing]
+    else:
+        # The holes between the narrowest channels can be deep, and narrower than a step.
+        frame = Polyphase(analysis_filters(design, _LEVEL), design.hop)
+        suspects, width = design.rows.holes[-32:] * design.hop, design.rows.widths[0]
+    ends = bounds_at(frame, (0, 0.5))  # where the extremes usually lie
     # S(ω) varies no faster than the overlaps of the longest filter allow.
-    overlap = 2 * design.wavelet.extent(0.01) / design.rows.widths.min() / design.hop
+    overlap = 2 * design.wavelet.extent(0.01) / width / design.hop
     steps = min(max(12, math.ceil(3 * overlap)), 4096)
-    # The holes between the narrowest channels can be deep, and narrower than a step.
-    holes = (design.rows.holes[-32:] * design.hop).tolist()
-    grid = sorted({*(step / (2 * steps) for step in range(1, steps)), *(abs(hole - round(hole)) for hole in holes)})
+    grid = sorted({*(step / (2 * steps) for step in range(1, steps)), *np.abs(suspects - np.rint(suspects)).tolist()})
 
     def extremes(omega: float) -> Array:
-        return np.linalg.eigvalsh(polyphase.operator(omega))[[0, -1]]
+        return np.linalg.eigvalsh(frame.operator(omega))[[0, -1]]
 
     def beyond_ends(omega: float) -> Array:
         # Two Cholesky factorisations show that no eigenvalue lies outside, far cheaper than finding them.
-        matrix, margin = polyphase.operator(omega), _MARGIN * ends.upper
+        matrix, margin = frame.operator(omega), _MARGIN * ends.upper
         inside = _above(matrix, ends.lower - margin) and _above(-matrix, -ends.upper - margin)
         return np.array([ends.lower, ends.upper]) if inside else extremes(omega)
 
@@ -82,6 +100,13 @@ def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
         return sign * min([values.min(), *refined])
 
     return from_eigenvalues(np.array([*each(refine, (0, 1))]))
+
+
+def solve(matrix: Array, wanted: Array) -> Array:
+    try:
+        return np.linalg.solve(matrix, wanted)
+    except np.linalg.LinAlgError:
+        raise NotInvertibleError(SINGULAR) from None
 
 
 def _above(matrix: Array, level: float) -> bool:

@@ -7,17 +7,22 @@ import os
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import atomic_output
-from wavelat.engine.plan import Band, Plan, Tile
+from wavelat.engine.narrow import Narrow, NarrowGroup
+from wavelat.engine.plan import Plan
+from wavelat.engine.tiling import Band, Tile, Tiling
 
 Dual = tuple[Plan, float]  # and the bank's B/A
 
-_VERSION = 2  # raise it whenever the filters or the layout of a plan change
+_VERSION = 3  # raise it whenever the filters or the layout of a plan change
+_PARTS = {part.__name__: part for part in (Plan, Tiling, Band, Tile, Narrow, NarrowGroup)}
 _DEFAULT_CAP_MB = 1000
 _PATTERN = "dual-" + "[0-9a-f]" * 32 + ".npz"
 
@@ -55,33 +60,39 @@ def _read(path: Path, digest: str) -> Dual:
         layout = json.loads(str(array("layout")))
         if layout["digest"] != digest:
             raise ValueError("the file belongs to another bank")
-        bands = tuple(
-            Band(
-                first,
-                rows,
-                array(f"basis{b}") if projected else None,
-                tuple(Tile(offset, column, array(f"taps{column}")) for offset, column in tiles),
-            )
-            for b, (first, rows, projected, tiles) in enumerate(layout["bands"])
-        )
-        return Plan(layout["hop"], layout["start"], layout["rows"], array("order"), bands), layout["ratio"]
+        return _unpacked(layout["plan"], array), layout["ratio"]
 
 
 def _write(path: Path, digest: str, dual: Dual) -> None:
     plan, ratio = dual
-    if plan.products * plan.dtype.itemsize > _cap():
+    arrays: dict[str, Array] = {}
+    layout = {"digest": digest, "ratio": ratio, "plan": _packed(plan, arrays)}
+    if sum(array.nbytes for array in arrays.values()) > _cap():
         return
-    bands = [
-        (band.first, band.rows, band.basis is not None, [(tile.offset, tile.column) for tile in band.tiles])
-        for band in plan.bands
-    ]
-    layout = {"digest": digest, "ratio": ratio, "hop": plan.hop, "start": plan.start, "rows": plan.rows}
-    arrays = {f"taps{tile.column}": tile.taps for band in plan.bands for tile in band.tiles}
-    arrays |= {f"basis{b}": band.basis for b, band in enumerate(plan.bands) if band.basis is not None}
-    arrays |= {"order": plan.order, "layout": np.array(json.dumps(layout | {"bands": bands}))}
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_output(path) as file:
-        np.savez(file, **arrays)  # type: ignore[arg-type]
+        np.savez(file, layout=json.dumps(layout), **arrays)  # type: ignore[arg-type]
+
+
+def _packed(value: Any, arrays: dict[str, Array]) -> Any:
+    """A part of a plan as JSON. Its arrays go into `arrays`, and their names take their place."""
+    if isinstance(value, np.ndarray):
+        arrays[name := f"array{len(arrays)}"] = value
+        return name
+    if is_dataclass(value):
+        return {
+            type(value).__name__: [_packed(getattr(value, item.name), arrays) for item in fields(value) if item.init]
+        }
+    return [_packed(item, arrays) for item in value] if isinstance(value, tuple) else value
+
+
+def _unpacked(value: Any, array: Callable[[str], Array]) -> Any:
+    if isinstance(value, dict):
+        ((name, members),) = value.items()
+        return _PARTS[name](*_unpacked(members, array))
+    if isinstance(value, list):
+        return tuple(_unpacked(item, array) for item in value)
+    return array(value) if isinstance(value, str) else value
 
 
 def _cap() -> float:

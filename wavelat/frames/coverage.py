@@ -4,25 +4,19 @@ import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.transform.design import Design
-from wavelat.transform.filters import analysis_filters
 from wavelat.transform.interface import Transform
+from wavelat.transform.responses import Responses
 
 HOPS = 2
+_PICTURE_LEVEL = 1e-5
 _TIMES, _FREQUENCIES = 64, 64
 
 
 def responses(design: Design, frequencies: Array, channels: Array) -> tuple[Array, list[Array]]:
     """The summed power response to a real tone, which is 1 for a tight frame, and the terms of `channels`."""
-    taps = analysis_filters(design, 1e-5).taps
-    total, curves = np.zeros(len(frequencies)), []
-    for j, filter_taps in enumerate(taps):
-        size = 2 ** (16 * len(filter_taps)).bit_length()
-        power = np.abs(np.fft.fft(filter_taps, size)) ** 2 / (2 * design.hop)
-        both_sides = power + np.roll(power[::-1], 1)
-        total += (curve := np.interp(frequencies * size, np.arange(size), both_sides))
-        if j in channels:
-            curves.append(curve)
-    return total, curves
+    bank = Responses(design, _PICTURE_LEVEL)
+    total = sum(bank.power(rows, frequencies).sum(axis=0) for rows in bank.groups(0, len(design.rows)))
+    return np.asarray(total), [bank.power(slice(j, j + 1), frequencies)[0] for j in channels]
 
 
 def accumulated_spectrogram(transform: Transform, hop: int) -> Array:

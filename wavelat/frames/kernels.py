@@ -1,19 +1,18 @@
 """The plans of one bank, made when first needed and then kept."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from wavelat.base import checks
 from wavelat.base.arrays import REAL
 from wavelat.base.progress import Progress, no_progress
-from wavelat.engine.plan import Plan, make_plan
+from wavelat.engine.plan import Plan
 from wavelat.errors import warn
 from wavelat.frames import cache
 from wavelat.frames.bounds import REMEDY
-from wavelat.frames.dual import dual_filters
-from wavelat.transform.design import Design
-from wavelat.transform.filters import analysis_filters
+from wavelat.frames.plans import analysis_plan, dual_plan
+from wavelat.transform.design import FINEST, Design
 
-TOLERANCE = {"single": 2e-7, "double": 1e-14}  # the share of a filter's norm that may be dropped
+TOLERANCE = {"single": 2e-7, "double": FINEST}  # the share of a filter's norm that may be dropped
 _SAFE_RATIO = 1e3  # rounding errors grow with B/A
 
 
@@ -22,8 +21,9 @@ def _tolerance(precision: str, wanted: float | None) -> float:
 
 
 @lru_cache(maxsize=8)
-def _analysis_plan(design: Design, precision: str, tolerance: float) -> Plan:
-    return make_plan(analysis_filters(design, tolerance / 10), design.hop, tolerance, REAL[precision])
+def _analysis_plans(design: Design) -> dict[tuple[str, float], Plan]:
+    """Those made so far, by precision and tolerance. Equal banks share them."""
+    return {}
 
 
 class Kernels:
@@ -31,17 +31,17 @@ class Kernels:
         self._design = design
         self._duals: dict[tuple[str, float], Plan] = {}
 
-    def analysis(self, precision: str, tolerance: float | None) -> Plan:
-        return _analysis_plan(self._design, precision, _tolerance(precision, tolerance))
+    def analysis(self, precision: str, tolerance: float | None, progress: Progress = no_progress) -> Plan:
+        cut = _tolerance(precision, tolerance)
+        plans = _analysis_plans(self._design)
+        if (precision, cut) not in plans:
+            plans[precision, cut] = analysis_plan(self._design, cut, REAL[precision], progress=progress)
+        return plans[precision, cut]
 
     def synthesis(self, precision: str, tolerance: float | None, progress: Progress = no_progress) -> Plan:
         design, cut = self._design, _tolerance(precision, tolerance)
-
-        def compute() -> cache.Dual:
-            filters, ratio = dual_filters(design, cut, progress)
-            return make_plan(filters, design.hop, cut, REAL[precision], dual=True), ratio
-
         if (precision, cut) not in self._duals:
+            compute = partial(dual_plan, design, cut, REAL[precision], progress)
             self._duals[precision, cut], ratio = cache.fetch((*design.identity, precision, cut), compute)
             if ratio > _SAFE_RATIO:
                 warn(

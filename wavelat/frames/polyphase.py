@@ -4,6 +4,7 @@ Cut each real filter (the real and the imaginary part of a channel) into hops A_
 A(ω) = Σ_k A_k·exp(−2πiωk), with one row per filter. Then S(ω) = A(ω)ᵀ·conj(A(ω)).
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,11 +25,12 @@ class _Group:
     first: int
     blocks: Array  # (hops, channels, 2, hop)
 
-    def at(self, omega: float, keep: Array | slice = slice(None)) -> Array:
-        blocks = self.blocks[:, keep]
-        angle = -2 * np.pi * (omega * (self.first + np.arange(len(blocks))) % 1)
-        turns = np.stack([np.cos(angle), np.sin(angle)], axis=1)
-        return (blocks.reshape(len(blocks), -1).T @ turns).view(complex).reshape(blocks.shape[1:])
+    def at(self, omegas: Sequence[float]) -> Array:
+        """A(ω), as (omegas, channels, 2, hop). One pass over the taps serves all."""
+        angle = -2 * np.pi * (np.outer(self.first + np.arange(len(self.blocks)), omegas) % 1)
+        turns = np.stack([np.cos(angle), np.sin(angle)], axis=2).reshape(len(angle), -1)
+        values = (self.blocks.reshape(len(angle), -1).T @ turns).view(complex)
+        return values.T.reshape(len(omegas), *self.blocks.shape[1:])
 
 
 class Polyphase:
@@ -62,20 +64,26 @@ class Polyphase:
                 total += early.reshape(-1, self.hop).T @ late.reshape(-1, self.hop)
         return total
 
-    def rows(self, omega: float, channels: Array) -> Array:
-        """A(ω) for sorted `channels`, as (channels, 2, hop)."""
-        result = np.empty((len(channels), 2, self.hop), complex)
-        for group in self._groups:
-            keep = np.isin(group.channels, channels)
-            if keep.any():
-                result[channels.searchsorted(group.channels[keep])] = group.at(omega, keep)
-        return result
-
     def operator(self, omega: float) -> Array:
         """S(ω): Hermitian, and real only at ω = 0 and ω = ½."""
+        return self._operator(omega, [group.at([omega])[0] for group in self._long])
+
+    def systems(self, omegas: Sequence[float], channels: Array) -> Iterator[tuple[Array, Array]]:
+        """For each ω, S(ω) and the part of A(ω) for the sorted `channels`, (channels, 2, hop)."""
+        long = [group.at(omegas) for group in self._long]
+        short = [group for group in self._groups if len(group.blocks) <= _SHORT]
+        short = [group for group in short if np.isin(group.channels, channels).any()]
+        values = [*long, *(group.at(omegas) for group in short)]
+        members = np.concatenate([group.channels for group in (*self._long, *short)])
+        order = np.argsort(members)
+        wanted = order[members[order].searchsorted(channels)]
+        for index, omega in enumerate(omegas):
+            parts = [value[index] for value in values]
+            yield self._operator(omega, parts[: len(long)]), np.concatenate(parts)[wanted]
+
+    def _operator(self, omega: float, long: list[Array]) -> Array:
         angle = 2 * np.pi * omega * np.arange(_SHORT)
-        parts = [np.zeros((0, 2, self.hop), complex), *(group.at(omega) for group in self._long)]
-        rows = np.concatenate(parts).reshape(-1, self.hop)
+        rows = np.concatenate([np.zeros((0, 2, self.hop), complex), *long]).reshape(-1, self.hop)
         stacked = np.concatenate([rows.real, rows.imag])
         even = np.tensordot(np.cos(angle), self._even, 1)
         even += stacked.T @ stacked

@@ -53,7 +53,7 @@ def new_member(archive: zipfile.ZipFile, key: str) -> IO[bytes]:
 
 
 @contextmanager
-def _damage_reported(kind: str) -> Iterator[None]:
+def damage_reported(kind: str) -> Iterator[None]:
     try:
         yield
     except WavelatError:
@@ -65,16 +65,30 @@ def _damage_reported(kind: str) -> Iterator[None]:
         raise WavelatError(f"the {kind} file is damaged or incomplete ({cause}): make it again") from None
 
 
+def read_npy_header(file: IO[bytes], key: str, size: int) -> tuple[int, tuple[int, ...], bool, np.dtype]:
+    """Where the data of an .npy file of `size` bytes begin, their shape, whether in Fortran order, and their type."""
+    start = io.BytesIO(file.read(2**14))  # a header that claims to be longer is refused
+    read = npy.read_array_header_1_0 if npy.read_magic(start) == (1, 0) else npy.read_array_header_2_0
+    shape, fortran, dtype = read(start)
+    if dtype.hasobject:
+        raise WavelatError(f"{key} holds pickled objects: store it as a plain array")
+    if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != size - start.tell():
+        raise ValueError(f"the size of {key} does not match its shape")
+    return start.tell(), shape, fortran, dtype
+
+
 class Archive:
     """A .npz file whose claimed sizes are checked before anything is allocated."""
 
-    def __init__(self, file: IO[bytes], kind: str, newest: int) -> None:
+    def __init__(self, file: IO[bytes], kind: str, newest: int | None = None) -> None:
+        """`newest` is the last format version that can be read. With None, the file need not state one."""
         self._kind = kind
         self._size = file.seek(0, io.SEEK_END)
-        with _damage_reported(kind):
+        with damage_reported(kind):
             self._zip = zipfile.ZipFile(file)
-        self.version = self.integer("format_version", 2**31)
-        if self.version > newest:
+        self.keys = {name.removesuffix(".npy") for name in self._zip.namelist() if name.endswith(".npy")}
+        self.version = self.integer("format_version", 2**31) if newest else 0
+        if newest and self.version > newest:
             raise WavelatError(
                 f"the file has format version {self.version}, newer than this wavelat reads ({newest}): upgrade wavelat"
             )
@@ -82,24 +96,18 @@ class Archive:
     @contextmanager
     def member(self, key: str) -> Iterator[tuple[IO[bytes], tuple[int, ...], bool, np.dtype]]:
         """The data of an array, its shape, whether it is in Fortran order, and its type."""
-        if f"{key}.npy" not in self._zip.namelist():
+        if key not in self.keys:
             raise WavelatError(f"not a wavelat {self._kind} file: it lacks the key {key!r}")
         info = self._zip.getinfo(f"{key}.npy")
-        with _damage_reported(self._kind):
+        with damage_reported(self._kind):
             if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError("unknown compression")
             if info.file_size > self._size * (_MAX_COMPRESSION if info.compress_type else 1):
                 raise ValueError(f"{key} claims more data than the file holds")
             with self._zip.open(info) as member:
-                start = io.BytesIO(member.read(2**14))  # a header that claims to be longer is refused
-                read = npy.read_array_header_1_0 if npy.read_magic(start) == (1, 0) else npy.read_array_header_2_0
-                shape, fortran, dtype = read(start)
-                if dtype.hasobject:
-                    raise WavelatError(f"{key} holds pickled objects: store it as a plain array")
-                if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != info.file_size - start.tell():
-                    raise ValueError(f"the size of {key} does not match its shape")
+                offset, shape, fortran, dtype = read_npy_header(member, key, info.file_size)
             with self._zip.open(info) as member:
-                member.read(start.tell())
+                member.read(offset)
                 yield member, shape, fortran, dtype
 
     def array(self, key: str, limit: int) -> Array:
@@ -112,7 +120,7 @@ class Archive:
         values = self.array(key, _MAX_SCALAR_BYTES)
         if values.size != 1:
             raise WavelatError(f"{key} must be a single value, not an array of shape {values.shape}")
-        with _damage_reported(self._kind):
+        with damage_reported(self._kind):
             if values.dtype.kind == "U":  # NumPy would pass on code points that do not exist
                 return values.astype(values.dtype.newbyteorder("<")).tobytes().decode("utf-32-le").rstrip("\0")
             return values.item()
@@ -124,7 +132,7 @@ class Archive:
             raise WavelatError(str(error)) from None
 
     def table(self, key: str) -> dict[str, Any]:
-        with _damage_reported(self._kind):
+        with damage_reported(self._kind):
             table = json.loads(self.scalar(key))
             if not isinstance(table, dict):
                 raise ValueError(f"{key} is not a JSON object")

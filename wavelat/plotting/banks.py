@@ -15,6 +15,8 @@ from wavelat.transform.design import Design
 from wavelat.transform.interface import Transform
 
 _GRID_HOPS = 4
+_MOST_CURVES = 24  # an octave
+_LOWEST_CLASSICAL = 1 / 256  # lower wavelets are slow, and would all lie within the picture's first row
 
 
 def bank_figure(design: Design, sr: float, title: str, ratios: Mapping[int, float] | None = None) -> Figure:
@@ -37,7 +39,7 @@ def _draw_filters(axes: Axes, design: Design, sr: float) -> None:
     rows, M_C = design.rows, design.rows.compensation
     frequencies = np.geomspace(rows.centres[1] / 4, 0.5, 3000)
     # Every channel at the bottom, and then as many as the eye can tell apart.
-    per_octave = max(2.0, design.wavelet.q_factor)
+    per_octave = min(rows.bins_per_octave or max(2.0, design.wavelet.q_factor), _MOST_CURVES)
     upper = rows.centres[M_C] * 2 ** np.arange(0, np.log2(0.5 / rows.centres[M_C]), 1 / per_octave)
     shown = np.unique([*range(M_C), *rows.nearest(upper), len(rows) - 1])
     total, curves = responses(design, frequencies, shown)
@@ -65,7 +67,7 @@ def _draw_grid(axes: Axes, design: Design, sr: float) -> None:
 
 def coverage_figure(design: Design, sr: float, progress: Progress) -> Figure:
     """Accumulated spectrograms of the classical scheme, and of this grid with three kinds of delay."""
-    wavelet, lowest = design.wavelet.spec(), min(design.rows.widths[0], 0.25)
+    wavelet, lowest = design.wavelet.spec(), min(max(design.rows.widths[0], _LOWEST_CLASSICAL), 0.25)
     schemes: dict[str, Transform] = {"Classical": ClassicalWavelets(wavelet, red=design.grid.red, lowest=lowest)}
     settings = design.settings()
     for name, delays in (("No delays", "none"), ("Kronecker delays", "kronecker"), ("Digital delays", "digital")):

@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
 from wavelat.base.arrays import Array
-from wavelat.errors import ParameterError
-from wavelat.transform.interface import Frames, MatrixTransform, power
+from wavelat.base.progress import Progress
+from wavelat.errors import ParameterError, WavelatError
+from wavelat.sources.source import Source
+from wavelat.transform.grid import Grid
+from wavelat.transform.interface import Frames, power
 
 COLUMNS = 1400
 ROWS = 500
@@ -19,6 +23,22 @@ class Picture:
     power: Array  # (rows, columns), from the lowest frequency
     seconds: Array  # the edges of the columns
     hertz: Array  # the edges of the rows
+    musical: bool  # whether to name notes
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """The seconds and the hertz that a picture covers."""
+
+    start: float = 0
+    duration: float | None = None
+    freq_min: float | None = None
+    freq_max: float | None = None
+
+
+class HasGrid(Protocol):
+    @property
+    def grid(self) -> Grid: ...
 
 
 class Pool:
@@ -27,14 +47,14 @@ class Pool:
     Each coefficient covers one hop around its own time, which includes the delay of its channel.
     """
 
-    def __init__(self, transform: MatrixTransform, sr: float, start: float, stop: float) -> None:
-        self._hertz, self._hop = transform.frequencies(sr), transform.hop
-        self._rows, self._sr = transform.grid.rows, sr
-        self._seconds = np.linspace(start, stop, COLUMNS + 1)
-        self._pixel = (stop - start) * sr / COLUMNS  # samples
-        self._delays = transform.grid.delays
-        self._time = transform.times(1, 1)[0] - start * sr  # of the next frame, in samples from the left edge
-        self._power = np.zeros((len(self._hertz), COLUMNS + 2), np.float32)  # the outer columns take the rest
+    def __init__(self, source: HasGrid, sr: float, start: float, stop: float, columns: int = COLUMNS) -> None:
+        grid = source.grid
+        self._rows, self._sr, self._hop, self._delays = grid.rows, sr, grid.hop, grid.delays
+        self._hertz, self._columns = grid.rows.hertz(sr), columns
+        self._seconds = np.linspace(start, stop, columns + 1)
+        self._pixel = (stop - start) * sr / columns  # samples
+        self._time = -grid.pad * grid.hop - start * sr  # of the next frame, in samples from the left edge
+        self._power = np.zeros((len(self._hertz), columns + 2), np.float32)  # the outer columns take the rest
 
     def watch(self, frames: Frames) -> Frames:
         """Pool `frames` as they pass."""
@@ -46,23 +66,43 @@ class Pool:
         times = self._time + self._hop * np.arange(block.shape[-1])
         self._time += self._hop * len(times)
         margin = np.abs(self._delays).max() + self._hop
-        first, stop = times.searchsorted([-margin, COLUMNS * self._pixel + margin])
+        first, stop = times.searchsorted([-margin, self._columns * self._pixel + margin])
         values = power(block[..., first:stop]).astype(np.float32, copy=False).ravel()
         centres = (times[first:stop, None] + self._delays) / self._pixel + 1
-        row_starts = np.arange(len(self._hertz)) * (COLUMNS + 2)
+        row_starts = np.arange(len(self._hertz)) * (self._columns + 2)
         width = self._hop / self._pixel
         steps = math.ceil(width)
         for offset in (np.arange(steps) + 0.5) * (width / steps) - width / 2:
-            index = np.clip(centres + offset, 0, COLUMNS + 1).astype(np.intp) + row_starts
+            index = np.clip(centres + offset, 0, self._columns + 1).astype(np.intp) + row_starts
             np.maximum.at(self._power.reshape(-1), index.ravel(), values)
 
     def picture(self, low: float | None = None, high: float | None = None, offset: float = 0) -> Picture:
         """The range from `low` to `high` hertz, with `offset` seconds added to the time axis."""
-        high = self._hertz[-1] if high is None else min(high, self._hertz[-1])
-        low = min(1.5 * self._hertz[1], high / 2) if low is None else low
+        per_octave, top = self._rows.bins_per_octave, self._hertz[-1]
+        if per_octave:  # half a bin more, to show the outer ones whole
+            bottom = self._hertz[self._rows.compensation] * 2 ** (-0.5 / per_octave)
+            top = min(top * 2 ** (0.5 / per_octave), self._sr / 2)
+        else:
+            bottom = 1.5 * self._hertz[1]
+        high = top if high is None else min(high, top)
+        low = (bottom if bottom < high / 2 else high / 2) if low is None else low
+        if self._hertz[0]:  # a view has nothing below its bins
+            low = max(low, bottom)
         if low >= high:
             raise ParameterError(f"the frequency range {low:g} to {high:g} Hz is empty: lower --freq-min")
         edges = np.geomspace(low, high, ROWS + 1)
         channels = self._rows.nearest(edges / self._sr)
         rows = [self._power[a : b + 1, 1:-1].max(axis=0) for a, b in pairwise(channels)]
-        return Picture(np.array(rows), self._seconds + offset, edges)
+        return Picture(np.array(rows), self._seconds + offset, edges, musical=bool(per_octave))
+
+
+def picture_of(source: Source, excerpt: Excerpt, progress: Progress, columns: int = COLUMNS) -> Picture:
+    """The range is cut from the coefficients, not from the audio: a cut would show as a click at each edge."""
+    start, end = excerpt.start, (source.length or 0) / source.sample_rate
+    if start >= end:
+        raise WavelatError(f"--start is past the end of the input, which lasts {end:.3f} s")
+    stop = min(end, start + max(excerpt.duration or end, 8 / source.sample_rate))
+    pool = Pool(source, source.sample_rate, start, stop, columns)
+    for block, _ in source.tracked("analysis", progress):
+        pool.add(block)
+    return pool.picture(excerpt.freq_min, excerpt.freq_max)

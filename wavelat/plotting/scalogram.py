@@ -1,15 +1,22 @@
 """The scalogram, alone or above an onset detection."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from wavelat.applications.onsets.detection import Onsets
+from wavelat.base import notes
 from wavelat.base.arrays import Array
 from wavelat.plotting.figure import hertz_ticks, new_figure
 from wavelat.plotting.pooling import COLUMNS, Picture
 
 DB_RANGE = 80.0
+_NAMED_CLASSES = (range(12), (0, 2, 4, 5, 7, 9, 11), (0, 4, 7), (0, 7), (0,))  # ever fewer pitch classes
+_MOST_NAMES = 26
 # The axes are placed by hand: with fewer pixels than the picture has cells, short events would drop out.
 _WIDTH, _LEFT, _SPAN = 12, 0.075, 0.82
 
@@ -38,12 +45,44 @@ def onsets_figure(picture: Picture, found: Onsets, reference: Array | None, titl
     return figure
 
 
-def _draw(figure: Figure, picture: Picture, bottom: float, height: float, db_range: float) -> Axes:
-    axes = figure.add_axes((_LEFT, bottom, _SPAN, height), yscale="log", ylabel="Frequency (Hz)")
+def draw_scalogram(axes: Axes, picture: Picture, db_range: float, colour_axes: Axes | None = None) -> None:
     level = 10 * np.log10(np.maximum(picture.power / (picture.power.max() or 1), 1e-30))
-    mesh = axes.pcolormesh(picture.seconds, picture.hertz, level, vmin=-db_range, vmax=0, cmap="magma", rasterized=True)
-    hertz_ticks(axes.yaxis, picture.hertz[0], picture.hertz[-1])
+    axes.set(yscale="log", xlim=picture.seconds[[0, -1]], ylim=picture.hertz[[0, -1]])
+    # The rows are evenly spaced on the logarithmic axis, so the picture is a plain image there. Unlike a mesh of
+    # cells, it fills the frame to the last pixel.
+    top, bottom = np.log10(picture.hertz[[-1, 0]])
+    extent = (picture.seconds[0], picture.seconds[-1], bottom, top)
+    image = AxesImage(
+        axes, cmap="magma", norm=Normalize(-db_range, 0), origin="lower", interpolation="nearest", extent=extent
+    )
+    image.set(data=level, transform=axes.transLimits + axes.transAxes, clip_path=axes.patch)
+    axes.add_image(image)
+    (_note_ticks if picture.musical else _hertz_ticks)(axes, picture.hertz[0], picture.hertz[-1])
     axes.ticklabel_format(axis="x", useOffset=False)
-    axes.spines[:].set_position(("outward", 1))  # or they would cover an event in the first column
-    figure.colorbar(mesh, figure.add_axes((_LEFT + _SPAN + 0.015, bottom, 0.015, height)), label="Level (dB re peak)")
+    axes.spines[:].set_visible(False)  # they would cover an event in the first column
+    axes.figure.colorbar(image, colour_axes, axes, label="Level (dB re peak)")
+
+
+def _draw(figure: Figure, picture: Picture, bottom: float, height: float, db_range: float) -> Axes:
+    axes = figure.add_axes((_LEFT, bottom, _SPAN, height))
+    draw_scalogram(axes, picture, db_range, figure.add_axes((_LEFT + _SPAN + 0.015, bottom, 0.015, height)))
     return axes
+
+
+def _hertz_ticks(axes: Axes, low: float, high: float) -> None:
+    hertz_ticks(axes.yaxis, low, high)
+    axes.set_ylabel("Frequency (Hz)")
+
+
+def _note_ticks(axes: Axes, low: float, high: float) -> None:
+    """A name for as many notes as there is room for, and a small tick for the others."""
+    numbers = range(math.ceil(notes.note_number(low)), math.floor(notes.note_number(high)) + 1)
+    if len(numbers) < 2:
+        _hertz_ticks(axes, low, high)
+        return
+    choices = ([number for number in numbers if number % 12 in classes] for classes in _NAMED_CLASSES)
+    named = next((choice for choice in choices if len(choice) <= _MOST_NAMES), [n for n in numbers if n % 24 == 0])
+    axes.set_yticks([notes.note_hertz(number) for number in named], [notes.note_name(number) for number in named])
+    axes.set_yticks([notes.note_hertz(number) for number in numbers], [], minor=True)
+    axes.tick_params(axis="y", which="minor", length=1.5, width=0.4)
+    axes.set_ylabel("Note")

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.base import checks
@@ -12,11 +13,12 @@ from wavelat.base.atomic import PathLike
 from wavelat.coefficients import Coefficients
 from wavelat.errors import ParameterError
 from wavelat.io.audio.reader import Selection
-from wavelat.sources.source import Source, from_coefficients, from_signal, open_source
+from wavelat.sources.source import Source, from_coefficients, from_signal, from_view, open_source
 from wavelat.sources.transform_request import Defaults, TransformRequest
+from wavelat.sources.view import View, stored_form
 from wavelat.transform.interface import Transform
 
-SourceLike = ArrayLike | Coefficients | PathLike
+SourceLike = ArrayLike | Coefficients | View | PathLike
 
 
 def requested(transform: str | Transform, defaults: Defaults) -> TransformRequest | Transform:
@@ -27,15 +29,28 @@ def requested(transform: str | Transform, defaults: Defaults) -> TransformReques
 
 @contextmanager
 def opened(
-    source: SourceLike, sr: float | None, request: TransformRequest | Transform, *, counted: bool = False
+    source: SourceLike,
+    sr: float | None,
+    request: TransformRequest | Transform,
+    *,
+    counted: bool = False,
+    views: bool = False,
 ) -> Iterator[tuple[Source, bool]]:
-    """The source, and whether results should lack the axis of audio channels. `counted` is as for `open_source`."""
-    if isinstance(source, str | os.PathLike | Coefficients) and sr not in (None, getattr(source, "sample_rate", None)):
+    """The source, and whether results should lack the axis of audio channels. The flags are as for `open_source`."""
+    if isinstance(source, str | os.PathLike | Coefficients | View) and sr not in (
+        None,
+        getattr(source, "sample_rate", None),
+    ):
         raise ParameterError("the source has its own sample rate: leave sr out, or resample with wavelat.load")
     if isinstance(source, Coefficients):
         yield from_coefficients(source, request), source.coefs.ndim == 2
+    elif isinstance(source, View):
+        if not views:
+            raise ParameterError("this needs a signal or its coefficients, not a view")
+        header, magnitude = stored_form(source)
+        yield from_view(header, iter([magnitude]), request), np.ndim(source.magnitude) == 2
     elif isinstance(source, str | os.PathLike):
-        with open_source(source, request, Selection(), counted=counted) as file:
+        with open_source(source, request, Selection(), counted=counted, views=views) as file:
             yield file, file.channels == 1
     elif sr is None:
         raise ParameterError("a signal needs its sample rate: give sr")

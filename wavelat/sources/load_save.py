@@ -9,8 +9,10 @@ from wavelat.filterbank import FilterBank
 from wavelat.io.audio import writer
 from wavelat.io.audio.reader import Selection
 from wavelat.io.coefs_file import Header, write_coefs
+from wavelat.io.view_file import write_view
 from wavelat.sources.source import from_coefficients, open_source
 from wavelat.sources.transform_request import TransformRequest
+from wavelat.sources.view import View, stored_form
 
 
 def load(
@@ -41,18 +43,24 @@ def load(
     selection = Selection(mono, start, duration, sr)
     with open_source(path, bank or TransformRequest(), selection, precision=precision) as source:
         whole = source.whole()
-    assert isinstance(source.transform, FilterBank)
     coefs = whole.coefs[0] if source.channels == 1 else whole.coefs
-    return Coefficients(coefs, source.transform, int(source.sample_rate), whole.length, source.subtype)
+    return Coefficients(coefs, source.bank, int(source.sample_rate), whole.length, source.subtype)
 
 
-def save(path: PathLike, data: Coefficients) -> None:
+def save(path: PathLike, data: Coefficients | View) -> None:
     """Write a coefficient file, or the audio that it stands for. The file appears whole or not at all.
 
     Args:
         path: With an audio format's extension, such as .wav, the synthesized signal is written.
-        data: `Coefficients`, whose matrix is (M+1, frames) or (audio channels, M+1, frames).
+        data: `Coefficients`, whose matrix is (M+1, frames) or (audio channels, M+1, frames); or a view from `cqt`,
+            which gives the file of `wavelat cqt`.
     """
+    if isinstance(data, View):
+        if writer.format_by_name(path):
+            raise ParameterError("a view holds no phase: make a signal with its apply, or with griffinlim")
+        view_header, magnitude = stored_form(data)
+        write_view(path, view_header, [magnitude])
+        return
     if not isinstance(data, Coefficients):
         raise ParameterError("save needs Coefficients(coefs, bank, sample_rate, length)")
     source = from_coefficients(data, data.bank)
@@ -60,4 +68,4 @@ def save(path: PathLike, data: Coefficients) -> None:
         writer.write_signal(path, data.synthesize(), data.sample_rate, data.subtype)
     else:
         header = Header(data.bank, data.sample_rate, data.length, data.subtype, source.channels, data.coefs.dtype)
-        write_coefs(path, header, (block for block, _ in source.frames(None)))
+        write_coefs(path, header, (block for block, _ in source.tracked("writing")))

@@ -13,11 +13,15 @@ from wavelat.base.atomic import PathLike
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress, no_progress
 from wavelat.coefficients import Coefficients
-from wavelat.errors import ParameterError, WavelatError
+from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import Audio, Selection, open_audio, open_file
 from wavelat.io.coefs_file import CoefsReader
+from wavelat.io.matrices import joined
+from wavelat.io.view_file import ViewHeader, ViewReader, holds_view
 from wavelat.sources.transform_request import TransformRequest
+from wavelat.transform.bins import Bins
+from wavelat.transform.grid import Grid
 from wavelat.transform.interface import Frames, MatrixTransform, Transform, stream_frames
 from wavelat.transform.spacing import DEFAULT_RED
 
@@ -34,7 +38,7 @@ class Whole:
 
 @dataclass(frozen=True)
 class Source:
-    """Either `frames` or `whole` may be called, once."""
+    """One of `frames`, `whole` and `signal` may be called, once."""
 
     transform: Transform
     sample_rate: float
@@ -43,8 +47,10 @@ class Source:
     precision: str
     length: int | None  # exact, unless it is audio that was not counted
     magnitude: bool
-    frames: Callable[[float | None], Frames]  # takes the tolerance of the analysis
+    frames: Callable[[float | None, Progress], Frames]  # takes the tolerance of the analysis, and reports its set-up
     whole: Callable[[], Whole]
+    signal: Callable[[], Array] | None = None  # if it is audio
+    bins: Bins | None = None  # if it is a log-frequency view, whose magnitudes take the place of coefficients
 
     @property
     def matrix(self) -> MatrixTransform:
@@ -52,10 +58,20 @@ class Source:
             raise ParameterError("this needs a transform whose coefficients form a matrix")
         return self.transform
 
+    @property
+    def bank(self) -> FilterBank:
+        if not isinstance(self.transform, FilterBank):
+            raise ParameterError(f"this needs a FilterBank, not {type(self.transform).__name__}")
+        return self.transform
+
+    @property
+    def grid(self) -> Grid:
+        return (self.bins or self.matrix).grid
+
     def tracked(self, stage: str, progress: Progress = no_progress, tolerance: float | None = None) -> Frames:
         """`frames`, reporting how far they have come."""
         done = 0
-        for block, length in self.frames(tolerance):
+        for block, length in self.frames(tolerance, progress):
             yield block, length
             done += block.shape[-1] * self.matrix.hop
             if self.length:
@@ -73,14 +89,22 @@ def open_source(
     scratch: str | None = None,
     live: bool = False,
     audio_only: bool = False,
+    views: bool = False,
 ) -> Iterator[Source]:
-    """If `counted`, audio is decoded up front (into `scratch`, if long), so that its length is exact."""
+    """If `counted`, audio is decoded up front (into `scratch`, if long), so that its length is exact.
+
+    A cqt file is refused unless `views` says that the caller can use one.
+    """
     with ExitStack() as stack:
         file = stack.enter_context(open_file(path))
         if file.holds_coefs and not audio_only:
             if selection != Selection():
                 raise ParameterError("mono, start, duration and sr apply to audio, not to a coefficient file")
-            yield _from_reader(CoefsReader(file.file), request)
+            if views and holds_view(file.file):
+                view = ViewReader(file.file)
+                yield from_view(view.header, view.blocks(), request)
+            else:
+                yield _from_reader(CoefsReader(file.file), request)
             return
         audio = stack.enter_context(open_audio(file, selection, precision, live=live))
         transform = request.build(audio.sample_rate) if isinstance(request, TransformRequest) else request
@@ -111,14 +135,36 @@ def from_coefficients(data: Coefficients, request: TransformRequest | Transform)
         precision_of(coefs),
         data.length,
         coefs.dtype.kind != "c",
-        lambda _: ((coefs[..., start : start + _BLOCK_FRAMES], data.length) for start in starts),
+        lambda *_: ((coefs[..., start : start + _BLOCK_FRAMES], data.length) for start in starts),
         lambda: Whole(coefs, data.length, None),
     )
 
 
+def from_view(header: ViewHeader, blocks: Iterator[Array], request: TransformRequest | Transform) -> Source:
+    """`blocks` are magnitudes, (audio channels, bins, frames)."""
+    _confirm(request, header.bank, header.sample_rate)
+    shape = (header.channels, *header.bins.shape(header.length))
+    return Source(
+        header.bank,
+        header.sample_rate,
+        header.channels,
+        "FLOAT",
+        precision_of(header.dtype),
+        header.length,
+        True,
+        lambda *_: ((block, header.length) for block in blocks),
+        lambda: Whole(joined(blocks, shape, header.dtype), header.length, None),
+        bins=header.bins,
+    )
+
+
 def _from_audio(audio: Audio, transform: Transform) -> Source:
-    def frames(tolerance: float | None) -> Frames:
-        return stream_frames(result.matrix, audio.blocks, tolerance)
+    made_for = transform.settings().get("sr") if isinstance(transform, FilterBank) else None
+    if made_for not in (None, audio.sample_rate):
+        warn(f"the bank's bins are for sr = {made_for:g}, but the audio has {audio.sample_rate:g} Hz: give it that sr")
+
+    def frames(tolerance: float | None, progress: Progress) -> Frames:
+        return stream_frames(result.matrix, audio.blocks, tolerance, progress)
 
     def whole() -> Whole:
         signal = audio.read()
@@ -136,6 +182,7 @@ def _from_audio(audio: Audio, transform: Transform) -> Source:
         False,
         frames,
         whole,
+        audio.read,
     )
     return result
 
@@ -151,7 +198,7 @@ def _from_reader(reader: CoefsReader, request: TransformRequest | Transform) -> 
         header.precision,
         header.length,
         header.magnitude,
-        lambda _: ((block, header.length) for block in reader.blocks()),
+        lambda *_: ((block, header.length) for block in reader.blocks()),
         lambda: Whole(reader.read(), header.length, None),
     )
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from wavelat.base import checks
+from wavelat.base import checks, notes
 from wavelat.config.keys import override
 from wavelat.errors import ParameterError, brief
 from wavelat.filterbank import FilterBank, shared
@@ -45,6 +45,8 @@ class TransformRequest:
     def bank(self, sr: float) -> FilterBank:
         given = self.settings
         defaults = self.defaults.settings(sr, given)
+        if "bins_per_octave" in given and "bins_per_octave" not in defaults:  # they suit even spacing only
+            defaults = {key: value for key, value in defaults.items() if key == "red"}
         if "M_C" in defaults and not self._keeps(defaults):
             defaults.pop("M_C", None)  # it suits the default wavelet and oversampling only
         if "M" not in given and (given.keys() >= {"hop", "red"} or not isinstance(given.get("delays", ""), str)):
@@ -68,12 +70,12 @@ class TransformRequest:
         """Stored coefficients carry their own bank, which the settings must not contradict."""
         if self.kind != "wavelet":
             raise ParameterError(f"it holds wavelet coefficients, so the transform {self.kind} needs audio instead")
-        own = bank.settings() | {"sr": sr}
+        own = {"sr": sr} | bank.settings()
         for key in self.settings:
             given = {key: self.settings[key]}
             if key == "wavelet" and "q" in self.settings:  # the name may lack its parameter
                 given["q"] = self.settings["q"]
-            if FilterBank(**override(own, given)) != bank:
+            if not _repeats(own, given) and FilterBank(**override(own, given)) != bank:
                 raise ParameterError(f"{key} = {brief(given[key])} contradicts its own {bank!r}: leave the option out")
 
     def _keeps(self, defaults: Settings) -> bool:
@@ -81,6 +83,13 @@ class TransformRequest:
         wavelet = parse_wavelet(given.get("wavelet", defaults["wavelet"]), given.get("q"))
         same_red = "hop" not in given and check_red(given.get("red", defaults["red"])) == defaults["red"]
         return same_red and wavelet.spec() == defaults["wavelet"]
+
+
+def _repeats(own: Settings, given: Settings) -> bool:
+    """Whether `given` is a musical bank's own scale. C1 and 32.703 Hz are the same note."""
+    if "bins_per_octave" not in own or not (keys := given.keys() & {"bins_per_octave", "fmin"}):
+        return False
+    return all(math.isclose(notes.frequency(key, given[key]), own[key], rel_tol=1e-4) for key in keys)
 
 
 def scaled(size: float, sr: float, at: float, low: int, high: int) -> int:

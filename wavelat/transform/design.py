@@ -17,7 +17,11 @@ from wavelat.transform.wavelets import Wavelet
 
 BOUNDARIES = ("zero", "periodic")
 MAX_FILTER_LENGTH = 2**20
+MAX_NARROW_LENGTH = 2**22
 MAX_TAPS = 2**25
+FINEST = 1e-14  # the least tolerance that filters are ever made for
+_NARROW_HOPS, _NARROW_SAMPLES = 8, 256  # a filter that is longer than both runs faster on the FFT path,
+_NARROW_WORTH = 1000  # if such filters together have enough hops to pay for the FFT of the signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,12 @@ class Design:
         pad = 0 if periodic else -(-int((self.half_lengths + np.abs(delays)).max()) // self.hop)
         return Grid(self.hop, pad, periodic, self.rows, delays)
 
+    def narrow_rows(self, tolerance: float, stretch: float = 1) -> int:
+        """How many of the lowest rows take the FFT path, if their filters are `stretch` times as long as these."""
+        lengths = stretch * 2 * self.wavelet.extent(tolerance) / self.rows.widths[:-1]
+        count = int(np.count_nonzero(lengths > max(_NARROW_HOPS * self.hop, _NARROW_SAMPLES)))
+        return count if lengths[:count].sum() > _NARROW_WORTH * self.hop and self.wavelet.is_compact(tolerance) else 0
+
     def settings(self) -> dict[str, Any]:
         """Keys that give this bank again, whatever the defaults."""
         return {
@@ -77,15 +87,20 @@ def resolve(given: BankSettings) -> Design:
     count = len(design.rows)
     if isinstance(delays, tuple) and len(delays) != count:
         raise ParameterError(f"delays has {len(delays)} values, but M = {count - 1} needs {count}")
-    lengths = 2 * design.half_lengths + 1
-    # The engine works in whole hops, so the zeros that fill them up count too.
-    taps = lengths.sum() + count * design.hop // 8
-    if lengths[0] > MAX_FILTER_LENGTH or taps > MAX_TAPS:
+    _check_size(design)
+    return design
+
+
+def _check_size(design: Design) -> None:
+    lengths, narrow = 2 * design.half_lengths + 1, design.narrow_rows(FINEST)
+    # The engine works in whole hops, so the zeros that fill them up count too. The FFT path keeps a few values a hop.
+    taps = lengths[narrow:].sum() + len(lengths) * design.hop // 8 + 8 * narrow * (lengths[0] // design.hop)
+    longest = MAX_NARROW_LENGTH if narrow else MAX_FILTER_LENGTH
+    if lengths[0] > longest or taps > MAX_TAPS:
         raise ParameterError(
             f"the filters are too long ({lengths[0]} samples, {taps} taps in all; the limits are "
-            f"{MAX_FILTER_LENGTH} and {MAX_TAPS}): lower M or Q, or raise M_C"
+            f"{longest} and {MAX_TAPS}): {design.spacing.remedy}"
         )
-    return design
 
 
 def released_settings(pickled: Design) -> BankSettings:

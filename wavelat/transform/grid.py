@@ -16,6 +16,7 @@ class Rows:
     widths: Array  # b_j: the row is as wide as the wavelet would be at this frequency
     shares: Array  # s_j, the stretch of frequency that the row stands for: its filter has the energy 2·hop·s_j
     compensation: int  # M_C: how many of the lowest rows share one width
+    bins_per_octave: int | None = None  # of the rows from M_C up, if they begin as a musical scale
 
     def __len__(self) -> int:
         return len(self.ticks)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.base.arrays import Array
+from wavelat.base.progress import Progress, no_progress
 from wavelat.transform.grid import Grid
 
 _BLOCK_VALUES = 2**21
@@ -44,20 +45,27 @@ class MatrixTransform(Transform, Protocol):
 
     def times(self, length: int, sr: float) -> Array: ...
 
-    def analyzer(self, *, precision: str | None = None, tolerance: float | None = None) -> FrameStream: ...
+    def analyzer(
+        self, *, precision: str | None = None, tolerance: float | None = None, progress: Progress = no_progress
+    ) -> FrameStream: ...
 
 
 Frames = Iterator[tuple[Array, int | None]]
 """Blocks of (audio channels, channels, frames), each with the signal's length once that is known."""
 
 
-def stream_frames(transform: MatrixTransform, blocks: Iterable[Array], tolerance: float | None = None) -> Frames:
+def stream_frames(
+    transform: MatrixTransform,
+    blocks: Iterable[Array],
+    tolerance: float | None = None,
+    progress: Progress = no_progress,
+) -> Frames:
     """Analyze blocks of (audio channels, samples) as they come."""
     if transform.grid.periodic:  # its first frame needs the last sample
         signal = np.concatenate(list(blocks), axis=-1)
         yield transform.analyze(signal, tolerance=tolerance), signal.shape[-1]
         return
-    stream, length = transform.analyzer(tolerance=tolerance), 0
+    stream, length = transform.analyzer(tolerance=tolerance, progress=progress), 0
     for block in blocks:
         # A small hop makes many coefficients of few samples, so the frames are what is rationed.
         step = transform.hop * max(32, _BLOCK_VALUES // (len(block) * len(transform.grid.rows)))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from wavelat.base import checks
 from wavelat.base.arrays import REAL, Array, as_coefs, as_signal, precision_of, require_finite
+from wavelat.base.progress import Progress, no_progress
 from wavelat.errors import WavelatError
 from wavelat.transform.grid import Grid, Rows
 from wavelat.transform.spacing import MAX_M
@@ -91,8 +92,10 @@ class STFT:
         start = self._pad * hop + self._centre
         return require_finite(y.reshape(*y.shape[:-2], -1)[..., start : start + length])
 
-    def analyzer(self, *, precision: str | None = None, tolerance: float | None = None) -> "_Stream":
-        """A stream with `push` and `flush`. `precision` and `tolerance` are as for `FilterBank.analyzer`."""
+    def analyzer(
+        self, *, precision: str | None = None, tolerance: float | None = None, progress: Progress = no_progress
+    ) -> "_Stream":
+        """A stream with `push` and `flush`. See `FilterBank.analyzer` for `precision`, `tolerance`, `progress`."""
         return _Stream(self, precision)
 
 

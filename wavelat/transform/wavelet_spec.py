@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 from wavelat.base import checks
 from wavelat.base.arrays import Array
@@ -25,20 +26,23 @@ FAMILIES: dict[str, type[Wavelet]] = {
 WaveletSpec = str | Callable[[Array], Array]
 
 
-def parse_wavelet(spec: WaveletSpec | None, q: float | None = None) -> Wavelet:
-    """The wavelet that `spec` names. A Q-factor `q` replaces its first parameter."""
+def parse_wavelet(spec: WaveletSpec | None, q: float | None = None, usual_q: float | None = None) -> Wavelet:
+    """The wavelet that `spec` names. A Q-factor `q` replaces its first parameter, and `usual_q` a missing one."""
     if callable(spec):
         if q is not None:
             raise ParameterError("q cannot change a custom wavelet: leave it out")
         return wavelets.Custom(spec)
-    spec = DEFAULT if spec is None else spec
+    if spec is None:
+        spec = DEFAULT if usual_q is None else DEFAULT.partition(":")[0]
     if not isinstance(spec, str):
         raise ParameterError(f"wavelet must be text such as {DEFAULT!r}, not {brief(spec)}")
     name, _, rest = spec.partition(":")
     family = FAMILIES[checks.choice("wavelet", name, FAMILIES)]
     values = _values(family, rest.split(",") if rest.strip() else [], spec)
+    if q is None and not values:
+        q = usual_q
     if q is not None:
-        return _with_q(family, values[1:], checks.number("q", q, 0.5, 900))
+        return _with_q(family.name, tuple(values[1:]), checks.number("q", q, 0.5, 900))
     if not values:
         raise ParameterError(f"wavelet {brief(spec)} lacks its parameter: write {_usage(family)}, or give q")
     return family(*values)
@@ -63,7 +67,9 @@ def _values(family: type[Wavelet], fields: list[str], spec: str) -> list[float]:
     return values
 
 
-def _with_q(family: type[Wavelet], rest: list[float], q: float) -> Wavelet:
+@lru_cache(maxsize=64)
+def _with_q(name: str, rest: tuple[float, ...], q: float) -> Wavelet:
+    family = FAMILIES[name]
     _, low, high = family.parameters[0]
     least, most = family(low, *rest).q_factor, family(high, *rest).q_factor
     checks.number(f"q of wavelet {family.name}", q, least, most)

@@ -14,6 +14,7 @@ import numpy as np
 
 from wavelat.base import checks
 from wavelat.base.arrays import Array
+from wavelat.engine.filters import support
 from wavelat.errors import ParameterError
 
 _WIDTH_LEVEL = 10**-0.3  # Q is the centre frequency over the width at this amplitude
@@ -105,6 +106,29 @@ class Wavelet:
         """The time in cycles beyond which the envelope stays under `level` times its peak."""
         t, size = self._decay
         return float(t[min(np.flatnonzero(size >= level)[-1] + 1, len(t) - 1)])
+
+    @cached_property
+    def _power(self) -> tuple[Array, Array]:
+        """Evenly spaced u from −7 to 9, and |ψ̂(u)|² times their distance, so that a sum is an integral."""
+        steps = 2 ** math.ceil(math.log2(32 * self.q_factor))
+        u = np.arange(-7 * steps, 9 * steps) / steps
+        return u, np.abs(self.response(u)) ** 2 / steps
+
+    @property
+    def energy(self) -> float:
+        """∫|ψ̂(u)|² du."""
+        return float(self._power[1].sum())
+
+    def band(self, level: float) -> tuple[float, float]:
+        """The u between which ψ̂ has all but `level` times its norm."""
+        u, power = self._power
+        first, stop = support(np.sqrt(power), level)
+        return float(u[max(first - 1, 0)]), float(u[min(stop, len(u) - 1)])
+
+    def is_compact(self, level: float) -> bool:
+        """Whether, down to `level`, it ends both in frequency and, before its cut, in time. Splines do not."""
+        low, high = self.band(level)
+        return low > 0 and high < 2 and self.extent(level) < self.reach
 
     @cached_property
     def reach(self) -> int:

@@ -35,13 +35,15 @@ def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, prec
     \b
     Example:
       wavelat analyze song.wav -o coefs.npz
+      wavelat analyze song.wav -o coefs.npz --bins-per-octave 36 --fmin A0
       wavelat analyze corpus/ -o coefs/ --jobs 4 --skip-existing
     """
     from wavelat.cli import runner
+    from wavelat.cli.bank_check import check_bank
     from wavelat.sources.transform_request import TransformRequest
 
     request = TransformRequest(settings=bank)
-    request.build(selection.sr or 44100)
+    check_bank(request, selection.sr)
     planned = tasks.plan_tasks(batch, tasks.AUDIO_SUFFIXES, ".npz")
     return runner.run_tasks(partial(analyze_file, request, selection, precision, magnitude), planned, batch)
 

@@ -10,6 +10,7 @@ import click
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
+from wavelat.config.keys import BANK_KEYS
 from wavelat.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -66,6 +67,7 @@ def command(
       wavelat bounds --wavelet cauchy:900 --red 4
       wavelat bounds --q 12 --red 2 --optimize --save-config mine.toml
     """
+    from wavelat.cli.bank_check import suggest_musical
     from wavelat.cli.describe import bank_record
     from wavelat.config.keys import BankSettings
     from wavelat.filterbank import FilterBank
@@ -102,6 +104,7 @@ def command(
                 report.record(record)
         title = "{wavelet}, M = {M}, M_C = {M_C}, hop {hop}, B/A = ".format(**record) + _ratio_text(record)
         _write(chosen, sr, title, ratios, save_config, plot, plot_coverage, progress)
+    suggest_musical(bank)
     if not report.mode.json:
         report.result(_table(records) if len(records) > 1 else _fields(record, sr))
     for record in records:
@@ -122,6 +125,10 @@ def _variants(bank: dict[str, Any]) -> list[dict[str, Any]]:
 def _check_searchable(bank: dict[str, Any]) -> None:
     """A config's own M and M_C are simply searched anew, but such a flag is a mistake."""
     flags = click.get_current_context().params
+    if "bins_per_octave" in bank:
+        raise ParameterError(
+            "--optimize does not apply with --bins-per-octave, which leaves no size open: leave one out"
+        )
     if "hop" in bank or any(flags[name] is not None for name in ("M", "M_C", "fmin")):
         raise ParameterError("--optimize chooses M, M_C and the hop: give --red and --max-M instead")
 
@@ -139,7 +146,8 @@ def _write(
     if config:
         from wavelat.config.files import write_config
 
-        write_config(config, design.settings() | {"delays": design.delays}, title)
+        settings = design.settings() | {"delays": design.delays}
+        write_config(config, {key: value for key, value in settings.items() if key in BANK_KEYS}, title)
     if plot or plot_coverage:
         from wavelat.plotting import banks, figure
 
@@ -165,6 +173,7 @@ def _fields(record: dict[str, Any], sr: float) -> str:
             "Q": f"{record['q_factor']:.2f}",
             "M": str(record["M"]),
             "M_C": f"{record['M_C']} (constant Q from {record['fmin']:.0f} Hz at {sr:g} Hz)",
+            **({"bins an octave": str(record["bins_per_octave"])} if "bins_per_octave" in record else {}),
             "hop": str(record["hop"]),
             "oversampling": f"{record['red']:.4f}",
             "delays": _delays_text(record),

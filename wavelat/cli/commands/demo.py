@@ -14,6 +14,7 @@ from wavelat.errors import WavelatError
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
 
+_BANK = {"bins_per_octave": 24}
 _FILES = {"audio": "demo.wav", "coefs": "demo.npz", "back": "demo_back.wav", "plot": "demo.png"}
 
 
@@ -58,8 +59,8 @@ def _round_trip(paths: dict[str, str], progress: Progress) -> tuple[float, bool]
     piece = demo_piece()
     write_signal(paths["audio"], piece, SAMPLE_RATE, "PCM_16")
     analysis = tasks.Task(paths["audio"], Path(), paths["coefs"], paths["plot"])
-    analyze_file(TransformRequest(), Selection(), "auto", False, analysis, progress)
-    synthesize_file(None, tasks.Task(paths["coefs"], Path(), paths["back"]), progress)
+    analyze_file(TransformRequest(settings=_BANK), Selection(), "auto", False, analysis, progress)
+    synthesize_file(None, None, tasks.Task(paths["coefs"], Path(), paths["back"]), progress)
     error = np.linalg.norm(load(paths["coefs"]).synthesize() - piece) / np.linalg.norm(piece)
     with Path(paths["back"]).open("rb") as file:
         return float(error), bool(np.array_equal(soundfile.read(file)[0].T, piece))

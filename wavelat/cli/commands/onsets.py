@@ -167,7 +167,7 @@ class _Detection:
             if task.plot:
                 pool = Pool(source.matrix, source.sample_rate, 0, (source.length or 0) / source.sample_rate)
                 frames = source.frames
-                source = replace(source, frames=lambda tolerance: pool.watch(frames(tolerance)))
+                source = replace(source, frames=lambda *arguments: pool.watch(frames(*arguments)))
             if self.live and self.style == "csv":
                 report.result(labels.CSV_HEADER)
             for part in find_onsets(source, self.settings, progress):

@@ -10,7 +10,6 @@ import click
 from wavelat.batch import tasks
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
-from wavelat.errors import WavelatError
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
@@ -41,7 +40,7 @@ def command(
     freq_max: float | None,
     db_range: float,
 ) -> int:
-    """Draw the scalogram of audio or a coefficient file.
+    """Draw the scalogram of audio, a coefficient file or a cqt file.
 
     The output's extension sets its format: PNG, SVG or PDF.
 
@@ -72,19 +71,11 @@ class Drawing:
         from wavelat.plotting import figure, pooling, scalogram
         from wavelat.sources.source import open_source
 
-        # The range is cut from the coefficients, not from the audio: a cut would show as a click at each edge.
-        start, duration = self.selection.start, self.selection.duration
+        excerpt = pooling.Excerpt(self.selection.start, self.selection.duration, self.freq_min, self.freq_max)
+        whole = replace(self.selection, start=0.0, duration=None)
         progress("reading", 0)
-        with open_source(
-            task.path(task.input), self.request, replace(self.selection, start=0.0, duration=None), counted=True
-        ) as source:
-            end = (source.length or 0) / source.sample_rate
-            if start >= end:
-                raise WavelatError(f"--start is past the end of the input, which lasts {end:.3f} s")
-            stop = min(end, start + max(duration or end, 8 / source.sample_rate))
-            pool = pooling.Pool(source.matrix, source.sample_rate, start, stop)
-            for block, _ in source.tracked("analysis", progress):
-                pool.add(block)
-        drawing = scalogram.scalogram_figure(pool.picture(self.freq_min, self.freq_max), task.title, self.db_range)
+        with open_source(task.path(task.input), self.request, whole, counted=True, views=True) as source:
+            picture = pooling.picture_of(source, excerpt, progress)
+        drawing = scalogram.scalogram_figure(picture, task.title, self.db_range)
         figure.save_figure(drawing, task.path(task.output))
         return tasks.Outcome(summary=f"drawn to {task.output}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -13,16 +13,17 @@ from wavelat.cli import options
 from wavelat.errors import WavelatError
 
 if TYPE_CHECKING:
-    from wavelat.base.arrays import Array
     from wavelat.base.progress import Progress
-    from wavelat.io.coefs_file import CoefsReader
 
 
 @click.command("synthesize")
 @options.batch_options("COEFS...")
 @click.option("--subtype", metavar="NAME", help="PCM_16, PCM_24, FLOAT, ...  [default: that of the source]")
+@click.option(
+    "--gain", metavar="FILE", help="Factors for the (bins, frames) of cqt: an .npy, or an .npz with the key gain."
+)
 @options.verbosity_options
-def command(batch: tasks.Batch, subtype: str | None) -> int:
+def command(batch: tasks.Batch, subtype: str | None, gain: str | None) -> int:
     """Turn a coefficient file back into audio.
 
     Edited coefficients give the signal that fits them best. The output's extension sets its format.
@@ -30,6 +31,7 @@ def command(batch: tasks.Batch, subtype: str | None) -> int:
     \b
     Example:
       wavelat synthesize coefs.npz -o back.wav
+      wavelat synthesize coefs.npz --gain gain.npy -o edited.wav
     """
     from wavelat.cli import runner
     from wavelat.io.audio import writer
@@ -38,28 +40,37 @@ def command(batch: tasks.Batch, subtype: str | None) -> int:
     output = str(planned[0].output)
     writer.container_of(output)
     subtype = subtype and writer.check_subtype(output, subtype)
-    return runner.run_tasks(partial(synthesize_file, subtype), planned, batch)
+    if gain is not None:
+        tasks.check_outputs([gain], [(task.input, task.output) for task in planned])
+    return runner.run_tasks(partial(synthesize_file, subtype, gain), planned, batch)
 
 
-def synthesize_file(subtype: str | None, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+def synthesize_file(subtype: str | None, gain: str | None, task: tasks.Task, progress: Progress) -> tasks.Outcome:
     from wavelat.cli import describe
     from wavelat.coefficients import NO_PHASE
     from wavelat.io.audio import writer
     from wavelat.io.audio.reader import open_file
     from wavelat.io.coefs_file import CoefsReader
+    from wavelat.io.gain_file import open_gain
+    from wavelat.sources.gain import stored_gain, with_gain
+    from wavelat.sources.synthesis import stream_samples
 
     output = task.path(task.output)
-    with open_file(task.path(task.input)) as source:
+    with open_file(task.path(task.input)) as source, ExitStack() as stack:
         if not source.holds_coefs:
             raise WavelatError("not a coefficient file (.npz), or a damaged one: make one with analyze")
         reader = CoefsReader(source.file)
         header = reader.header
         if header.magnitude:
             raise WavelatError(NO_PHASE)
+        blocks = reader.blocks()
+        if gain is not None:
+            matrix = stack.enter_context(open_gain(task.path(gain)))
+            blocks = with_gain(blocks, stored_gain(matrix, header.bank.grid, header.channels, header.length))
         subtype = subtype or writer.nearest_subtype(output, header.subtype)
         clipped = writer.write_audio(
             output,
-            _samples(reader, progress),
+            stream_samples(header.bank, blocks, header.length, progress),
             sample_rate=header.sample_rate,
             channels=header.channels,
             length=header.length,
@@ -68,17 +79,3 @@ def synthesize_file(subtype: str | None, task: tasks.Task, progress: Progress) -
     record = describe.audio_record(header.sample_rate, header.channels, header.length, subtype)
     summary = f"{record['duration']:.3f} s of {subtype} written to {task.output}"
     return tasks.Outcome(record | {"clipped": clipped}, summary=summary)
-
-
-def _samples(reader: CoefsReader, progress: Progress) -> Iterator[Array]:
-    bank, length = reader.header.bank, reader.header.length
-    if bank.boundary == "periodic":  # its first sample needs the last frame
-        yield bank.synthesize(reader.read(), length, progress=progress)
-        return
-    stream, done = bank.synthesizer(progress=progress), 0
-    for block in reader.blocks():
-        samples = stream.push(block)[:, : length - done]
-        done += samples.shape[1]
-        progress("synthesis", done / length)
-        yield samples
-    yield stream.flush()[:, : length - done]

@@ -1,4 +1,4 @@
-"""The canonical dual filters, S⁻¹g_j.
+"""The canonical dual filters, S⁻¹g_j, for any wavelet.
 
 Solving S(ω) at K evenly spaced frequencies gives the duals wrapped round a period of K hops. The period
 doubles, which reuses every solution so far, and each channel leaves as soon as its tails have died out.
@@ -12,29 +12,21 @@ import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.base.memory import require_memory
-from wavelat.base.progress import Progress, no_progress
+from wavelat.base.progress import Progress
 from wavelat.engine.filters import Filters, support
 from wavelat.engine.threads import each
 from wavelat.errors import NotInvertibleError
-from wavelat.frames.bounds import REMEDY, bounds_at
+from wavelat.frames.bounds import NO_DECAY, solve
 from wavelat.frames.polyphase import Polyphase
 from wavelat.transform.design import Design
-from wavelat.transform.filters import analysis_filters
 
 _FIRST_PERIOD = 8
+_MOST_TOGETHER = 16  # frequencies that share one pass over the filters
 _LONGEST_DUAL = 128  # in lengths of the longest analysis filter
 
 
-def dual_filters(design: Design, tolerance: float, progress: Progress = no_progress) -> tuple[Filters, float]:
-    """Duals whose missing tails are under `tolerance` times their norm, and roughly the bank's B/A."""
-    progress("dual filters", 0)
-    # A cut in the analysis filters gives the duals long tails at its level, so it must lie well below.
-    polyphase = Polyphase(analysis_filters(design, tolerance / 100), design.hop)
-    ratio = bounds_at(polyphase, (design.rows.holes[-1] * design.hop % 1, 0, 0.5)).ratio
-    if math.isinf(ratio):
-        raise NotInvertibleError(f"the bank is not invertible: {REMEDY}")
-    tolerance = max(tolerance, 1e-16 * ratio)  # the rounding noise of the solutions
-
+def polyphase_duals(polyphase: Polyphase, design: Design, tolerance: float, progress: Progress) -> Filters:
+    """Duals whose missing tails are under `tolerance` times their norm."""
     starts, taps = polyphase.origins.copy(), [np.empty(0)] * len(design.rows)
     active, period = np.arange(len(design.rows)), _FIRST_PERIOD
     spectra: dict[float, Array] = {}
@@ -42,11 +34,13 @@ def dual_filters(design: Design, tolerance: float, progress: Progress = no_progr
     while len(active):
         size = len(active) * period * design.hop
         if period > _LONGEST_DUAL * polyphase.hops.max() or size > most_taps:
-            raise NotInvertibleError(f"the bank is not invertible in practice (its duals do not decay): {REMEDY}")
+            raise NotInvertibleError(NO_DECAY)
         require_memory(24.0 * size, "computing the dual filters", "lower M or raise red")
         missing = [step / period for step in range(period // 2 + 1) if step / period not in spectra]
-        for omega, solution in zip(missing, each(partial(_solve, polyphase, active), missing), strict=True):
-            spectra[omega] = solution
+        together = min(max(1, period // 32), _MOST_TOGETHER)
+        runs = [missing[first : first + together] for first in range(0, len(missing), together)]
+        for solutions in each(partial(_solve, polyphase, active), runs):
+            spectra |= solutions
             # The final period is not known in advance: about four times the longest filter.
             progress("dual filters", 1 - math.exp(-len(spectra) / polyphase.hops.max()))
         unfinished = np.ones(len(active), bool)
@@ -60,17 +54,15 @@ def dual_filters(design: Design, tolerance: float, progress: Progress = no_progr
         for omega in spectra:
             spectra[omega] = spectra[omega][unfinished]
         active, period = active[unfinished], 2 * period
-    return Filters(starts, taps, design.rows.centres), ratio
+    return Filters(starts, taps, design.rows.centres)
 
 
-def _solve(polyphase: Polyphase, channels: Array, omega: float) -> Array:
-    matrix, rows = polyphase.operator(omega), polyphase.rows(omega, channels)
-    if np.isrealobj(matrix):
-        rows = rows.real
-    try:
-        return np.linalg.solve(matrix, rows.reshape(-1, len(matrix)).T).T.reshape(rows.shape)
-    except np.linalg.LinAlgError:
-        raise NotInvertibleError(f"the bank is not invertible: {REMEDY}") from None
+def _solve(polyphase: Polyphase, channels: Array, omegas: list[float]) -> dict[float, Array]:
+    solutions = {}
+    for omega, (matrix, rows) in zip(omegas, polyphase.systems(omegas, channels), strict=True):
+        wanted = (rows.real if np.isrealobj(matrix) else rows).reshape(-1, len(matrix))
+        solutions[omega] = solve(matrix, wanted.T).T.reshape(rows.shape)
+    return solutions
 
 
 def _finished(spectra: dict[float, Array], tolerance: float, indices: Array) -> list[tuple[int, int, Array]]:

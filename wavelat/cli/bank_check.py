@@ -1,0 +1,38 @@
+"""What can be said of a bank's settings before any input is open."""
+
+from typing import Any
+
+from wavelat.base import notes
+from wavelat.cli import report
+from wavelat.errors import ParameterError
+from wavelat.sources.transform_request import TransformRequest
+
+_RATES = (44100, 8000, 384000)  # some settings suit only very low or very high rates
+_LOW_FMIN = 130  # hertz. Below it, even spacing makes the default hop longer than 23 ms
+
+
+def check_bank(request: TransformRequest, sr: int | None) -> None:
+    """Refuse settings that are wrong at the rate `sr`, or at every rate if the inputs decide it."""
+    refusals = []
+    for rate in [sr] if sr else _RATES:
+        try:
+            request.build(rate)
+        except ParameterError as refusal:
+            refusals.append(refusal)
+        else:
+            if request.kind == "wavelet":
+                suggest_musical(request.defaults.settings(rate, request.settings) | request.settings)
+            return
+    raise refusals[0]
+
+
+def suggest_musical(settings: dict[str, Any]) -> None:
+    if (
+        "fmin" in settings
+        and "bins_per_octave" not in settings
+        and notes.frequency("fmin", settings["fmin"]) < _LOW_FMIN
+    ):
+        report.warning(
+            "with evenly spaced channels, so low an --fmin means a long hop and a slow start: "
+            "add --bins-per-octave 12 for a musical bank, which reaches the bass on an ordinary hop"
+        )

@@ -1,0 +1,172 @@
+"""The FFT path, for filters that are very long and so very narrow in frequency.
+
+A *fold* is a stretch of frequency as wide as the frame rate: fold k reaches from k/hop to (k+1)/hop. Taking one
+value a hop lays all folds on top of each other. So for a block of N hops that repeats, the coefficients of a row
+are the inverse FFT, of N points, of the sum over the few folds that it touches of spectrum times response.
+"""
+
+import threading
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from wavelat.base.arrays import Array
+from wavelat.engine.filters import support
+
+_FAST_SIZES = (8, 9, 10, 12, 15)  # times a power of two. With few sizes, blocks share their windows
+_LEAST_BLOCK = 512  # frames
+_KEPT_SIZES = 3
+
+
+@dataclass(frozen=True)
+class NarrowGroup:
+    """Neighbouring filters, sampled just as often as the folds that they touch require: once a hop for each."""
+
+    first: int  # the hop in which their taps begin, counted from the frame's
+    fold: int  # the lowest of the folds
+    taps: Array  # (rows, hops, folds)
+    touched: Array  # (rows, folds): whether this row matters in this fold
+
+    def spectra(self, size: int) -> Array:
+        """(rows, folds, size): the responses at `size` frequencies in each fold."""
+        rows, hops, folds = self.taps.shape
+        before = self.first % size
+        period = np.pad(self.taps, ((0, 0), (before, -(before + hops) % size), (0, 0)))
+        period = period.reshape(rows, -1, size * folds).sum(axis=1)
+        return np.roll(np.fft.fft(period).reshape(rows, folds, size), -self.fold, axis=1)
+
+
+def narrow_group(spectra: Array, fold: int, tolerance: float) -> NarrowGroup:
+    """The filters whose responses from `fold` on are `spectra`, (rows, folds, size), without needless tails."""
+    energy = np.sum(spectra.real**2 + spectra.imag**2, axis=2)
+    spans = np.array([support(np.sqrt(row), tolerance / 2) for row in energy])
+    low, high = int(spans[:, 0].min()), int(spans[:, 1].max())
+    touched = (spans[:, :1] <= np.arange(low, high)) & (np.arange(low, high) < spans[:, 1:])
+    rows, _, size = spectra.shape
+    taps = np.fft.ifft(np.roll(spectra[:, low:high], fold + low, axis=1).reshape(rows, -1)).reshape(rows, size, -1)
+    taps = np.roll(taps, size // 2, axis=1)
+    spans = np.array([support(row, tolerance / 2) for row in np.linalg.norm(taps, axis=2)])
+    first, stop = int(spans[:, 0].min()), int(spans[:, 1].max())
+    return NarrowGroup(first - size // 2, fold + low, taps[:, first:stop].copy(), touched)
+
+
+@dataclass(frozen=True)
+class Window:
+    rows: slice
+    fold: int  # its place in `Narrow.folds`
+    values: Array  # (rows, size): conjugate responses over the hop
+
+
+@dataclass(frozen=True)
+class Circle:
+    """A block that is treated as one period of a repeating signal."""
+
+    origin: int  # its first hop, counted from the first frame
+    hops: int  # how many hold samples; zeros follow
+    size: int
+
+
+@dataclass(frozen=True, eq=False)
+class Narrow:
+    hop: int
+    single: bool  # the precision that it runs in
+    groups: tuple[NarrowGroup, ...]  # from row 0 up
+    _windows: dict[int, list[Window]] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(np.complex64 if self.single else np.complex128)
+
+    @property
+    def count(self) -> int:
+        return sum(len(group.taps) for group in self.groups)
+
+    @property
+    def first(self) -> int:
+        """The first hop that a frame touches, counted from its own."""
+        return min(group.first for group in self.groups)
+
+    @property
+    def stop(self) -> int:
+        return max(group.first + group.taps.shape[1] for group in self.groups)
+
+    @cached_property
+    def folds(self) -> list[int]:
+        """Those that any row touches, rising. Frequency is periodic, so the negative ones come last."""
+        touched = (group.fold + np.flatnonzero(group.touched.any(axis=0)) for group in self.groups)
+        return sorted({int(fold) % self.hop for folds in touched for fold in folds})
+
+    def bins(self, size: int) -> tuple[Array, Array]:
+        """Where `folds` lie in a real FFT of `size` hops: first as they are, and then as their mirror images."""
+        bins, length = (np.array(self.folds)[:, None] * size + np.arange(size)).ravel(), size * self.hop
+        return bins[2 * bins <= length], length - bins[2 * bins > length]
+
+    def spans(self, frames: int) -> list[slice]:
+        """The frames in blocks of like length, long enough that their overlap is a small part of the work."""
+        parts = -(-frames // max(_LEAST_BLOCK, 3 * (self.stop - self.first)))
+        return [slice(frames * part // parts, frames * (part + 1) // parts) for part in range(parts)]
+
+    def circle(self, frames: slice, signal: range | None) -> Circle:
+        """The least block that joins `frames` with the hops `signal`, or with all. Its ends never meet in a filter."""
+        reached = range(frames.start + self.first, frames.stop - 1 + self.stop)
+        signal = reached if signal is None else signal
+        low = min(max(reached.start, signal.start), reached.stop)
+        high = max(min(reached.stop, signal.stop), low)
+        least = max(high - reached.start, reached.stop - low)
+        size = min(factor << ((least - 1) // factor).bit_length() for factor in _FAST_SIZES)
+        return Circle(low, high - low, size)
+
+    def windows(self, size: int) -> list[Window]:
+        with _lock:
+            self._windows[size] = self._windows.pop(size) if size in self._windows else self._make_windows(size)
+            if len(self._windows) > _KEPT_SIZES:
+                del self._windows[next(iter(self._windows))]
+            return self._windows[size]
+
+    def _make_windows(self, size: int) -> list[Window]:
+        windows, row = [], 0
+        for group in self.groups:
+            spectra = group.spectra(size).conj() / self.hop
+            for index in np.flatnonzero(group.touched.any(axis=0)).tolist():
+                first, last = np.flatnonzero(group.touched[:, index])[[0, -1]].tolist()
+                values = spectra[first : last + 1, index].astype(self.dtype)
+                windows.append(
+                    Window(
+                        slice(row + first, row + last + 1), self.folds.index((group.fold + index) % self.hop), values
+                    )
+                )
+            row += len(spectra)
+        return windows
+
+    def analyze(self, x: Array, size: int) -> Array:
+        """One period of `size` hops, of which `x` is the beginning, to (signals, rows, size)."""
+        half, (direct, mirrored) = np.fft.rfft(x, size * self.hop), self.bins(size)
+        by_fold = np.concatenate([half[:, direct], half[:, mirrored].conj()], axis=1).reshape(len(x), -1, 1, size)
+        c = np.zeros((len(x), self.count, size), self.dtype)
+        for window in self.windows(size):
+            c[:, window.rows] += window.values * by_fold[:, window.fold]
+        return np.fft.ifft(c, out=c)
+
+    def synthesize(self, c: Array) -> Array:
+        """The transpose of `analyze`. It overwrites `c`."""
+        signals, _, size = c.shape
+        # With conjugate spectra, the windows of the analysis serve as they are.
+        np.fft.ifft(np.conjugate(c, out=c), out=c)
+        by_fold = np.zeros((signals, len(self.folds), size), self.dtype)
+        for window in self.windows(size):
+            by_fold[:, window.fold] += (window.values * c[:, window.rows]).sum(axis=1)
+        length, (direct, mirrored) = size * self.hop, self.bins(size)
+        spectrum = by_fold.reshape(signals, -1) * (length / 2)
+        half = np.zeros((signals, length // 2 + 1), self.dtype)
+        half[:, direct] = spectrum[:, : len(direct)].conj()
+        half[:, mirrored] += spectrum[:, len(direct) :]
+        half[:, self.own_mirrors(size)] *= 2
+        return np.fft.irfft(half, length)
+
+    def own_mirrors(self, size: int) -> list[int]:
+        """The bins that are their own mirror image: 0 Hz, and half the sample rate if there is one for it."""
+        return [0] if size * self.hop % 2 else [0, size * self.hop // 2]
+
+
+_lock = threading.Lock()  # the blocks of one call all want the same windows at once

@@ -1,0 +1,131 @@
+"""The canonical dual filters, S⁻¹g_j, from the frame operator in frequency.
+
+A dual lies where its filter lies, only somewhat wider in time and in frequency. So the rows are taken an octave at a
+time. Low ones need many ω, as they are long, but few folds; for high ones it is the other way round. Where no row
+aliases there is nothing to solve: the dual is the filter over the summed response.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from wavelat.base.arrays import Array
+from wavelat.base.memory import require_memory
+from wavelat.base.progress import Progress, part_of
+from wavelat.engine.filters import Filters, support
+from wavelat.engine.narrow import NarrowGroup, narrow_group
+from wavelat.engine.threads import each
+from wavelat.errors import NotInvertibleError
+from wavelat.frames.bounds import NO_DECAY, REMEDY, solve
+from wavelat.frames.folded import Folded
+
+_BATCH_VALUES = 2**18
+_GROWTH = 1.6  # of a period or a window that proved too small
+_LONGEST_DUAL = 128  # in lengths of its filter
+
+
+@dataclass
+class _Room:
+    """How much longer and wider than its filter a dual is taken to be. What one octave needed, the next starts with."""
+
+    time: float
+    frequency: float
+
+
+def folded_duals(
+    folded: Folded, narrow: int, tolerance: float, progress: Progress
+) -> tuple[list[NarrowGroup], Filters]:
+    """The duals of the lowest `narrow` rows for the FFT path, and the taps of the others."""
+    responses = folded.responses
+    count = len(responses.low)
+    undivided = min(narrow, int(np.count_nonzero(np.ceil(responses.high) <= folded.diagonal_below)))
+    groups = [*responses.groups(0, undivided), *responses.groups(undivided, narrow, count)]
+    groups += responses.groups(narrow, count, count)
+    digits = -math.log10(tolerance)
+    room = _Room(time=1.2 * math.sqrt(digits), frequency=0.36 * math.sqrt(digits))
+    low: list[NarrowGroup] = []
+    high: list[tuple[int, Array]] = []
+    for index, rows in enumerate(groups):
+        told = part_of(progress, index, len(groups))
+        fold, spectra = _group_duals(folded, rows, rows.stop <= undivided, room, tolerance, told)
+        if rows.stop <= narrow:
+            low.append(narrow_group(spectra, fold, tolerance))
+            continue
+        batches = np.array_split(spectra, min(len(spectra), 1 + spectra[:, 0].size * folded.hop // _BATCH_VALUES))
+        for batch in each(partial(_taps, fold, folded.hop, tolerance), batches):
+            high += batch
+    starts, taps = zip(*high, strict=True)
+    return low, Filters(np.array(starts), list(taps), responses.design.rows.centres[narrow:])
+
+
+def _group_duals(
+    folded: Folded, rows: slice, diagonal: bool, room: _Room, tolerance: float, progress: Progress
+) -> tuple[int, Array]:
+    """The lowest fold, and the duals' responses from there, (rows, folds, ω), once all their tails have died out."""
+    responses, hop = folded.responses, folded.hop
+    widths = responses.high[rows] - responses.low[rows]
+    longest, delay = responses.hops[rows].max(), np.abs(responses.design.grid.delays[rows]).max() / hop
+    while room.time < _LONGEST_DUAL:
+        size = 2 * math.ceil((room.time * longest + 1) / 2 + delay)
+        window = responses.folds(rows)
+        if not diagonal:
+            below, above = (math.ceil(room.frequency * width) + 1 for width in (0.6 * widths[0], 1.4 * widths[-1]))
+            window = range(window.start - below, window.stop + above)[:hop]
+        spectra = _solve_all(folded, rows, window, size, diagonal, progress)
+        wide_enough = diagonal or len(window) == hop or _ends_in_frequency(spectra, tolerance)
+        long_enough = _ends_in_time(spectra, window.start, tolerance)
+        if wide_enough and long_enough:
+            return window.start, spectra
+        if wide_enough:
+            room.time *= _GROWTH
+        else:
+            room.frequency *= _GROWTH
+    raise NotInvertibleError(NO_DECAY)
+
+
+def _solve_all(folded: Folded, rows: slice, window: range, size: int, diagonal: bool, progress: Progress) -> Array:
+    count = rows.stop - rows.start
+    require_memory(64.0 * len(window) * (count * size + 2 * len(window)), "computing the dual filters", REMEDY)
+
+    def duals(omegas: Array) -> Array:
+        filters = folded.filters(rows, window, omegas).swapaxes(1, 2)
+        if diagonal:
+            return filters / folded.diagonals(window, omegas)[..., None]
+        return solve(folded.matrices(window, omegas), filters)
+
+    parts = min(size, 2 + 2 * (size * len(window) * max(count, len(window)) // _BATCH_VALUES))
+    spectra, done = np.empty((count, len(window), size), complex), 0
+    for solution in each(duals, np.array_split(np.arange(size) / size, parts)):
+        spectra[..., done : done + len(solution)] = solution.T
+        done += len(solution)
+        progress("dual filters", done / size)
+    return spectra
+
+
+def _ends_in_frequency(spectra: Array, tolerance: float) -> bool:
+    energy = np.sum(spectra.real**2 + spectra.imag**2, axis=2)
+    rim = 1 + energy.shape[1] // 32
+    return bool(np.all(energy[:, :rim].sum(axis=1) + energy[:, -rim:].sum(axis=1) <= tolerance**2 * energy.sum(axis=1)))
+
+
+def _ends_in_time(spectra: Array, fold: int, tolerance: float) -> bool:
+    """Whether the part of the period that is farthest from the frame is empty."""
+    taps = np.fft.ifft(spectra.reshape(len(spectra), -1))
+    energy = taps.real**2 + taps.imag**2
+    middle, rim = energy.shape[1] // 2, energy.shape[1] // 24 + 1
+    return bool(np.all(energy[:, middle - rim : middle + rim].sum(axis=1) <= tolerance**2 * energy.sum(axis=1)))
+
+
+def _taps(fold: int, hop: int, tolerance: float, spectra: Array) -> list[tuple[int, Array]]:
+    """The start and the taps of each filter."""
+    rows, folds, size = spectra.shape
+    whole = np.zeros((rows, hop, size), complex)
+    whole[:, np.arange(fold, fold + folds) % hop] = spectra
+    middle = size // 2 * hop
+    result = []
+    for taps in np.roll(np.fft.ifft(whole.reshape(rows, -1)), middle, axis=1):
+        first, stop = support(taps, tolerance / 2)
+        result.append((first - middle, taps[first:stop].conj()))
+    return result

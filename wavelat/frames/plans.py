@@ -1,0 +1,67 @@
+"""The plans for a bank's filters and for their duals."""
+
+import math
+
+import numpy as np
+
+from wavelat.base.progress import Progress, no_progress
+from wavelat.engine.narrow import Narrow, NarrowGroup
+from wavelat.engine.plan import Plan
+from wavelat.engine.threads import each
+from wavelat.engine.tiling import Tiling, make_tiling
+from wavelat.errors import NotInvertibleError
+from wavelat.frames.bounds import SINGULAR, Operator, bounds_at
+from wavelat.frames.folded import Folded
+from wavelat.frames.folded_dual import folded_duals
+from wavelat.frames.polyphase import Polyphase
+from wavelat.frames.polyphase_dual import polyphase_duals
+from wavelat.transform.design import Design
+from wavelat.transform.filters import analysis_filters
+from wavelat.transform.responses import Responses
+
+_DUAL_STRETCH = 2  # about how much longer a dual is than its filter
+
+
+def analysis_plan(
+    design: Design, tolerance: float, dtype: type, *, project: bool = True, progress: Progress = no_progress
+) -> Plan:
+    """Without `project` it is quicker to make and slower to run."""
+    progress("filters", 0)
+    groups = []
+    if narrow := design.narrow_rows(tolerance):
+        responses = Responses(design, tolerance)
+        groups = list(each(responses.narrow, responses.groups(0, narrow)))
+    filters = analysis_filters(design, tolerance / 10, narrow)
+    return _joined(make_tiling(filters, design.hop, tolerance, dtype, project=project), groups)
+
+
+def dual_plan(design: Design, tolerance: float, dtype: type, progress: Progress) -> tuple[Plan, float]:
+    """The plan of the canonical dual, and roughly the bank's B/A."""
+    progress("dual filters", 0)
+    groups: list[NarrowGroup] = []
+    if design.wavelet.is_compact(tolerance):
+        narrow = design.narrow_rows(tolerance, _DUAL_STRETCH)
+        folded = Folded(Responses(design, tolerance / 10))
+        ratio = _ratio(folded, design)
+        groups, filters = folded_duals(folded, narrow, _reachable(tolerance, ratio), progress)
+    else:
+        # A cut in the analysis filters gives the duals long tails at its level, so it must lie well below.
+        polyphase = Polyphase(analysis_filters(design, tolerance / 100), design.hop)
+        ratio = _ratio(polyphase, design)
+        filters = polyphase_duals(polyphase, design, _reachable(tolerance, ratio), progress)
+    return _joined(make_tiling(filters, design.hop, tolerance, dtype, dual=True), groups), ratio
+
+
+def _ratio(frame: Operator, design: Design) -> float:
+    ratio = bounds_at(frame, (design.rows.holes[-1] * design.hop % 1, 0, 0.5)).ratio
+    if math.isinf(ratio):
+        raise NotInvertibleError(SINGULAR)
+    return ratio
+
+
+def _reachable(tolerance: float, ratio: float) -> float:
+    return max(tolerance, 1e-16 * ratio)  # the rounding noise of the solutions
+
+
+def _joined(tiling: Tiling, groups: list[NarrowGroup]) -> Plan:
+    return Plan(tiling, Narrow(tiling.hop, bool(tiling.dtype == np.float32), tuple(groups)) if groups else None)

@@ -1,0 +1,65 @@
+"""The public function that draws."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wavelat.base import checks
+from wavelat.base.progress import Progress, no_progress
+from wavelat.errors import ParameterError
+from wavelat.plotting.pooling import COLUMNS, Excerpt, picture_of
+from wavelat.plotting.scalogram import DB_RANGE, draw_scalogram, scalogram_figure
+from wavelat.sources.arguments import SourceLike, opened, requested
+from wavelat.sources.transform_request import Defaults
+from wavelat.transform.interface import Transform
+
+
+def plot(
+    source: SourceLike,
+    sr: float | None = None,
+    ax: Axes | None = None,
+    *,
+    transform: str | Transform = "wavelet",
+    start: float = 0.0,
+    duration: float | None = None,
+    freq_min: float | None = None,
+    freq_max: float | None = None,
+    db_range: float = DB_RANGE,
+    progress: Progress = no_progress,
+) -> Figure:
+    """Draw the scalogram that `wavelat plot` draws. For a musical bank or a view, the axis names notes.
+
+    Args:
+        source: A signal, (samples,) or (channels, samples); `Coefficients`; a view from `cqt`; or the path of a file
+            of any of these.
+        sr: The sample rate of a signal.
+        ax: Matplotlib axes to draw into, in seconds and hertz. By default a new figure is made, without pyplot.
+        transform: A `FilterBank` or `STFT` for audio. "wavelet" is the default bank.
+        start: The left edge, in seconds.
+        duration: The most seconds to show.
+        freq_min: The bottom of the picture, in hertz.
+        freq_max: Its top.
+        db_range: How far below the peak the colours reach.
+        progress: Called with the name of a stage and its finished share, from 0 to 1.
+
+    Returns:
+        The matplotlib `Figure`. A notebook shows it, and its `savefig` writes it.
+
+    Example:
+        >>> import numpy as np
+        >>> plot(np.sin(0.3 * np.arange(8000)), 8000).axes[0].get_ylabel()
+        'Frequency (Hz)'
+    """
+    if not isinstance(ax, Axes | None):
+        raise ParameterError(f"ax must be matplotlib axes, not {type(ax).__name__}")
+    limits = {"duration": duration, "freq_min": freq_min, "freq_max": freq_max}
+    given = {name: checks.number(name, value, 1e-6) for name, value in limits.items() if value is not None}
+    excerpt, db_range = Excerpt(checks.number("start", start, 0), **given), checks.number("db_range", db_range, 1, 300)
+    # With fewer pixels than columns, short events would drop out. The colour bar takes a fifth of the width.
+    columns = COLUMNS if ax is None else min(max(int(0.75 * ax.bbox.width), 1), COLUMNS)
+    with opened(source, sr, requested(transform, Defaults()), counted=True, views=True) as (recording, _):
+        picture = picture_of(recording, excerpt, progress, columns)
+    if ax is None:
+        return scalogram_figure(picture, "", db_range)
+    draw_scalogram(ax, picture, db_range)
+    ax.set_xlabel("Time (s)")
+    return ax.figure.figure  # the whole figure, also from within a subfigure

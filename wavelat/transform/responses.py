@@ -1,0 +1,61 @@
+"""The filters of a bank in frequency, straight from the wavelet's response. No long filter is ever written out."""
+
+import numpy as np
+
+from wavelat.base.arrays import Array
+from wavelat.engine.narrow import NarrowGroup, narrow_group
+from wavelat.transform.design import Design
+
+_GROUP_ROWS = 48
+
+
+class Responses:
+    """Exact to `tolerance` for a wavelet that is compact at that level. Folds are as in `engine.narrow`."""
+
+    def __init__(self, design: Design, tolerance: float) -> None:
+        self.design, self.tolerance = design, tolerance
+        rows, wavelet = design.rows, design.wavelet
+        self._gains = np.sqrt(2 * design.hop * rows.shares / (rows.widths * wavelet.energy))
+        # Where each row begins and ends, in folds.
+        self.low, self.high = (design.hop * (rows.centres + (u - 1) * rows.widths) for u in wavelet.band(tolerance / 4))
+        self.hops = 2 * wavelet.extent(tolerance) / rows.widths / design.hop  # how long each filter is
+
+    def folds(self, rows: slice) -> range:
+        """Those that any of `rows` touches."""
+        return range(int(np.floor(self.low[rows].min())), int(np.ceil(self.high[rows].max())))
+
+    def at(self, rows: slice, folds: range, omegas: Array, *, mirrored: bool = False) -> Array:
+        """(omegas, rows, folds): the delayed ĝ_j at (fold + ω)/hop. A mirror image is the filter's conjugate."""
+        hop, fold = self.design.hop, np.array(folds)
+        centres, widths = (hop * values[rows, None] for values in (self.design.rows.centres, self.design.rows.widths))
+        sign = -1 if mirrored else 1
+        values = self.design.wavelet.response(1 + (sign * fold - centres + sign * omegas[:, None, None]) / widths)
+        delays = self.design.grid.delays[rows, None]
+        by_fold = self._gains[rows, None] * np.exp(-2j * np.pi / hop * (fold * delays % hop))
+        result = (values.conj() if mirrored else values) * by_fold
+        result *= np.exp(-2j * np.pi / hop * omegas[:, None, None] * delays)
+        return result
+
+    def power(self, rows: slice, frequencies: Array) -> Array:
+        """(rows, frequencies): each row's gain for a real tone. For a tight frame, all rows add up to 1."""
+        centres, widths = self.design.rows.centres[rows, None], self.design.rows.widths[rows, None]
+        images = (frequencies, -frequencies, 1 - frequencies)
+        total = sum(np.abs(self.design.wavelet.response(1 + (image - centres) / widths)) ** 2 for image in images)
+        return self._gains[rows, None] ** 2 * total / (2 * self.design.hop)
+
+    def groups(self, first: int, stop: int, most: int = _GROUP_ROWS) -> list[slice]:
+        """Runs of up to `most` rows, within which the widths at most double."""
+        widths, groups = self.design.rows.widths, []
+        while first < stop:
+            end = min(int(widths.searchsorted(2 * widths[first], "right")), stop)
+            end = first + -(-(end - first) // -(-(end - first) // most))
+            groups.append(slice(first, end))
+            first = end
+        return groups
+
+    def narrow(self, rows: slice) -> NarrowGroup:
+        """These rows, for the FFT path."""
+        size = int(self.hops[rows].max() + 2 * np.abs(self.design.grid.delays[rows]).max() / self.design.hop) + 4
+        folds = self.folds(rows)
+        spectra = self.at(rows, folds, np.arange(size) / size).transpose(1, 2, 0)
+        return narrow_group(spectra, folds.start, self.tolerance)
