@@ -1,13 +1,11 @@
 """The memory guard."""
 
-from contextlib import suppress
-from pathlib import Path
-
+from wavelat.base import cgroups
 from wavelat.errors import WavelatError
 
 
 def free_memory() -> int:
-    """Bytes that this process can still allocate: the least that the system, ulimit and a container allow."""
+    """Bytes that this process can still allocate: the least that the system, ulimit and its cgroups allow."""
     import psutil
 
     free = [psutil.virtual_memory().available]
@@ -18,8 +16,7 @@ def free_memory() -> int:
             limit = process.rlimit(kind)[0]
             if limit != psutil.RLIM_INFINITY:
                 free.append(limit - used.vms)
-    with suppress(OSError, ValueError):
-        free.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used.rss)
+    free.extend(cgroups.rooms(used.rss))
     return max(0, min(free))
 
 
