@@ -4,6 +4,7 @@ One single-threaded product per thread beats BLAS's own threading on matrices as
 also spreads the copying between the products.
 """
 
+import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +31,7 @@ def _blas() -> Any:
 def _serial_blas() -> Iterator[int]:
     """Hold BLAS to one thread and yield how many it had.
 
-    The setting is global, and threadpoolctl lets only the thread that changed it change it back. So
+    The setting may be global, and threadpoolctl lets only the thread that changed it change it back. So
     callers on several threads take turns, unless there is nothing to change.
     """
     with _lock:
@@ -41,6 +42,12 @@ def _serial_blas() -> Iterator[int]:
     yield 1
 
 
+def _limit_this_thread() -> None:
+    """MKL and the OpenMP builds keep a limit per thread, and a new thread does not inherit it."""
+    for library in _blas().lib_controllers:
+        library.set_num_threads(1)
+
+
 def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """`map`, in order, with only a few results waiting at any time. `function` must not call `each`."""
     with _serial_blas() as threads:
@@ -48,15 +55,35 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
             yield from map(function, items)
             return
         waiting: deque[Future[Result]] = deque()
-        with ThreadPoolExecutor(threads) as pool:
+        pool = ThreadPoolExecutor(threads, initializer=_limit_this_thread)
+        try:
             for item in items:
                 waiting.append(pool.submit(function, item))
                 if len(waiting) > 3 * threads:
                     yield waiting.popleft().result()
             while waiting:
                 yield waiting.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)  # after an error or Ctrl-C, wait only for what has begun
+
+
+def cores() -> int:
+    """Those that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def available() -> int:
     """The threads that BLAS may use now: the cores, unless OMP_NUM_THREADS or the like says less."""
-    return int(min((library.num_threads for library in _blas().lib_controllers), default=1))
+    if libraries := _blas().lib_controllers:
+        return int(min(library.num_threads or 1 for library in libraries))
+    return _allowed_by_environment()
+
+
+@cache
+def _allowed_by_environment() -> int:
+    """For a BLAS that cannot be asked, such as Apple's Accelerate."""
+    for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):
+        outermost = os.environ.get(name, "").partition(",")[0].strip()
+        if outermost.isdecimal() and int(outermost):
+            return min(int(outermost), cores())
+    return cores()

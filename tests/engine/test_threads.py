@@ -1,0 +1,47 @@
+"""On BLAS libraries that behave unlike the one that NumPy's wheels bring."""
+
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+from wavelat.engine import threads
+
+
+class PerThreadBlas(threading.local):
+    """As MKL: every new thread begins with the default."""
+
+    num_threads = 4
+
+    def __init__(self):
+        self.lib_controllers = [self]
+
+    def set_num_threads(self, count):
+        self.num_threads = count
+
+    @contextmanager
+    def limit(self, limits):
+        before, self.num_threads = self.num_threads, limits
+        yield
+        self.num_threads = before
+
+
+def test_a_limit_per_thread_reaches_the_pool(monkeypatch):
+    blas = PerThreadBlas()
+    monkeypatch.setattr(threads, "_blas", lambda: blas)
+    assert set(threads.each(lambda _: blas.num_threads, range(20))) == {1}
+    assert blas.num_threads == 4
+
+
+@pytest.mark.parametrize(("limit", "count"), [("", 3), ("2", 2), ("2,1", 2), ("0", 3), ("64", 3), ("many", 3)])
+def test_without_a_known_blas_the_cores_count(monkeypatch, request, limit, count):
+    blas = threads._blas().select(user_api="none")
+    monkeypatch.setattr(threads, "_blas", lambda: blas)
+    monkeypatch.setattr(threads, "cores", lambda: 3)
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", limit)
+    threads._allowed_by_environment.cache_clear()
+    request.addfinalizer(threads._allowed_by_environment.cache_clear)
+    assert threads.available() == count
+    together = threading.Barrier(count, timeout=30)
+    assert sorted(threads.each(lambda _: together.wait(), range(count))) == list(range(count))
