@@ -6,6 +6,7 @@ import click
 
 from wavelat.cli.options import Decorator, gather, stack
 from wavelat.config.keys import BANK_KEYS, override
+from wavelat.config.names import presets
 from wavelat.errors import ParameterError, brief, unknown
 
 _CONFIG = "wavelat.config"
@@ -20,7 +21,7 @@ def bank_options(*, lists: bool = False, wavelet: str = "cauchy:900", red: int =
         is_eager=True,
         expose_value=False,
         callback=_load_config,
-        help="A TOML or YAML config, or a preset such as default.",
+        help=f"A TOML or YAML config, or a preset: {', '.join(presets())}.",
     )
     flags = [
         click.option(
