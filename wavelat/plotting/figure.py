@@ -1,9 +1,15 @@
 """What all figures share. They are built without pyplot, so no display or backend is involved."""
 
+import logging
+import re
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import matplotlib.style
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -12,7 +18,28 @@ from wavelat.base.atomic import PathLike, atomic_output
 
 DPI = 150
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_lock = threading.Lock()  # matplotlib's text layout is not thread-safe
+_lock = threading.RLock()  # matplotlib's settings are global, and its text layout is not thread-safe
+# What a user's settings still decide: a font may be needed for a file's name, and journals prescribe its embedding.
+_USERS_CHOICE = r"font\.(family|serif|sans-serif|monospace)|(pdf|svg)\.fonttype"
+
+
+@contextmanager
+def own_style() -> Iterator[None]:
+    """matplotlib's defaults, whatever a matplotlibrc says. Decorate every function that builds a figure with it.
+
+    The layouts count on those defaults, and text.usetex needs a LaTeX installation. The settings are put back after.
+    """
+    fonts = logging.getLogger("matplotlib.font_manager")
+    chosen: dict[str, Any] = {
+        key: value for key, value in matplotlib.rcParams.items() if re.fullmatch(_USERS_CHOICE, key)
+    }
+    with _lock, matplotlib.style.context(["default", chosen]):
+        level = fonts.level
+        fonts.setLevel(logging.ERROR)  # or a font that only LaTeX has is reported for each piece of text
+        try:
+            yield
+        finally:
+            fonts.setLevel(level)
 
 
 def new_figure(title: str, width: float, height: float, *, constrained: bool = True) -> Figure:
@@ -31,6 +58,6 @@ def hertz_ticks(axis: Axis, low: float, high: float) -> None:
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     kind = Path(path).suffix[1:].lower() or "png"
-    with _lock, warnings.catch_warnings(), atomic_output(path) as file:
+    with own_style(), warnings.catch_warnings(), atomic_output(path) as file:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a file name in a script that the font lacks
         figure.savefig(file, format=kind, dpi=DPI, metadata=_NO_DATE.get(kind))
