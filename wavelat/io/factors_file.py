@@ -1,9 +1,10 @@
 """The file of NMF factors: a plain .npz that also says how the input was read and transformed."""
 
 import json
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +28,7 @@ class Factors:
     W: Array
     H: Array
     cost: Array
+    profile: Array | None = None  # of the recording, to know it again by
 
     @property
     def k(self) -> int:
@@ -57,7 +59,8 @@ def checked_factors(W: ArrayLike, H: ArrayLike, cost: ArrayLike) -> Factors:
 
 
 def write_factors(path: PathLike, factors: Factors, origin: Origin, frequencies: Array, times: Array) -> None:
-    arrays = {"format_version": FORMAT_VERSION, "config": json.dumps(asdict(origin)), **asdict(factors)}
+    arrays = {"format_version": FORMAT_VERSION, "config": json.dumps(asdict(origin))}
+    arrays |= {key: values for key, values in vars(factors).items() if values is not None}
     with atomic_output(path) as file, write_npz(file, arrays | {"frequencies": frequencies, "times": times}):
         pass
 
@@ -65,12 +68,22 @@ def write_factors(path: PathLike, factors: Factors, origin: Origin, frequencies:
 def read_factors(path: PathLike) -> tuple[Factors, Origin]:
     try:
         with Path(path).open("rb") as file:
-            archive = Archive(file, "factors", FORMAT_VERSION)
-            factors = checked_factors(*(archive.array(key, _MAX_BYTES) for key in ("W", "H", "cost")))
-            config = archive.table("config")
-        settings = {key: config["settings"][key] for key in BANK_KEYS if key in config["settings"]}
-        return factors, Origin(config["transform"], settings, Selection(**config["selection"]), config["sample_rate"])
-    except (KeyError, TypeError):
-        raise WavelatError(f"{path}: its config is damaged: run nmf again") from None
+            return load_factors(file)[:2]
     except WavelatError as error:
         raise WavelatError(f"{path}: {error}") from None
+
+
+def load_factors(file: IO[bytes]) -> tuple[Factors, Origin, int]:
+    """The last is the format version."""
+    archive = Archive(file, "factors", FORMAT_VERSION)
+    factors = checked_factors(*(archive.array(key, _MAX_BYTES) for key in ("W", "H", "cost")))
+    with suppress(WavelatError):  # older files have none, and the factors serve without
+        if (profile := archive.array("profile", _MAX_BYTES)).dtype.kind == "f":
+            factors = replace(factors, profile=profile)
+    config = archive.table("config")
+    try:
+        settings = {key: config["settings"][key] for key in BANK_KEYS if key in config["settings"]}
+        origin = Origin(config["transform"], settings, Selection(**config["selection"]), config["sample_rate"])
+    except (KeyError, TypeError):
+        raise WavelatError("its config is damaged: run nmf again") from None
+    return factors, origin, archive.version

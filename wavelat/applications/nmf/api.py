@@ -5,10 +5,12 @@ from numpy.typing import ArrayLike
 
 from wavelat.applications.nmf.defaults import NmfDefaults
 from wavelat.applications.nmf.factorization import NmfOptions, factorize
+from wavelat.applications.nmf.fit import belongs
 from wavelat.applications.nmf.separation import Decomposition, require_room
 from wavelat.base.progress import Progress, no_progress
 from wavelat.coefficients import NO_PHASE
-from wavelat.errors import WavelatError
+from wavelat.errors import WavelatError, warn
+from wavelat.filterbank import FilterBank
 from wavelat.io.factors_file import Factors, checked_factors
 from wavelat.sources.arguments import SourceLike, opened, requested
 from wavelat.sources.source import Source
@@ -37,7 +39,8 @@ def nmf(
         smoothness: The weight on activations that change slowly; 0 for none.
         iterations: Of the factorisation.
         seed: Of its random start.
-        factors: (W, H) of an earlier run on the same source, to use instead of factorising.
+        factors: (W, H) of an earlier run on the same source, to use instead of factorising. If they
+            do not fit the source, there is a warning.
         progress: Called with the name of a stage and its finished share, from 0 to 1.
 
     Returns:
@@ -52,16 +55,31 @@ def nmf(
     """
     plan = NmfOptions(k, smoothness, iterations, seed) if factors is None else checked_factors(*factors, cost=[])
     with opened(source, sr, requested(transform, NmfDefaults()), counted=True) as (recording, flat):
-        return decompose(recording, plan, progress, flat=flat)
+        return decompose(recording, plan, progress, flat=flat)[0]
 
 
-def decompose(source: Source, plan: NmfOptions | Factors, progress: Progress, *, flat: bool = False) -> Decomposition:
-    """`plan` says how to factorise, or holds the factors already. With `flat`, signals have no axis of channels."""
+def decompose(
+    source: Source, plan: NmfOptions | Factors, progress: Progress, *, flat: bool = False
+) -> tuple[Decomposition, Factors, bool]:
+    """`plan` says how to factorise, or holds the factors already. With `flat`, signals have no axis of channels.
+
+    Returns the sounds, their factors, and whether those belong to this source.
+    """
     if source.magnitude:
         raise WavelatError(NO_PHASE)
     transform = source.matrix
     require_room((source.length or 0) / transform.hop * len(transform.grid.rows), source.channels, source.precision)
+    progress("analysis", 0)
     whole = source.whole()
-    transform.synthesize(transform.analyze(np.zeros(1, whole.coefs.real.dtype)), 1)  # refuse a singular bank now
+    silence = transform.analyze(np.zeros(1, whole.coefs.real.dtype))
+    # This computes a bank's duals, and so refuses a singular one before the factorisation.
+    if isinstance(transform, FilterBank):
+        transform.synthesize(silence, 1, progress=progress)
+    else:
+        transform.synthesize(silence, 1)
     factors = plan if isinstance(plan, Factors) else factorize(power(whole.coefs), plan, progress)
-    return Decomposition(factors, whole.coefs[0] if flat else whole.coefs, transform, whole.length)
+    parts = Decomposition(factors, whole.coefs[0] if flat else whole.coefs, transform, whole.length)
+    own = factors is not plan or belongs(factors, power(whole.coefs))
+    if not own:
+        warn("the factors do not fit this recording: unless you edited them, they are another's, so factorise anew")
+    return parts, factors, own

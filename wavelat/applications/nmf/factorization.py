@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
+from wavelat.applications.nmf.fit import FLOOR, profile
 from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.base.progress import Progress, no_progress
 from wavelat.engine.threads import each
 from wavelat.io.factors_file import MAX_COMPONENTS, Factors
 
-_FLOOR = 1e-8  # of the mean power: the divergence is infinite at digital silence
 _TINY = 1e-18  # the least value in W and H, whose products must stay normal in single precision
 _BLOCK_VALUES = 300_000
 
@@ -36,7 +36,7 @@ def factorize(power: Array, options: NmfOptions, progress: Progress = no_progres
     rng = np.random.default_rng(checks.integer("seed", options.seed, 0))
     scale = float(power.mean(dtype=np.float64)) or 1.0
     V = np.divide(power, scale, out=np.empty(power.shape, np.float32))
-    V += _FLOOR
+    V += FLOOR
     size = max(1, _BLOCK_VALUES // V.shape[1])
     blocks = [slice(start, start + size) for start in range(0, len(V), size)]
     W = (np.abs(rng.standard_normal((k, V.shape[1]))) + 1) * V.mean(axis=0, dtype=np.float64)
@@ -61,7 +61,7 @@ def factorize(power: Array, options: NmfOptions, progress: Progress = no_progres
         costs.append(cost)
         progress("factorising", (iteration + 1) / iterations)
     order = np.argsort(-H.sum(axis=0) * W.sum(axis=1), kind="stable")
-    return Factors(W[order].T, H[:, order].T * scale, np.array(costs))
+    return Factors(W[order].T, H[:, order].T * scale, np.array(costs), profile(power))
 
 
 def _single(W: Array, H: Array) -> tuple[Array, Array]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import filecmp
+import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from wavelat.base.file_set import check_replaceable, file_set
 from wavelat.batch import tasks
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
@@ -23,6 +26,9 @@ if TYPE_CHECKING:
     from wavelat.io.factors_file import Factors, Origin
     from wavelat.sources.source import Source
     from wavelat.sources.transform_request import TransformRequest
+
+_FACTORS, _PICTURE = "factors.npz", "components.png"
+_MOST_NAMED = 12  # stale files in one warning
 
 
 @click.command("nmf")
@@ -87,8 +93,7 @@ def command(
     work = _Separation(request, selection, plan, parse_mixes(group, drop, pan, plan.k), Path(output))
     task = tasks.Task(source, Path(source))
     runner.check_request(request, [task], selection.sr)
-    names = [*work.component_paths(), *work.mix_paths().values(), work.folder / "factors.npz"]
-    tasks.check_outputs([source], [(source, str(name)) for name in names])
+    tasks.check_outputs([source], [(source, str(work.folder / name)) for name in work.names()])
     return runner.run_tasks(work, [task], options.new_batch((source,), output))
 
 
@@ -122,53 +127,83 @@ class _Separation:
         names = [*self.mixes.sums, *(["upmix"] if self.mixes.pans else [])]
         return {name: self.folder / f"{name}.wav" for name in names}
 
+    def names(self) -> list[str]:
+        """Of all outputs. The factors come last, so a folder that has them is whole."""
+        return [*(path.name for path in (*self.component_paths(), *self.mix_paths().values())), _PICTURE, _FACTORS]
+
     def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
         from wavelat.applications.nmf.api import decompose
-        from wavelat.io.audio.writer import write_signal
         from wavelat.sources.source import open_source
 
         progress("reading", 0)
         with open_source(task.input, self.request, self.selection, counted=True) as source:
             self.folder.mkdir(parents=True, exist_ok=True)
-            parts = decompose(source, self.plan, progress)
-        self._write_parts(parts, source, task.title, progress)
+            check_replaceable(self.folder, self.names())
+            parts, factors, own = decompose(source, self.plan, progress)
+        rerun = any(path.exists() for path in (self.folder / _FACTORS, self.component_paths()[0]))
+        with file_set(self.folder, self.names()) as draft:
+            self._write_factors(draft, factors, source)
+            same = (self.folder / _FACTORS).is_file() and filecmp.cmp(draft / _FACTORS, self.folder / _FACTORS, False)
+            if same:  # they stay, with their date, and no kill can cost them
+                (draft / _FACTORS).unlink()
+            self._write_sounds(draft, parts, source, task.title, progress)
+        if rerun:
+            self._name_stale(task.input, same and own)
         mixes = self.mix_paths()
-        for name, path in mixes.items():
-            signal = (
-                parts.signal(self.mixes.sums[name]) if name in self.mixes.sums else parts.upmix(self.mixes.pans or {})
-            )
-            write_signal(path, signal, int(source.sample_rate))
-        if (self.folder / f"component_{len(parts.H) + 1:02d}.wav").exists():
-            warn(f"the components above {len(parts.H)} in {self.folder} are from an earlier run")
         record = {
             "output": str(self.folder),
             "components": [str(path) for path in self.component_paths()],
-            "factors": str(self.folder / "factors.npz"),
+            "factors": str(self.folder / _FACTORS),
             "mixes": {name: str(path) for name, path in mixes.items()},
             "cost": parts.cost.tolist(),
         }
         extras = "".join(f", {path.name}" for path in mixes.values())
         return tasks.Outcome(record, summary=f"{len(parts.H)} components{extras} written to {self.folder}")
 
-    def _write_parts(self, parts: Decomposition, source: Source, title: str, progress: Progress) -> None:
+    def _write_factors(self, draft: Path, factors: Factors, source: Source) -> None:
         from wavelat.filterbank import FilterBank
-        from wavelat.io.audio.writer import write_signal
-        from wavelat.io.factors_file import Factors, Origin, write_factors
-        from wavelat.plotting import figure, results
+        from wavelat.io.factors_file import Origin, write_factors
 
         transform, rate = source.matrix, int(source.sample_rate)
         settings = transform.settings() if isinstance(transform, FilterBank) else self.request.settings
-        hertz = transform.frequencies(rate)
-        write_factors(
-            self.folder / "factors.npz",
-            Factors(parts.W, parts.H, parts.cost),
-            Origin(self.request.kind, settings, self.selection, rate),
-            hertz,
-            transform.times(source.length or 0, rate),
-        )
+        origin = Origin(self.request.kind, settings, self.selection, rate)
+        times = transform.times(source.length or 0, rate)
+        write_factors(draft / _FACTORS, factors, origin, transform.frequencies(rate), times)
+
+    def _write_sounds(self, draft: Path, parts: Decomposition, source: Source, title: str, progress: Progress) -> None:
+        from wavelat.io.audio.writer import write_signal
+        from wavelat.plotting import figure, results
+
+        rate, mixes = int(source.sample_rate), self.mix_paths()
         outlines = []
         for index, path in enumerate(self.component_paths()):
             progress("writing components", index / len(parts.H))
-            write_signal(path, signal := parts.signal(index), rate)
+            write_signal(draft / path.name, signal := parts.signal(index), rate)
             outlines.append(results.outline(signal, rate))
-        figure.save_figure(results.components_figure(parts.W, hertz, outlines, title), self.folder / "components.png")
+        for index, (name, path) in enumerate(mixes.items()):
+            progress("writing mixes", index / len(mixes))
+            sums = self.mixes.sums
+            signal = parts.signal(sums[name]) if name in sums else parts.upmix(self.mixes.pans or {})
+            write_signal(draft / path.name, signal, rate)
+        progress("drawing", 0)
+        drawing = results.components_figure(parts.W, source.matrix.frequencies(rate), outlines, title)
+        figure.save_figure(drawing, draft / _PICTURE)
+
+    def _name_stale(self, recording: str, regrouped: bool) -> None:
+        """Warn of the other sounds in the folder. After mere regrouping, those made since the factors still hold.
+
+        A group may have any name, so nothing tells it from a user's own file, and nothing is removed.
+        """
+        since = (self.folder / _FACTORS).stat().st_mtime_ns if regrouped else math.inf
+        current = {Path(recording).resolve(), *((self.folder / name).resolve() for name in self.names())}
+        stale = [
+            path.name
+            for path in sorted(self.folder.glob("*.wav"))
+            if path.is_file() and path.resolve() not in current and path.stat().st_mtime_ns < since
+        ]
+        if stale:
+            more = f" and {len(stale) - _MOST_NAMED} more" if len(stale) > _MOST_NAMED else ""
+            warn(
+                f"{self.folder} still holds {', '.join(stale[:_MOST_NAMED])}{more} from an earlier run or elsewhere, "
+                "not from these factors: remove what is stale, or use a new folder"
+            )

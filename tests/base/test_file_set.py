@@ -1,0 +1,66 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import names, needs_linux
+
+from wavelat.base.file_set import file_set
+
+NAMES = ["a", "b", "last"]
+
+
+def write(text):
+    with file_set(Path(), NAMES) as draft:
+        for name in NAMES:
+            (draft / name).write_text(text)
+
+
+def contents():
+    return {name: Path(name).read_text() for name in NAMES if Path(name).exists()}
+
+
+def test_no_moment_shows_a_mix_and_ctrl_c_lets_the_move_finish(monkeypatch):
+    write("old")
+    seen, replace = [], Path.replace
+
+    def watched(path, target):
+        seen.append(contents())
+        if len(seen) == 2:
+            raise KeyboardInterrupt
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", watched)
+    with pytest.raises(KeyboardInterrupt):
+        write("new")
+    assert seen == [{}, {"a": "new"}, {"a": "new"}, {"a": "new", "b": "new"}]
+    assert (contents(), names()) == (dict.fromkeys(NAMES, "new"), NAMES)
+
+
+@needs_linux
+def test_a_killed_run_keeps_the_old_set_and_the_next_tidies_up():
+    write("old")
+    script = """
+import os, pathlib
+from wavelat.base.file_set import file_set
+with file_set(pathlib.Path(), ["a", "b"]) as draft:
+    (draft / "a").write_text("killed")
+    os.kill(os.getpid(), 9)
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == -9
+    assert contents() == dict.fromkeys(NAMES, "old")
+    with file_set(Path(), ["c"]) as running:
+        write("new")
+        assert running.is_dir()
+    assert names() == NAMES
+
+
+@needs_linux
+def test_links_and_permissions_survive():
+    Path("elsewhere").mkdir()
+    Path("elsewhere/real").touch()
+    Path("a").symlink_to("elsewhere/real")
+    Path("b").touch(0o600)
+    write("new")
+    assert Path("elsewhere/real").read_text() == "new"
+    assert Path("b").stat().st_mode & 0o777 == 0o600
