@@ -2,10 +2,11 @@
 
 import os
 import sys
+import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from wavelat.base.atomic import STANDARD_STREAM, is_special
 from wavelat.errors import ParameterError, WavelatError
@@ -18,6 +19,7 @@ AUDIO_SUFFIXES = frozenset(f".{name}" for name in _AUDIO.split())
 COEFS_SUFFIXES = frozenset([".npz"])
 ANY_SUFFIXES = AUDIO_SUFFIXES | COEFS_SUFFIXES
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+NPZ_KINDS = {"coefs": "coefficients", "W": "factors"}  # our .npz files, by the array that marks each
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,10 @@ class Outcome:
 
 
 def plan_tasks(batch: Batch, accepted: Collection[str], suffix: str | None, *, binary: bool = True) -> list[Task]:
-    """`suffix` ends the outputs' names. With None, there are no outputs."""
+    """`suffix` ends the outputs' names. With None, there are no outputs.
+
+    `accepted` holds the extensions to look for in folders, and any `NPZ_KINDS` to take besides coefficients.
+    """
     found = [item for name in batch.inputs for item in _expand(name, accepted, batch.output)]
     several = len(found) > 1 or any(Path(name).is_dir() for name in batch.inputs if name != STANDARD_STREAM)
     if several and batch.plot and Path(batch.plot).suffix.lower() in PICTURE_SUFFIXES:
@@ -159,8 +164,26 @@ def _walk(top: str, accepted: Collection[str], output: str | None) -> Iterator[s
             f for f in folders if not f.startswith(".") and os.path.realpath(Path(folder, f)) != outputs
         )
         for name in sorted(names):
-            if not name.startswith(".") and Path(name).suffix.lower() in accepted:
-                yield os.path.join(folder, name)  # noqa: PTH118
+            path = os.path.join(folder, name)  # noqa: PTH118
+            if not name.startswith(".") and _is_accepted(path, accepted):
+                yield path
+
+
+def _is_accepted(path: str, accepted: Collection[str]) -> bool:
+    suffix = Path(path).suffix.lower()
+    if suffix == ".npz" and suffix in accepted and Path(path).is_file():
+        return npz_kind(path) in (None, "coefficients", *accepted)  # a damaged file is taken, and then reported
+    return suffix in accepted
+
+
+def npz_kind(file: str | IO[bytes]) -> str | None:
+    """Which of our .npz files this is, if any."""
+    try:
+        with zipfile.ZipFile(file) as archive:
+            members = archive.namelist()
+    except Exception:  # damage surfaces as almost any exception of zipfile
+        return None
+    return next((kind for key, kind in NPZ_KINDS.items() if f"{key}.npy" in members), None)
 
 
 def _destination(option: str | None, stem: Path, suffix: str, several: bool) -> str:

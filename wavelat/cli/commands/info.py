@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 @click.argument("inputs", metavar="FILE...", nargs=-1, required=True)
 @options.verbosity_options
 def command(inputs: tuple[str, ...]) -> int:
-    """Describe audio and coefficient files.
+    """Describe audio, coefficients, factors, labels, configs and pictures.
 
-    Each is read to its end, so the length is the true one and damage shows.
+    Each is read to its end, so the length is the true one and damage shows. Of a folder,
+    the audio and the .npz files are described.
 
     \b
     Example:
@@ -28,31 +29,28 @@ def command(inputs: tuple[str, ...]) -> int:
     from wavelat.cli import runner
 
     batch = options.new_batch(inputs)
-    return runner.run_tasks(_inspect, tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, None), batch)
+    return runner.run_tasks(
+        _inspect, tasks.plan_tasks(batch, {*tasks.ANY_SUFFIXES, *tasks.NPZ_KINDS.values()}, None), batch
+    )
 
 
 def _inspect(task: tasks.Task, progress: Progress) -> tasks.Outcome:
-    from wavelat.cli import describe
-    from wavelat.io.audio.reader import Selection, open_audio, open_file
-    from wavelat.io.coefs_file import CoefsReader
+    from wavelat.cli.contents import contents
 
-    record: dict[str, Any]
     progress("reading", 0)
-    with open_file(task.input) as source:
-        if source.holds_coefs:
-            reader = CoefsReader(source.file)
-            for _ in reader.blocks():
-                pass
-            record = {"kind": "coefficients", "format_version": reader.version} | describe.coefs_record(reader.header)
-        else:
-            with open_audio(source, Selection()) as audio:
-                length = sum(block.shape[1] for block in audio.blocks)
-            record = {"kind": "audio"} | describe.audio_record(audio.sample_rate, audio.channels, length, audio.subtype)
+    record = contents(task.input, progress)
     shown = {"input": task.input} | {key: _text(key, value) for key, value in record.items()}
     return tasks.Outcome(record, report.fields(shown) + ("" if task.alone else "\n"))
 
 
 def _text(key: str, value: Any) -> str:
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return " × ".join(map(str, value)) if key == "shape" else "listed"
+    if isinstance(value, dict):
+        given = [(name, item) for name, item in value.items() if item is not None]
+        pairs = [
+            f"[{name}] {_text(name, item)}" if isinstance(item, dict) else f"{name} = {_text(name, item)}"
+            for name, item in given
+        ]
+        return ", ".join(pairs) or "none"
     return f"{value:.3f}" if isinstance(value, float) else str(value)

@@ -1,0 +1,129 @@
+"""What `info` says about each kind of file. A record's `kind` comes first."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import IO, Any
+
+from wavelat.base.progress import Progress
+from wavelat.batch.tasks import AUDIO_SUFFIXES, npz_kind
+from wavelat.cli import describe
+from wavelat.config import names
+from wavelat.config.files import read_config
+from wavelat.errors import WavelatError
+from wavelat.filterbank import FilterBank
+from wavelat.io import labels
+from wavelat.io.audio.reader import InputFile, Selection, open_audio, open_file
+from wavelat.io.coefs_file import CoefsReader
+from wavelat.io.factors_file import load_factors
+
+Record = dict[str, Any]
+
+_PICTURE_BYTES = 2**28
+_VECTOR_SIZES = {
+    "PDF": rb"/MediaBox\s*\[\s*0 0 (\d+\.?\d*) (\d+\.?\d*)",
+    "SVG": rb'<svg[^>]* width="(\d+\.?\d*)pt" height="(\d+\.?\d*)pt"',
+}
+
+
+def contents(path: str, progress: Progress) -> Record:
+    """Read a file to its end, and describe it."""
+    suffix = Path(path).suffix.lower()
+    named_as_text = suffix in (*labels.SUFFIXES, *names.SUFFIXES)
+    # Audio under such a name gives itself away by its zeros, of which UTF-16 has only single ones.
+    if named_as_text and Path(path).is_file() and b"\0\0" not in _beginning(path):
+        return _config(path) if suffix in names.SUFFIXES else _labels(path)
+    with open_file(path) as source:
+        try:
+            return _by_content(source, progress)
+        except WavelatError:
+            if source.path and suffix not in AUDIO_SUFFIXES and (record := _text_of_any_name(source.path)):
+                return record
+            raise
+
+
+def _beginning(path: str) -> bytes:
+    with Path(path).open("rb") as file:
+        return file.read(1024)
+
+
+def _by_content(source: InputFile, progress: Progress) -> Record:
+    if source.holds_coefs:
+        return _ARCHIVES[npz_kind(source.file) or "coefficients"](source.file, progress)
+    if source.head.startswith((b"\x89PNG", b"%PDF", b"<?xml", b"<svg")):
+        return _picture(source.file)
+    return _audio(source, progress)
+
+
+def _audio(source: InputFile, progress: Progress) -> Record:
+    length = 0
+    with open_audio(source, Selection()) as audio:
+        for block in audio.blocks:
+            length += block.shape[1]
+            progress("reading", min(1, length / audio.expected) if audio.expected else 0)
+    return {"kind": "audio"} | describe.audio_record(audio.sample_rate, audio.channels, length, audio.subtype)
+
+
+def _coefficients(file: IO[bytes], progress: Progress) -> Record:
+    reader, frames = CoefsReader(file), 0
+    for block in reader.blocks():
+        frames += block.shape[-1]
+        progress("reading", frames / reader.header.shape[-1])
+    return {"kind": "coefficients", "format_version": reader.version} | describe.coefs_record(reader.header)
+
+
+def _factors(file: IO[bytes], _progress: Progress) -> Record:
+    factors, origin, version = load_factors(file)
+    record = {"kind": "factors", "format_version": version, "k": factors.k, "iterations": len(factors.cost)}
+    record |= {"shape": (len(factors.W), factors.H.shape[1]), "sample_rate": origin.sample_rate}
+    record |= {"selection": asdict(origin.selection), "transform": origin.transform}
+    if origin.transform == "wavelet":
+        return record | describe.bank_record(FilterBank(**origin.settings))
+    return record | {"settings": origin.settings}
+
+
+# By the names in `tasks.NPZ_KINDS`.
+_ARCHIVES: dict[str, Callable[[IO[bytes], Progress], Record]] = {"coefficients": _coefficients, "factors": _factors}
+
+
+def _picture(file: IO[bytes]) -> Record:
+    file.seek(0)
+    data = file.read(_PICTURE_BYTES)
+    if data.startswith(b"\x89PNG"):
+        kind, unit, ending = "PNG", "pixels", b"IEND"
+        size: list[float] = [int.from_bytes(data[start : start + 4]) for start in (16, 20)]  # in the chunk IHDR
+    else:
+        kind, unit, ending = ("PDF", "points", b"%%EOF") if data.startswith(b"%PDF") else ("SVG", "points", b"</svg>")
+        if kind == "SVG" and b"<svg" not in data:
+            raise WavelatError("this is XML, but no SVG picture")
+        match = re.search(_VECTOR_SIZES[kind], data)
+        size = [float(number) for number in match.groups()] if match else []
+    if ending not in data[-1024:]:
+        raise WavelatError(f"the {kind} picture is incomplete: make it again")
+    return {"kind": "picture", "format": kind} | ({"width": size[0], "height": size[1], "unit": unit} if size else {})
+
+
+def _labels(path: str) -> Record:
+    times = labels.read_labels(path).tolist()
+    return {"kind": "labels", "count": len(times)} | ({"first": times[0], "last": times[-1]} if times else {})
+
+
+def _config(path: str) -> Record:
+    try:
+        config = read_config(path)
+    except WavelatError as error:  # the input is at fault, not the call
+        raise WavelatError(str(error).removeprefix(f"{path}: ")) from None
+    return {"kind": "config", "settings": config.bank, "sections": config.sections}
+
+
+def _text_of_any_name(path: str) -> Record | None:
+    """-o and --save-config take any name, and a pipe has none."""
+    with suppress(WavelatError):
+        if (record := _config(path))["settings"]:
+            return record
+    with suppress(WavelatError):
+        if (record := _labels(path))["count"]:
+            return record
+    return None
