@@ -1,3 +1,4 @@
+import inspect
 import json
 import os
 import signal
@@ -14,7 +15,10 @@ import soundfile
 from support import SMALL_FLAGS, WAVELAT, names, needs_linux, noise, wait_for
 
 import wavelat
+from wavelat.batch.tasks import Outcome
+from wavelat.cli.main import expand_wildcards
 
+FILES = [f"{index:02d}.wav" for index in range(24)]
 AWKWARD = ["a b [red]x[-red].wav", "café $HOME.v2.WAV", "-dash.flac", "sub/a.wav"]
 
 
@@ -74,10 +78,41 @@ def test_a_killed_worker_loses_nothing():
     assert (run.returncode, len(names("out"))) == (0, 30)
 
 
-@needs_linux
-def test_a_cluster_that_loses_a_worker(tmp_path_factory):
-    files = [f"{index:02d}.wav" for index in range(24)]
-    corpus(files, 200_000)
+def blas_threads(task, progress):
+    from wavelat.engine.threads import available
+
+    progress("counting", 0.5)
+    return Outcome({"threads": available()})
+
+
+def test_workers_share_the_cores_and_report_their_stages():
+    """In a process of its own, since a worker loads whatever the main module does, and pytest's may load NumPy."""
+    Path("job.py").write_text(f"from wavelat.batch.tasks import Outcome\n{inspect.getsource(blas_threads)}")
+    script = """
+from job import blas_threads
+from wavelat.batch import processes, tasks
+from wavelat.engine import threads
+threads.available = lambda: 2
+for _, outcome in processes.in_processes(blas_threads, [tasks.Task("a", None)], 2, True, lambda *a: print(*a[1:])):
+    print(outcome.record)
+"""
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
+    shown = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert shown.splitlines() == ["counting 0.5", "None 1.0", "{'threads': 1}"]
+
+
+def test_wildcards_as_on_windows():
+    corpus(["b.wav", "a.wav", "[x] 1.wav", "x 2.wav", "sub/c.wav"], 10)
+    Path("-d.wav").touch()
+    given = ["in/?.wav", "in/[x]*", "in/**/c.wav", "*.wav", "*.flac", "in/[ab].wav", "-o"]
+    wanted = ["in/a.wav", "in/b.wav", "in/[x] 1.wav", "in/sub/c.wav", "./-d.wav", "*.flac", "in/[ab].wav", "-o"]
+    assert [name.replace(os.sep, "/") for name in expand_wildcards(given)] == wanted
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A scheduler, its two workers, and a command that they work for."""
+    corpus(FILES, 200_000)
     elsewhere = tmp_path_factory.mktemp("cluster")
     with ExitStack() as stack:
 
@@ -88,21 +123,38 @@ def test_a_cluster_that_loses_a_worker(tmp_path_factory):
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--port", "0")
+        scheduler = start("scheduler", "--port", "0")
         workers = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
         wait_for(lambda: (elsewhere / "scheduler.json").exists() and (elsewhere / "scheduler.json").stat().st_size)
         address = json.loads((elsewhere / "scheduler.json").read_text())["address"]
         command = [*WAVELAT, "analyze", "in", "-o", "out", "--scheduler", address, "--json"]
-        run = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
+        run = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE))
         stack.callback(run.kill)
-        victim = psutil.Process(workers[0].pid)
-        wait_for(lambda: any("/in/" in file.path for file in victim.open_files()))
-        time.sleep(0.02)
-        assert len(names("out")) < len(files)
-        victim.send_signal(signal.SIGKILL)
-        records = [json.loads(line) for line in run.communicate(timeout=120)[0].splitlines()]
+        yield scheduler, workers, run
+
+
+@needs_linux
+def test_a_lost_scheduler_is_one_line(cluster):
+    scheduler, _, run = cluster
+    run.stdout.readline()
+    scheduler.kill()
+    (line,) = [line for line in run.communicate(timeout=120)[1].splitlines() if b"no workers yet" not in line]
+    assert run.returncode == 1
+    assert b"lost the scheduler" in line
+    assert b"--skip-existing" in line
+
+
+@needs_linux
+def test_a_cluster_that_loses_a_worker(cluster):
+    _, workers, run = cluster
+    victim = psutil.Process(workers[0].pid)
+    wait_for(lambda: any("/in/" in file.path for file in victim.open_files()))
+    time.sleep(0.02)
+    assert len(names("out")) < len(FILES)
+    victim.send_signal(signal.SIGKILL)
+    records = [json.loads(line) for line in run.communicate(timeout=120)[0].splitlines()]
     assert run.returncode == 0
-    assert sorted(record["input"] for record in records) == [f"in/{name}" for name in files]
-    assert names("out") == [name.replace(".wav", ".npz") for name in files]
+    assert sorted(record["input"] for record in records) == [f"in/{name}" for name in FILES]
+    assert names("out") == [name.replace(".wav", ".npz") for name in FILES]
     for record in records:
         assert np.abs(wavelat.load(record["output"]).synthesize() - soundfile.read(record["input"])[0]).max() < 2e-6

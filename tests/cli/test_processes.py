@@ -47,16 +47,20 @@ def test_a_closed_pipe_ends_quietly(song, arguments):
     assert process.returncode == 141
 
 
+def read_to_end(terminal):
+    shown = b""
+    with suppress(OSError):
+        while chunk := os.read(terminal, 4096):
+            shown += chunk
+    os.close(terminal)
+    return shown
+
+
 def on_a_terminal(*arguments):
     ours, theirs = os.openpty()
-    shown = b""
     with subprocess.Popen([*WAVELAT, *arguments], stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"}):
         os.close(theirs)
-        with suppress(OSError):
-            while chunk := os.read(ours, 4096):
-                shown += chunk
-    os.close(ours)
-    return shown.decode()
+        return read_to_end(ours).decode()
 
 
 def test_a_terminal_gets_a_bar_and_no_binary_data(song):
@@ -108,6 +112,56 @@ def test_signals_leave_the_old_output(number, inputs):
     assert (names("out"), Path("out/a.npz").read_text()) == (["a.npz"], "old")
 
 
+# The key derivation stands for a long call into LAPACK: it lets other threads run, but no signal handler.
+STUCK = """
+import hashlib, sys
+from wavelat.base.atomic import atomic_output
+from wavelat.base.file_set import file_set
+from wavelat.cli import contents, main
+from wavelat.engine import threads
+
+def stuck(path, progress):
+    from pathlib import Path
+    def compute(_):
+        Path(path + ".began").touch()
+        hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+    progress("set-up", 0.5)
+    threads.available = lambda: 2
+    with file_set(Path("out"), ["a"]) as draft, atomic_output("out/b") as file:
+        (draft / "a").write_text("half")
+        list(threads.each(compute, range(int(path))))
+
+contents.contents = stuck
+main.run()
+"""
+
+
+@pytest.mark.parametrize(("number", "threads"), [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGINT, 2)])
+def test_signals_end_a_call_that_would_take_an_hour(number, threads):
+    Path("out").mkdir()
+    ours, theirs = os.openpty()
+    with subprocess.Popen(
+        [sys.executable, "-c", STUCK, "info", str(threads)],
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            os.close(theirs)
+            shown = b""
+            while shown.count(b"set-up") < 2:  # the bar is drawn again and again
+                shown += os.read(ours, 4096)
+            wait_for(Path(f"{threads}.began").exists)
+            process.send_signal(number)
+            assert process.wait(30) == 128 + number
+        finally:
+            process.kill()
+    shown += read_to_end(ours)
+    assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l")  # the cursor
+    assert shown.count(b"interrupted") == (number == signal.SIGINT)
+    assert names("out") == []
+
+
 def limited(kind, size):
     import resource
 
@@ -149,6 +203,10 @@ def test_oversized_banks_are_refused_under_a_memory_cap(flags):
     assert result.returncode in (1, 2)
     assert result.stderr.count(b"\n") == 1
     assert any(word in result.stderr for word in (b"limit", b"at most", b"GB of memory"))
+
+
+def test_click_passes_our_messages_on(refused):
+    refused("bounds", "--plot", "a.gif", cause="must end in .png", status=2)
 
 
 def test_debug_shows_the_traceback():

@@ -1,7 +1,6 @@
 """Doing the work of a command on one task, wherever that runs."""
 
 from collections.abc import Callable, Generator
-from typing import NoReturn
 
 from wavelat.base.progress import Progress, no_progress
 from wavelat.batch.tasks import Outcome, Task
@@ -9,6 +8,8 @@ from wavelat.errors import collect_warnings, explain
 
 Work = Callable[[Task, Progress], Outcome]
 """What a command does with one input. It must survive pickling."""
+Watch = Callable[[Task, str | None, float], None]
+"""Follows the progress of each task. The stage None says that it has ended."""
 Results = Generator[tuple[Task, Outcome], None, None]
 
 
@@ -29,8 +30,3 @@ def attempt(work: Work, task: Task, debug: bool, progress: Progress = no_progres
             outcome = failure(*explain(error, task.path(task.input)))
     outcome.warnings = warnings
     return outcome
-
-
-def stop(number: int, _frame: object) -> NoReturn:
-    """A signal handler that unwinds, so unfinished outputs are removed."""
-    raise SystemExit(128 + number)

@@ -1,6 +1,8 @@
 """Tasks on a Dask cluster."""
 
+import logging
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,30 +17,60 @@ _CONNECT_SECONDS = 10
 def on_cluster(work: Work, tasks: Sequence[Task], address: str, debug: bool, note: Callable[[str], None]) -> Results:
     """Outcomes as they come. Dask runs the tasks of a lost worker again, which atomic outputs make safe."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise ParameterError('--scheduler needs Dask: install wavelat with the extra "cluster"') from None
-    import logging
-
     if not debug:
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client", "tornado", "asyncio"):  # Dask gives the client its own level
+            logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         cause = "check the address, and that `dask scheduler` runs there" if isinstance(error, OSError) else error
         raise WavelatError(f"cannot reach the scheduler at {address}: {cause}") from None
-    with client:
+    left = len(tasks)
+    try:
+        with client:
+            for result in _results(client, work, tasks, note):
+                left -= 1
+                yield result
+    except (OSError, CancelledError):
+        if debug:
+            raise
+        if left:
+            raise WavelatError(
+                f"lost the scheduler at {address} with {left} of {len(tasks)} inputs to go: "
+                "once it is back, resume with --skip-existing"
+            ) from None
+
+
+def _results(client: Any, work: Work, tasks: Sequence[Task], note: Callable[[str], None]) -> Results:
+    """Raises OSError or CancelledError if the scheduler is lost. A task's own errors are in its outcome."""
+    from distributed import as_completed
+
+    try:
         if not client.nthreads():
-            note(f"the scheduler at {address} has no workers yet: waiting for one")
+            note(f"the scheduler at {client.scheduler.address} has no workers yet: waiting for one")
         remote = [replace(task, folder=str(Path.cwd())) for task in tasks]
         futures = client.map(_remote_attempt, [_Opaque((work, task)) for task in remote], pure=False)
-        owners = dict(zip(futures, tasks, strict=True))
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = failure(f"the cluster could not run it: {type(error).__name__}: {str(error)[:200]}")
-            yield owners.pop(future), outcome
+    except Exception as error:
+        if client.status != "running":
+            raise ConnectionError from error
+        raise
+    owners = dict(zip(futures, tasks, strict=True))
+    for future in as_completed(futures, loop=client.loop):
+        try:
+            outcome = future.result()
+        except Exception as error:
+            if future.status != "error":  # it was cancelled, or its result could not be fetched
+                raise ConnectionError from error
+            if isinstance(error.__cause__ or error, ImportError):
+                raise WavelatError(
+                    f"the cluster cannot load the work ({error.__cause__ or error}): "
+                    "install this version of wavelat on the scheduler and on every worker"
+                ) from None
+            outcome = failure(f"the cluster could not run it: {type(error).__name__}: {str(error)[:200]}")
+        yield owners.pop(future), outcome
 
 
 class _Opaque:

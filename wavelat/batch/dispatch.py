@@ -2,34 +2,35 @@
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from wavelat.base.atomic import STANDARD_STREAM, is_special
-from wavelat.base.progress import Progress
-from wavelat.batch.attempt import Results, Work, attempt, failure
+from wavelat.base.progress import no_progress
+from wavelat.batch.attempt import Results, Watch, Work, attempt, failure
 from wavelat.batch.cluster import on_cluster
 from wavelat.batch.processes import in_processes
 from wavelat.batch.tasks import Batch, Outcome, Task
+from wavelat.engine.threads import cores
 from wavelat.errors import ParameterError
 
 
 def outcomes(
-    work: Work, tasks: Sequence[Task], batch: Batch, progress: Progress, note: Callable[[str], None]
+    work: Work, tasks: Sequence[Task], batch: Batch, watch: Watch | None, note: Callable[[str], None]
 ) -> Results:
-    """The outcome of every task. `progress` follows work in this process, and `note` takes remarks for the user."""
+    """The outcome of every task. `watch` follows work on this machine, and `note` takes remarks for the user."""
     if batch.scheduler and any(STANDARD_STREAM in (task.input, task.output, task.plot) for task in tasks):
         raise ParameterError("a cluster cannot reach standard input or output: use files")
     verdicts = [_without_work(task, batch) for task in tasks]
     due = [task for task, verdict in zip(tasks, verdicts, strict=True) if verdict is None]
     yield from ((task, verdict) for task, verdict in zip(tasks, verdicts, strict=True) if verdict)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = min(batch.jobs, len(due), cores)
+    count = min(batch.jobs, len(due), cores())
     if batch.scheduler and due:
         yield from on_cluster(work, due, batch.scheduler, batch.debug, note)
     elif count > 1 and not any(_is_stream(task.input) for task in due):
-        yield from in_processes(work, due, count, batch.debug)
+        yield from in_processes(work, due, count, batch.debug, watch)
     else:
         for task in due:
-            yield task, attempt(work, task, batch.debug, progress)
+            yield task, attempt(work, task, batch.debug, partial(watch, task) if watch else no_progress)
 
 
 def _is_stream(name: str) -> bool:

@@ -1,5 +1,6 @@
 """The entry point. The command modules import NumPy only when they run, so help is instant."""
 
+import glob
 import os
 import signal
 import sys
@@ -10,13 +11,14 @@ from typing import NoReturn
 import click
 
 from wavelat import __version__
-from wavelat.batch.attempt import stop
+from wavelat.batch.signals import end_on_signals
 from wavelat.cli import report
 from wavelat.cli.options import verbosity_options
 from wavelat.config.names import command_names
 from wavelat.errors import explain
 
 _BROKEN_PIPE = 141  # what a shell reports for SIGPIPE
+_UNWIND_SECONDS = 0.9  # enough to stop the workers of --jobs, and short enough to be gone within two seconds
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -38,10 +40,27 @@ for _name in command_names():
 
 def run() -> NoReturn:
     report.prepare_streams()
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), stop)
-    sys.exit(main(sys.argv[1:]))
+    end_on_signals(_UNWIND_SECONDS, _report_signal)
+    os.environ.pop("MPLBACKEND", None)  # no command needs one, and a notebook's may not be installed here
+    sys.exit(main(expand_wildcards(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]))
+
+
+def expand_wildcards(arguments: list[str]) -> list[str]:
+    """Windows leaves this to each program. There, * and ? cannot be part of a name, but brackets often are."""
+    expanded = []
+    for argument in arguments:
+        is_pattern = "*" in argument or "?" in argument
+        matches = glob.glob(argument.replace("[", "[[]"), recursive=True) if is_pattern else []  # noqa: PTH207
+        # A match that begins with a dash would be taken for an option.
+        expanded += [f".{os.sep}{name}" if name.startswith("-") else name for name in sorted(matches)] or [argument]
+    return expanded
+
+
+def _report_signal(number: int) -> None:
+    """Once, though both the main thread and the one that watches it may get here."""
+    if number == signal.SIGINT and not report.mode.interrupted:
+        report.mode.interrupted = True
+        report.error("interrupted")
 
 
 def main(arguments: list[str]) -> int:
@@ -62,7 +81,7 @@ def main(arguments: list[str]) -> int:
         report.error(f"{' '.join(error.format_message().split())} (see {command} --help)")
         return 2
     except KeyboardInterrupt:
-        report.error("interrupted")
+        _report_signal(signal.SIGINT)
         return 128 + signal.SIGINT
     except Exception as error:
         if isinstance(error, OSError):  # or Python would fail once more on flushing at exit

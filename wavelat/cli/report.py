@@ -4,18 +4,21 @@ import io
 import json
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import click
 
+from wavelat.base.progress import Progress, no_progress
+
 
 class _Mode:
-    quiet = json = debug = False
+    quiet = json = debug = interrupted = False
 
     def reset(self) -> None:
-        self.quiet = self.json = self.debug = False
+        self.quiet = self.json = self.debug = self.interrupted = False
 
 
 mode = _Mode()
@@ -73,23 +76,17 @@ def fields(values: dict[str, str]) -> str:
     return "".join(f"{name:<{width}}  {one_line(value)}\n" for name, value in values.items())
 
 
-@contextmanager
-def progress_bar(*, wanted: bool = True) -> Iterator[Callable[[str, float], None]]:
-    """A callback that draws a bar on a terminal, and elsewhere does nothing."""
-    if mode.quiet or not wanted or not sys.stderr.isatty():
-        yield lambda stage, share: None
-        return
-    from rich import progress
-    from rich.console import Console
+def shows_progress() -> bool:
+    return not mode.quiet and sys.stderr.isatty()
 
-    columns = (
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-    )
-    console = Console(stderr=True, soft_wrap=True, markup=False, highlight=False, emoji=False)
-    # On the same terminal, results must be printed above the bar. Anywhere else they go their own way.
-    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-        task = bar.add_task("starting", total=1.001)  # never "finished", which would stop the clock
-        yield lambda stage, share: bar.update(task, description=stage, completed=share)
+
+@contextmanager
+def progress_bar(*, wanted: bool = True) -> Iterator[Progress]:
+    """A callback that draws a bar on a terminal, and elsewhere does nothing."""
+    if not (wanted and shows_progress()):
+        yield no_progress
+        return
+    from wavelat.cli.bar import bars
+
+    with bars() as lines:
+        yield partial(lines.show, None)

@@ -1,12 +1,12 @@
 """Do a command's work on every task and report each outcome."""
 
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
-from wavelat.base.progress import no_progress
-from wavelat.batch.attempt import Work
+from wavelat.batch.attempt import Watch, Work
 from wavelat.batch.dispatch import outcomes
+from wavelat.batch.kept import Check, objection
 from wavelat.batch.tasks import Batch, Outcome, Task
 from wavelat.cli import report
 from wavelat.sources.transform_request import TransformRequest
@@ -25,24 +25,67 @@ def run_tasks(
     *,
     observe: Callable[[Outcome], None] | None = None,
     bar: bool = True,
+    check_kept: Check | None = None,
 ) -> int:
-    """Return the exit status. `observe` sees each outcome of a task that succeeded."""
-    failed = skipped = 0
-    if tasks[0].alone:
-        with report.progress_bar(wanted=bar) as progress:
-            ((task, outcome),) = outcomes(work, tasks, batch, progress, report.note)
-        _show(task, outcome, observe)
-        return outcome.status
-    with report.progress_bar() as progress, closing(outcomes(work, tasks, batch, no_progress, report.note)) as results:
-        progress(f"0 of {len(tasks)}", 0)
-        for done, (task, outcome) in enumerate(results, 1):
-            _show(task, outcome, observe)
+    """Return the exit status. `observe` sees each outcome of a task that succeeded.
+
+    `check_kept` is for commands whose outputs record their settings, and compares those that --skip-existing keeps.
+    """
+    alone = tasks[0].alone
+    failed = skipped = doubtful = 0
+    with (
+        _display(tasks, bar or not alone) as (watch, count),
+        closing(outcomes(work, tasks, batch, watch, report.note)) as results,
+    ):
+        for task, outcome in results:
             failed += bool(outcome.status)
             skipped += "skipped" in outcome.record
-            progress(f"{done} of {len(tasks)}", done / len(tasks))
-    if failed or tasks[0].output:
-        report.note(f"{len(tasks) - failed - skipped} done, {skipped} skipped, {failed} failed")
-    return int(failed > 0)
+            if "skipped" in outcome.record and check_kept and (message := objection(check_kept, task)):
+                outcome.warnings.append(message)
+                doubtful += 1
+            if not alone:
+                _show(task, outcome, observe)
+                count(task, outcome)
+    if alone:
+        _show(task, outcome, observe)
+    elif failed or tasks[0].output:
+        remark = f" ({doubtful} with a warning)" if doubtful else ""
+        report.note(f"{len(tasks) - failed - skipped} done, {skipped} skipped{remark}, {failed} failed")
+    if skipped and not check_kept:
+        report.note("what was kept does not record its settings: if they have changed since, delete it and run again")
+    return outcome.status if alone else int(failed > 0)
+
+
+@contextmanager
+def _display(tasks: Sequence[Task], wanted: bool) -> Iterator[tuple[Watch | None, Callable[[Task, Outcome], None]]]:
+    """Callbacks for the progress of each task, and for its end. A batch has a count, and below it the running tasks."""
+    if not (wanted and report.shows_progress()):
+        yield None, lambda task, outcome: None
+        return
+    from wavelat.cli.bar import bars
+
+    done = 0
+
+    def watch(task: Task, stage: str | None, share: float) -> None:
+        if stage is None:
+            lines.remove(task)
+        elif task.alone:
+            lines.show(None, stage, share)
+        else:
+            lines.show(task, stage, share, f"{stage}: {report.one_line(task.title)}")
+
+    def count(task: Task, outcome: Outcome) -> None:
+        nonlocal done
+        done += 1
+        lines.remove(task)
+        if "skipped" in outcome.record:  # it took no time, so the estimate begins anew
+            lines.show(None, "skipping", 0)
+        lines.show(None, "batch", done / len(tasks), f"{done} of {len(tasks)}")
+
+    with bars() as lines:
+        if not tasks[0].alone:
+            lines.show(None, "batch", 0, f"0 of {len(tasks)}")
+        yield watch, count
 
 
 def _show(task: Task, outcome: Outcome, observe: Callable[[Outcome], None] | None) -> None:

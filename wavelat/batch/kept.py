@@ -1,0 +1,109 @@
+"""Whether an output that --skip-existing keeps is what this run would have made.
+
+A command gives the runner a `Check`. For a .npz with a `config`, that is `differences(recorded(path), wanted)`.
+"""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from wavelat.base.arrays import precision_of
+from wavelat.batch.tasks import Task
+from wavelat.errors import WavelatError, brief, collect_warnings, explain
+from wavelat.io.audio.reader import Selection, open_audio, open_file
+from wavelat.io.audio.subtypes import FLOATS, LOSSY, PCM_BITS
+from wavelat.io.coefs_file import FORMAT_VERSION, MAX_LENGTH, CoefsReader
+from wavelat.io.npz import Archive
+from wavelat.sources.transform_request import TransformRequest
+
+Settings = dict[str, Any]
+Check = Callable[[Task], list[str]]
+"""Gives the differences between a task's kept output and what was asked for."""
+
+_LENGTH_SLACK = 0.01  # seconds: resampling rounds the length
+
+
+def objection(check: Check, task: Task) -> str | None:
+    """What a user should know about the kept output."""
+    try:
+        with collect_warnings():  # those about the input are for the run that reads it
+            found = check(task)
+    except (WavelatError, OSError) as error:
+        return f"kept {task.output}, but cannot check it: {explain(error, task.output)[0]}"
+    if not found:
+        return None
+    return f"kept {task.output}, which was made with {'; '.join(found)}: delete it, or choose another output"
+
+
+def differences(has: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """A phrase for each setting in `wanted` that the output `has` otherwise."""
+    return [
+        f"{key} = {brief(has.get(key))}, not {brief(value)}"
+        for key, value in wanted.items()
+        if _plain(has.get(key)) != _plain(value)
+    ]
+
+
+def _plain(value: Any) -> Any:
+    """As it comes back from JSON."""
+    return list(value) if isinstance(value, tuple) else value
+
+
+def recorded(path: str, matrix: str = "coefs", kind: str = "coefficient", newest: int = FORMAT_VERSION) -> Settings:
+    """The `config` of a .npz with what its array `matrix` shows. `kind` and `newest` are as for `Archive`."""
+    with Path(path).open("rb") as file:
+        archive = Archive(file, kind, newest)
+        with archive.member(matrix) as (_, shape, _, dtype):
+            channels = shape[0] if len(shape) > 2 else 1
+        return archive.table("config") | {
+            "sample_rate": archive.integer("sample_rate", 2**31 - 1),
+            "length": archive.integer("length", MAX_LENGTH),
+            "channels": channels,
+            "precision": precision_of(dtype),
+            "magnitude": dtype.kind != "c",
+        }
+
+
+def audio_settings(path: str, selection: Selection, precision: str, has: Settings) -> Settings:
+    """What reading this audio would give. Where its header cannot tell, the kept output `has` it right."""
+    wanted = {"sample_rate": selection.sr or has["sample_rate"], "channels": 1 if selection.mono else has["channels"]}
+    wanted |= {} if precision == "auto" else {"precision": precision}
+    seconds = has["length"] / has["sample_rate"]
+    wanted_seconds = min(seconds, selection.duration or seconds)
+    if path != "-" and os.path.isfile(path):  # noqa: PTH113  (a pipe can be read only once)
+        with open_file(path) as file, open_audio(file, selection, precision) as audio:
+            wanted = {"sample_rate": audio.sample_rate, "channels": audio.channels, "precision": audio.precision}
+            if audio.expected and audio.subtype not in LOSSY:  # those state only a rough length
+                wanted_seconds = audio.expected / audio.sample_rate
+    if abs(seconds - wanted_seconds) > _LENGTH_SLACK:
+        wanted["length"] = round(wanted_seconds * wanted["sample_rate"])
+    return wanted
+
+
+def check_coefs(
+    request: TransformRequest, selection: Selection, precision: str, magnitude: bool, task: Task
+) -> list[str]:
+    """The check of analyze."""
+    has = recorded(task.path(task.output))
+    wanted = audio_settings(task.path(task.input), selection, precision, has)
+    return differences(has, request.bank(wanted["sample_rate"]).settings() | wanted | {"magnitude": magnitude})
+
+
+def check_audio(subtype: str | None, task: Task) -> list[str]:
+    """The check of synthesize."""
+    from wavelat.io.audio.writer import nearest_subtype
+
+    output = task.path(task.output)
+    with open_file(output) as file, open_audio(file, Selection()) as audio:
+        has = {"sample_rate": audio.sample_rate, "channels": audio.channels, "subtype": audio.subtype}
+        has["length"] = audio.expected
+    if not os.path.isfile(task.path(task.input)):  # noqa: PTH113
+        return differences(has, {"subtype": subtype} if subtype else {})
+    with Path(task.path(task.input)).open("rb") as coefs:
+        header = CoefsReader(coefs).header
+    wanted: Settings = {"sample_rate": header.sample_rate, "channels": header.channels}
+    wanted["subtype"] = subtype or nearest_subtype(output, header.subtype)
+    if audio.subtype in (*PCM_BITS, *FLOATS):  # codecs may pad
+        wanted["length"] = header.length
+    return differences(has, wanted)
