@@ -6,7 +6,7 @@ from wavelat.base.arrays import Array
 from wavelat.io.factors_file import Factors
 
 FLOOR = 1e-8  # of the mean power: the divergence is infinite at digital silence
-_SAME_PROFILE = 0.01  # far above rounding and dither; two stretches of white noise differ by 0.04 or more
+_SAME_PROFILE = 0.01  # far above rounding and dither, and below the difference of two white noises
 # On real recordings, factors left an imbalance of at most 0.47 on their own after one iteration, and 0.002 after 200.
 # On another recording, or another part of the same, it was seldom under 0.5.
 _IMBALANCE, _IMBALANCE_CONVERGED, _CONVERGED_ITERATIONS = 0.5, 0.15, 100
@@ -14,14 +14,18 @@ _BLOCK_FRAMES = 256
 
 
 def profile(power: Array) -> Array:
-    """Each row's share of the power, and then each frame's. The level is left out, as it changes no mask."""
-    sums = np.concatenate([power.sum(axis=0, dtype=np.float64), power.sum(axis=1, dtype=np.float64)])
-    return sums / (sums.sum() or 1)
+    """For each frame, its share of the power and then a sum over its rows with erratic weights, which tells pitches.
+
+    The level is left out, as it changes no mask. Files store this, so it must not change.
+    """
+    weights = np.sin(np.arange(power.shape[1], dtype=np.float64) ** 2).astype(power.dtype)
+    levels = power.sum(axis=1, dtype=np.float64)
+    return np.stack([levels, power @ weights]) / (levels.sum() or 1)
 
 
 def belongs(factors: Factors, power: Array) -> bool:
     """By the profile that was stored with the factors. Without one, by how well they fit."""
-    if factors.profile is not None and factors.profile.shape == (sum(power.shape),):
+    if factors.profile is not None and factors.profile.shape == (2, len(power)):
         return bool(np.abs(factors.profile - profile(power)).sum() <= _SAME_PROFILE)
     converged = len(factors.cost) >= _CONVERGED_ITERATIONS
     return imbalance(factors, power) <= (_IMBALANCE_CONVERGED if converged else _IMBALANCE)
