@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from wavelat.base.progress import Progress
 from wavelat.filterbank import FilterBank
 from wavelat.frames.coverage import HOPS, accumulated_spectrogram, responses
-from wavelat.plotting.figure import hertz_ticks, new_figure
+from wavelat.plotting.figure import hertz_ticks, new_figure, own_style
 from wavelat.transform.classical import ClassicalWavelets
 from wavelat.transform.design import Design
 from wavelat.transform.interface import Transform
@@ -17,6 +17,7 @@ from wavelat.transform.interface import Transform
 _GRID_HOPS = 4
 
 
+@own_style()
 def bank_figure(design: Design, sr: float, title: str, ratios: Mapping[int, float] | None = None) -> Figure:
     """`ratios`, B/A by M from a search, add a third panel."""
     figure = new_figure(title, 12, 8)
@@ -63,6 +64,7 @@ def _draw_grid(axes: Axes, design: Design, sr: float) -> None:
     axes.margins(0.01)
 
 
+@own_style()
 def coverage_figure(design: Design, sr: float, progress: Progress) -> Figure:
     """Accumulated spectrograms of the classical scheme, and of this grid with three kinds of delay."""
     wavelet, lowest = design.wavelet.spec(), min(design.rows.widths[0], 0.25)

@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wavelat.base.arrays import Array
-from wavelat.plotting.figure import hertz_ticks, new_figure
+from wavelat.plotting.figure import hertz_ticks, new_figure, own_style
 
 MAX_ROWS = 40
 _OUTLINE_POINTS = 1200
 
 
+@own_style()
 def convergence_figure(convergence: Array, title: str) -> Figure:
     figure = new_figure(title, 8, 4.5)
     axes = figure.add_subplot(xlabel="Iteration", ylabel="Spectral convergence (dB)")
@@ -28,6 +29,7 @@ def outline(signal: Array, sr: float) -> Array:
     return np.stack([starts / sr, lowest.min(axis=0), highest.max(axis=0)])
 
 
+@own_style()
 def components_figure(W: Array, hertz: Array, outlines: Sequence[Array], title: str) -> Figure:
     """The spectrum of each component beside its waveform."""
     shown = outlines[:MAX_ROWS]

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from wavelat.applications.onsets.detection import Onsets
 from wavelat.base.arrays import Array
-from wavelat.plotting.figure import hertz_ticks, new_figure
+from wavelat.plotting.figure import hertz_ticks, new_figure, own_style
 from wavelat.plotting.pooling import COLUMNS, Picture
 
 DB_RANGE = 80.0
@@ -14,12 +14,14 @@ DB_RANGE = 80.0
 _WIDTH, _LEFT, _SPAN = 12, 0.075, 0.82
 
 
+@own_style()
 def scalogram_figure(picture: Picture, title: str, db_range: float = DB_RANGE) -> Figure:
     figure = new_figure(title, _WIDTH, 5, constrained=False)
     _draw(figure, picture, 0.11, 0.8, db_range).set_xlabel("Time (s)")
     return figure
 
 
+@own_style()
 def onsets_figure(picture: Picture, found: Onsets, reference: Array | None, title: str) -> Figure:
     figure = new_figure(title, _WIDTH, 7.5, constrained=False)
     upper = _draw(figure, picture, 0.42, 0.52, DB_RANGE)

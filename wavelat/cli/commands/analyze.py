@@ -37,13 +37,17 @@ def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, prec
       wavelat analyze song.wav -o coefs.npz
       wavelat analyze corpus/ -o coefs/ --jobs 4 --skip-existing
     """
+    from wavelat.batch.kept import check_coefs
     from wavelat.cli import runner
     from wavelat.sources.transform_request import TransformRequest
 
     request = TransformRequest(settings=bank)
     request.build(selection.sr or 44100)
     planned = tasks.plan_tasks(batch, tasks.AUDIO_SUFFIXES, ".npz")
-    return runner.run_tasks(partial(analyze_file, request, selection, precision, magnitude), planned, batch)
+    settings = (request, selection, precision, magnitude)
+    return runner.run_tasks(
+        partial(analyze_file, *settings), planned, batch, check_kept=partial(check_coefs, *settings)
+    )
 
 
 def analyze_file(

@@ -31,6 +31,7 @@ def command(batch: tasks.Batch, subtype: str | None) -> int:
     Example:
       wavelat synthesize coefs.npz -o back.wav
     """
+    from wavelat.batch.kept import check_audio
     from wavelat.cli import runner
     from wavelat.io.audio import writer
 
@@ -38,7 +39,7 @@ def command(batch: tasks.Batch, subtype: str | None) -> int:
     output = str(planned[0].output)
     writer.container_of(output)
     subtype = subtype and writer.check_subtype(output, subtype)
-    return runner.run_tasks(partial(synthesize_file, subtype), planned, batch)
+    return runner.run_tasks(partial(synthesize_file, subtype), planned, batch, check_kept=partial(check_audio, subtype))
 
 
 def synthesize_file(subtype: str | None, task: tasks.Task, progress: Progress) -> tasks.Outcome:
