@@ -99,7 +99,7 @@ def test_periodic_round_trip_and_clipping(cli, song):
     assert "clipped" in result.err
 
 
-def test_info_and_demo(cli, refused):
+def test_info_and_demo(cli):
     (demo,) = cli("demo", "--json").records
     assert demo["bit_exact"]
     assert 0 < demo["relative_error"] < 2e-6
@@ -107,7 +107,10 @@ def test_info_and_demo(cli, refused):
     audio, coefs = cli("info", demo["audio"], demo["coefs"], "--json").records
     assert (audio["length"], audio["channels"]) == (coefs["length"], coefs["channels"]) == (220_500, 2)
     assert "cauchy:900" in cli("info", demo["coefs"]).out
-    refused("demo", cause="--force", status=1)
+    assert cli("demo", "--json").records == [demo]
+    Path(demo["audio"]).write_text("my own")
+    assert "wavelat-demo-2" in cli("demo").err
+    assert Path(demo["audio"]).read_text() == "my own"
 
 
 @pytest.fixture

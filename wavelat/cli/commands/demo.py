@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import filecmp
+import shutil
+import tempfile
+from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from wavelat.base import leftovers
+from wavelat.base.file_set import file_set
 from wavelat.batch import tasks
 from wavelat.cli import options, report
-from wavelat.errors import WavelatError
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
 
+_FOLDER = "wavelat-demo"
 _FILES = {"audio": "demo.wav", "coefs": "demo.npz", "back": "demo_back.wav", "plot": "demo.png"}
 
 
@@ -28,18 +35,34 @@ def command(output: str | None, force: bool) -> None:
     Example:
       wavelat demo -o demo
     """
-    folder = Path(output or "wavelat-demo")
+    with tempfile.TemporaryDirectory() as scratch, leftovers.if_cut_short(partial(shutil.rmtree, scratch)):
+        with report.progress_bar() as progress:
+            error, exact = _round_trip({key: str(Path(scratch, name)) for key, name in _FILES.items()}, progress)
+        folder = Path(output or _FOLDER) if output or force else _harmless_folder(Path(scratch))
+        folder.mkdir(parents=True, exist_ok=True)
+        with file_set(folder, list(_FILES.values())) as draft:
+            for name in _FILES.values():
+                shutil.copyfile(Path(scratch, name), draft / name)
     paths = {key: str(folder / name) for key, name in _FILES.items()}
-    if output is None and not force and any(Path(path).exists() for path in paths.values()):
-        raise WavelatError(f"{folder} holds an earlier demo: replace it with --force, or name a folder with -o")
-    folder.mkdir(parents=True, exist_ok=True)
-    with report.progress_bar() as progress:
-        error, exact = _round_trip(paths, progress)
     if report.mode.json:
         report.record({"output": str(folder), **paths, "relative_error": error, "bit_exact": exact})
     else:
         verdict = "the same, bit for bit" if exact else "NOT the same"
         report.result(report.fields(paths | {"relative error": f"{error:.2e}", "16-bit samples": verdict}))
+
+
+def _harmless_folder(made: Path) -> Path:
+    """The first of wavelat-demo, wavelat-demo-2, ... where the files in `made` would replace only copies of them."""
+
+    def is_harmless(folder: Path) -> bool:
+        present = [name for name in _FILES.values() if (folder / name).exists()]
+        return not folder.is_file() and all(filecmp.cmp(made / name, folder / name, False) for name in present)
+
+    candidates = (Path(_FOLDER if number == 1 else f"{_FOLDER}-{number}") for number in count(1))
+    folder = next(filter(is_harmless, candidates))
+    if folder.name != _FOLDER:
+        report.note(f"{_FOLDER} holds other files of the same names, so the demo is in {folder}: --force replaces them")
+    return folder
 
 
 def _round_trip(paths: dict[str, str], progress: Progress) -> tuple[float, bool]:
