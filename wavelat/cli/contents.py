@@ -21,6 +21,7 @@ from wavelat.io.factors_file import load_factors
 
 Record = dict[str, Any]
 
+_LABEL_SUFFIXES = (".onsets", ".txt", ".csv", ".tsv", ".lab")
 _PICTURE_BYTES = 2**28
 _VECTOR_SIZES = {
     "PDF": rb"/MediaBox\s*\[\s*0 0 (\d+\.?\d*) (\d+\.?\d*)",
@@ -31,7 +32,7 @@ _VECTOR_SIZES = {
 def contents(path: str, progress: Progress) -> Record:
     """Read a file to its end, and describe it."""
     suffix = Path(path).suffix.lower()
-    named_as_text = suffix in (*labels.SUFFIXES, *names.SUFFIXES)
+    named_as_text = suffix in (*_LABEL_SUFFIXES, *names.SUFFIXES)
     # Audio under such a name gives itself away by its zeros, of which UTF-16 has only single ones.
     if named_as_text and Path(path).is_file() and b"\0\0" not in _beginning(path):
         return _config(path) if suffix in names.SUFFIXES else _labels(path)
