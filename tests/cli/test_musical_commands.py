@@ -119,3 +119,15 @@ def test_a_stored_musical_bank_is_confirmed(cli, refused, song):
         "cauchy",
     )
     refused("plot", "song.npz", "--fmin", "A0", "-o", "b.png", cause="contradicts", status=2)
+
+
+def test_kept_views_are_compared(cli, song):
+    call = ["cqt", song, "-o", "v.npz", "--skip-existing", *MUSICAL_FLAGS]
+    cli(*call)
+    assert "warning" not in cli(*call).err
+    assert "bins = 75, not 60; chroma = False, not True" in cli(*call, "--bins", "60", "--chroma").err
+    assert "hop = 32, not 64" in cli(*call, "--hop", "64").err
+    assert cli("info", ".", "--json").records[-1]["kind"] == "cqt"
+    cli("analyze", song, *MUSICAL_FLAGS)
+    assert "warning" not in cli("cqt", "song.npz", "-o", "v.npz", "--skip-existing").err
+    assert "bins_per_octave = 12, not none" in cli("analyze", song, "--skip-existing").err

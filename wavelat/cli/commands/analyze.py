@@ -38,6 +38,7 @@ def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, prec
       wavelat analyze song.wav -o coefs.npz --bins-per-octave 36 --fmin A0
       wavelat analyze corpus/ -o coefs/ --jobs 4 --skip-existing
     """
+    from wavelat.batch.kept import check_coefs
     from wavelat.cli import runner
     from wavelat.cli.bank_check import check_bank
     from wavelat.sources.transform_request import TransformRequest
@@ -45,7 +46,10 @@ def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, prec
     request = TransformRequest(settings=bank)
     check_bank(request, selection.sr)
     planned = tasks.plan_tasks(batch, tasks.AUDIO_SUFFIXES, ".npz")
-    return runner.run_tasks(partial(analyze_file, request, selection, precision, magnitude), planned, batch)
+    settings = (request, selection, precision, magnitude)
+    return runner.run_tasks(
+        partial(analyze_file, *settings), planned, batch, check_kept=partial(check_coefs, *settings)
+    )
 
 
 def analyze_file(

@@ -38,13 +38,15 @@ def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, bins
       wavelat cqt corpus/ -o views/ --bins-per-octave 36 --fmin A0 --sr 22050 --mono
     """
     from wavelat.applications.cqt.defaults import CqtDefaults
+    from wavelat.batch.kept import check_view
     from wavelat.cli import runner
     from wavelat.sources.transform_request import TransformRequest
 
     request = TransformRequest(CqtDefaults(), settings=bank)
     planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, ".npz")
     runner.check_request(request, planned, selection.sr)
-    return runner.run_tasks(partial(_view_file, request, selection, bins, chroma), planned, batch)
+    wanted = (request, selection, bins, chroma)
+    return runner.run_tasks(partial(_view_file, *wanted), planned, batch, check_kept=partial(check_view, *wanted))
 
 
 def _view_file(

@@ -53,7 +53,7 @@ def command(
     from wavelat.sources.transform_request import TransformRequest
 
     work = Drawing(TransformRequest(settings=bank), selection, freq_min, freq_max, db_range)
-    planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, ".png")
+    planned = tasks.plan_tasks(batch, tasks.WITH_VIEWS, ".png")
     options.check_picture(str(planned[0].output))
     runner.check_request(work.request, planned, work.selection.sr)
     return runner.run_tasks(work, planned, batch)

@@ -33,6 +33,7 @@ def command(batch: tasks.Batch, subtype: str | None, gain: str | None) -> int:
       wavelat synthesize coefs.npz -o back.wav
       wavelat synthesize coefs.npz --gain gain.npy -o edited.wav
     """
+    from wavelat.batch.kept import check_audio
     from wavelat.cli import runner
     from wavelat.io.audio import writer
 
@@ -42,7 +43,9 @@ def command(batch: tasks.Batch, subtype: str | None, gain: str | None) -> int:
     subtype = subtype and writer.check_subtype(output, subtype)
     if gain is not None:
         tasks.check_outputs([gain], [(task.input, task.output) for task in planned])
-    return runner.run_tasks(partial(synthesize_file, subtype, gain), planned, batch)
+    return runner.run_tasks(
+        partial(synthesize_file, subtype, gain), planned, batch, check_kept=partial(check_audio, subtype)
+    )
 
 
 def synthesize_file(subtype: str | None, gain: str | None, task: tasks.Task, progress: Progress) -> tasks.Outcome:
