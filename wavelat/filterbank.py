@@ -219,7 +219,7 @@ class FilterBank:
         """
         coefs = as_coefs(c, (self.M + 1, None))
         *lead, _, frames = coefs.shape
-        length = self.grid.checked_length(frames, length)
+        length = self.grid.checked_length(frames, None if length is None else checks.integer("length", length, 1))
         plan = self._kernels.synthesis(precision_of(coefs), tolerance, progress)
         coefs = coefs.reshape(math.prod(lead), self.M + 1, frames).swapaxes(1, 2)
         y = blocks.synthesize_whole(plan, self.grid, coefs, length, partial(progress, "synthesis"))

@@ -1,13 +1,16 @@
 """Array types, and the checks on signals and coefficients."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wavelat.errors import WavelatError
+from wavelat.errors import WavelatError, warn
 
 Array = NDArray[Any]
+
+_MOST_CHANNELS = 64
 
 REAL: dict[str, Any] = {"single": np.float32, "double": np.float64}
 COMPLEX: dict[str, Any] = {"single": np.complex64, "double": np.complex128}
@@ -18,6 +21,10 @@ def precision_of(values: Array | np.dtype) -> str:
 
 
 def numeric(values: ArrayLike, kinds: str, requirement: str) -> Array:
+    if getattr(values, "requires_grad", False):
+        raise WavelatError(
+            "this tensor needs gradients, which NumPy would lose: use wavelat.nn.Wavelets or wavelat.nn.CQT"
+        )
     try:
         array = np.asarray(values)
     except ValueError:
@@ -36,6 +43,15 @@ def as_signal(x: ArrayLike) -> Array:
     if not np.isfinite(array).all():
         raise WavelatError("the signal holds NaN or infinite samples: repair or remove them first")
     return array
+
+
+def warn_if_transposed(shape: tuple[int, ...]) -> None:
+    """soundfile and SciPy read (samples, channels), which would count as very many signals of a few samples."""
+    if len(shape) > 1 and 0 < shape[-1] <= _MOST_CHANNELS < shape[-2] and shape[-2] > 16 * shape[-1]:
+        warn(
+            f"the signal has the shape {shape}, which is taken as {math.prod(shape[:-1])} signals of {shape[-1]} "
+            "samples: if it is (samples, channels), transpose it"
+        )
 
 
 def as_coefs(c: ArrayLike, shape: tuple[int | None, ...]) -> Array:

@@ -53,7 +53,7 @@ def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None 
         circle = circle_for(narrow, span, time, x.shape[1], period)
         first = time + circle.origin * hop
         values = narrow.analyze(_segment(x[signals], first, first + circle.hops * hop, period), circle.size)
-        for ours, theirs in _laps(span.start - circle.origin, span.stop - span.start, circle.size):
+        for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
             c[block][:, ours, : narrow.count] = values[..., theirs].swapaxes(1, 2)
 
     for _ in _run(by_products, _product_blocks(plan, len(x), heard), report):
@@ -82,7 +82,7 @@ def synthesize(plan: Plan, c: Array, time: int, length: int, *, periodic: bool =
         signals, span = block
         circle, part = circle_for(narrow, span, time, length, period), c[block][..., : narrow.count]
         values = np.zeros((len(part), narrow.count, circle.size), complex_type)
-        for ours, theirs in _laps(span.start - circle.origin, span.stop - span.start, circle.size):
+        for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
             values[..., theirs] += part[:, ours].swapaxes(1, 2)
         return signals, time + circle.origin * hop, narrow.synthesize(values)[:, : circle.hops * hop]
 
@@ -145,7 +145,7 @@ def _fft_blocks(narrow: Narrow | None, signals: int, frames: int) -> list[Block]
     return [(slice(signal, signal + together), span) for signal in range(0, signals, together) for span in spans]
 
 
-def _laps(start: int, count: int, size: int) -> Iterator[tuple[slice, slice]]:
+def laps(start: int, count: int, size: int) -> Iterator[tuple[slice, slice]]:
     return overlaps(start, count, size, size)
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError
 
@@ -25,8 +24,8 @@ class Framing:
 
     def checked_length(self, frames: int, length: int | None) -> int:
         """`length`, if a signal that long has this many frames. None gives the longest that has."""
-        longest = max((frames - 2 * self.pad) * self.hop, 1)
-        length = longest if length is None else checks.integer("length", length, 1)
+        if length is None:
+            length = max((frames - 2 * self.pad) * self.hop, 1)
         if frames != (needed := self.frames(length)):
             raise WavelatError(f"the coefficients have {frames} frames, but {length} samples need {needed}")
         return length

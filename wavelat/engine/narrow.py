@@ -71,7 +71,7 @@ class Circle:
 class Narrow:
     hop: int
     single: bool  # the precision that it runs in
-    groups: tuple[NarrowGroup, ...]  # from row 0 up
+    groups: tuple[NarrowGroup, ...]  # from the lowest row up
     _windows: dict[int, list[Window]] = field(default_factory=dict, init=False, repr=False)
 
     @property

@@ -14,8 +14,7 @@ from wavelat.errors import NotInvertibleError
 from wavelat.frames.folded import Folded
 from wavelat.frames.polyphase import Polyphase
 from wavelat.transform.design import Design
-from wavelat.transform.filters import analysis_filters
-from wavelat.transform.responses import Responses
+from wavelat.transform.filters import Responses, analysis_filters
 
 SINGULAR_RATIO = 1e6  # beyond it, rounding errors swamp the inverse
 REMEDY = "use kronecker or digital delays, a higher oversampling, or more compensation channels (M_C)"

@@ -4,8 +4,8 @@ import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.transform.design import Design
+from wavelat.transform.filters import Responses
 from wavelat.transform.interface import Transform
-from wavelat.transform.responses import Responses
 
 HOPS = 2
 _PICTURE_LEVEL = 1e-5

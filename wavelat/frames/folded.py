@@ -12,7 +12,7 @@ import numpy as np
 from wavelat.base.arrays import Array
 from wavelat.base.memory import require_memory
 from wavelat.engine.framing import overlaps
-from wavelat.transform.responses import Responses
+from wavelat.transform.filters import Responses
 
 _CHUNK_ROWS = 96
 _POINTS_PER_ROW = 16  # of the search for the extremes of the summed response

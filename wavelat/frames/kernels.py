@@ -21,8 +21,8 @@ def _tolerance(precision: str, wanted: float | None) -> float:
 
 
 @lru_cache(maxsize=8)
-def _analysis_plans(design: Design) -> dict[tuple[str, float], Plan]:
-    """Those made so far, by precision and tolerance. Equal banks share them."""
+def _analysis_plans(design: Design) -> dict[tuple[str, float, range | None], Plan]:
+    """Those made so far, by precision, tolerance and rows. Equal banks share them."""
     return {}
 
 
@@ -31,12 +31,14 @@ class Kernels:
         self._design = design
         self._duals: dict[tuple[str, float], Plan] = {}
 
-    def analysis(self, precision: str, tolerance: float | None, progress: Progress = no_progress) -> Plan:
+    def analysis(
+        self, precision: str, tolerance: float | None, progress: Progress = no_progress, rows: range | None = None
+    ) -> Plan:
         cut = _tolerance(precision, tolerance)
         plans = _analysis_plans(self._design)
-        if (precision, cut) not in plans:
-            plans[precision, cut] = analysis_plan(self._design, cut, REAL[precision], progress=progress)
-        return plans[precision, cut]
+        if (precision, cut, rows) not in plans:
+            plans[precision, cut, rows] = analysis_plan(self._design, cut, REAL[precision], rows, progress=progress)
+        return plans[precision, cut, rows]
 
     def synthesis(self, precision: str, tolerance: float | None, progress: Progress = no_progress) -> Plan:
         design, cut = self._design, _tolerance(precision, tolerance)

@@ -16,22 +16,29 @@ from wavelat.frames.folded_dual import folded_duals
 from wavelat.frames.polyphase import Polyphase
 from wavelat.frames.polyphase_dual import polyphase_duals
 from wavelat.transform.design import Design
-from wavelat.transform.filters import analysis_filters
-from wavelat.transform.responses import Responses
+from wavelat.transform.filters import Responses, analysis_filters
 
 _DUAL_STRETCH = 2  # about how much longer a dual is than its filter
 
 
 def analysis_plan(
-    design: Design, tolerance: float, dtype: type, *, project: bool = True, progress: Progress = no_progress
+    design: Design,
+    tolerance: float,
+    dtype: type,
+    rows: range | None = None,
+    *,
+    project: bool = True,
+    progress: Progress = no_progress,
 ) -> Plan:
-    """Without `project` it is quicker to make and slower to run."""
+    """The plan for `rows`, or for all. Without `project` it is quicker to make and slower to run."""
     progress("filters", 0)
+    rows = rows or range(len(design.rows))
+    narrow = min(max(design.narrow_rows(tolerance), rows.start), rows.stop - 1)
     groups = []
-    if narrow := design.narrow_rows(tolerance):
+    if narrow > rows.start:
         responses = Responses(design, tolerance)
-        groups = list(each(responses.narrow, responses.groups(0, narrow)))
-    filters = analysis_filters(design, tolerance / 10, narrow)
+        groups = list(each(responses.narrow, responses.groups(rows.start, narrow)))
+    filters = analysis_filters(design, tolerance / 10, range(narrow, rows.stop))
     return _joined(make_tiling(filters, design.hop, tolerance, dtype, project=project), groups)
 
 

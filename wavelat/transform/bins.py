@@ -82,6 +82,10 @@ class Bins:
             poolings.append(Pooling(used, slice(first, first + len(numbers)), weights[low : high + 1]))
         return poolings
 
+    @property
+    def used_rows(self) -> range:
+        return range(self.poolings[0].rows.start, self.poolings[-1].rows.stop)
+
     def pool(self, c: Array) -> Array:
         """Coefficients or their magnitudes, (signals, rows, frames), to magnitudes, (signals, bins, frames)."""
         real, parts = c.real.dtype, 2 if c.dtype.kind == "c" else 1

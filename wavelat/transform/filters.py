@@ -1,34 +1,34 @@
-"""The filters of a bank, as taps in time."""
+"""The filters of a bank, as taps in time and as responses in frequency."""
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.engine.filters import Filters
+from wavelat.engine.narrow import NarrowGroup, narrow_group
 from wavelat.transform.design import Design
 
 _BATCH_TAPS = 2**13
+_GROUP_ROWS = 48
 
 
-def analysis_filters(design: Design, level: float = 0.0, first: int = 0) -> Filters:
-    """The filters of the definition from row `first` up, without the outer taps under `level` times the peak.
+def analysis_filters(design: Design, level: float = 0.0, wanted: range | None = None) -> Filters:
+    """The filters of the `wanted` rows, or of all, without the outer taps under `level` times the peak.
 
     Periodising a response in frequency is sampling it in time: g_j[n] ∝ e(b_j·n)·exp(2πi·f_j·n).
     """
     rows = design.rows
     halves = np.minimum(design.half_lengths, np.ceil(design.wavelet.extent(level) / rows.widths)).astype(np.int64)
-    taps = []
-    for channels in np.array_split(
-        np.arange(first, len(rows)), min(len(rows) - first, 1 + halves[first:].sum() // _BATCH_TAPS)
-    ):
+    chosen, taps = np.array(wanted or range(len(rows))), []
+    for channels in np.array_split(chosen, min(len(chosen), 1 + halves[chosen].sum() // _BATCH_TAPS)):
         lengths = 2 * halves[channels] + 1
         edges = lengths.cumsum() - lengths
         j = np.repeat(channels, lengths)
         n = np.arange(len(j)) - np.repeat(edges + halves[channels], lengths)
         values = np.conj(design.wavelet.envelope(n * rows.widths[j]) * _carrier(rows.centres[j], n))
-        wanted = 2 * design.hop * rows.shares[channels]
-        values *= np.repeat(np.sqrt(wanted / np.add.reduceat(np.abs(values) ** 2, edges)), lengths)
+        energies = 2 * design.hop * rows.shares[channels]
+        values *= np.repeat(np.sqrt(energies / np.add.reduceat(np.abs(values) ** 2, edges)), lengths)
         taps += np.split(values, edges[1:])
-    return Filters((design.grid.delays - halves)[first:], taps, rows.centres[first:])
+    return Filters((design.grid.delays - halves)[chosen], taps, rows.centres[chosen])
 
 
 def _carrier(frequency: Array, n: Array) -> Array:
@@ -36,3 +36,58 @@ def _carrier(frequency: Array, n: Array) -> Array:
     coarse = frequency.astype(np.float32).astype(np.float64)
     turns = coarse * n
     return np.exp(2j * np.pi * (turns - np.rint(turns) + (frequency - coarse) * n))
+
+
+class Responses:
+    """The filters in frequency, straight from the wavelet's response, so that no long one is ever written out.
+
+    Exact to `tolerance` for a wavelet that is compact at that level. Folds are as in `engine.narrow`.
+    """
+
+    def __init__(self, design: Design, tolerance: float) -> None:
+        self.design, self.tolerance = design, tolerance
+        rows, wavelet = design.rows, design.wavelet
+        self._gains = np.sqrt(2 * design.hop * rows.shares / (rows.widths * wavelet.energy))
+        # Where each row begins and ends, in folds.
+        self.low, self.high = (design.hop * (rows.centres + (u - 1) * rows.widths) for u in wavelet.band(tolerance / 4))
+        self.hops = 2 * wavelet.extent(tolerance) / rows.widths / design.hop  # how long each filter is
+
+    def folds(self, rows: slice) -> range:
+        """Those that any of `rows` touches."""
+        return range(int(np.floor(self.low[rows].min())), int(np.ceil(self.high[rows].max())))
+
+    def at(self, rows: slice, folds: range, omegas: Array, *, mirrored: bool = False) -> Array:
+        """(omegas, rows, folds): the delayed ĝ_j at (fold + ω)/hop. A mirror image is the filter's conjugate."""
+        hop, fold = self.design.hop, np.array(folds)
+        centres, widths = (hop * values[rows, None] for values in (self.design.rows.centres, self.design.rows.widths))
+        sign = -1 if mirrored else 1
+        values = self.design.wavelet.response(1 + (sign * fold - centres + sign * omegas[:, None, None]) / widths)
+        delays = self.design.grid.delays[rows, None]
+        by_fold = self._gains[rows, None] * np.exp(-2j * np.pi / hop * (fold * delays % hop))
+        result = (values.conj() if mirrored else values) * by_fold
+        result *= np.exp(-2j * np.pi / hop * omegas[:, None, None] * delays)
+        return result
+
+    def power(self, rows: slice, frequencies: Array) -> Array:
+        """(rows, frequencies): each row's gain for a real tone. For a tight frame, all rows add up to 1."""
+        centres, widths = self.design.rows.centres[rows, None], self.design.rows.widths[rows, None]
+        images = (frequencies, -frequencies, 1 - frequencies)
+        total = sum(np.abs(self.design.wavelet.response(1 + (image - centres) / widths)) ** 2 for image in images)
+        return self._gains[rows, None] ** 2 * total / (2 * self.design.hop)
+
+    def groups(self, first: int, stop: int, most: int = _GROUP_ROWS) -> list[slice]:
+        """Runs of up to `most` rows, within which the widths at most double."""
+        widths, groups = self.design.rows.widths, []
+        while first < stop:
+            end = min(int(widths.searchsorted(2 * widths[first], "right")), stop)
+            end = first + -(-(end - first) // -(-(end - first) // most))
+            groups.append(slice(first, end))
+            first = end
+        return groups
+
+    def narrow(self, rows: slice) -> NarrowGroup:
+        """These rows, for the FFT path."""
+        size = int(self.hops[rows].max() + 2 * np.abs(self.design.grid.delays[rows]).max() / self.design.hop) + 4
+        folds = self.folds(rows)
+        spectra = self.at(rows, folds, np.arange(size) / size).transpose(1, 2, 0)
+        return narrow_group(spectra, folds.start, self.tolerance)
