@@ -1,8 +1,8 @@
 """Outputs that appear whole or not at all."""
 
 import errno
+import io
 import os
-import secrets
 import shutil
 import stat
 import sys
@@ -10,10 +10,13 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, cast
+
+from wavelat.base import partial_files
 
 PathLike = str | os.PathLike[str]
 STANDARD_STREAM = "-"
+_STANDARD_OUTPUT = (STANDARD_STREAM, "/dev/stdout", "/dev/fd/1")
 
 
 @contextmanager
@@ -25,7 +28,7 @@ def atomic_output(path: PathLike, *, seekable: bool = False) -> Iterator[IO[byte
     """
     name = os.fspath(path)
     try:
-        if name == STANDARD_STREAM:
+        if name in _STANDARD_OUTPUT:
             with _through(sys.stdout.buffer, seekable) as file:
                 yield file
         elif is_special(name):
@@ -65,18 +68,44 @@ def _through(target: IO[bytes], seekable: bool) -> Iterator[IO[bytes]]:
             file.seek(0)
             shutil.copyfileobj(file, target, 2**20)
     else:
-        yield target
+        yield target if _can_rewrite(target) else cast(IO[bytes], _ForwardOnly(target))
     target.flush()
+
+
+def _can_rewrite(file: IO[bytes]) -> bool:
+    """`seekable()` is no guide: files opened by `>>` claim it, and so do devices and, on Windows, pipes."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):
+            appends = fcntl.fcntl(file, fcntl.F_GETFL) & os.O_APPEND
+            return stat.S_ISREG(os.fstat(file.fileno()).st_mode) and not appends
+    return False
+
+
+class _ForwardOnly(io.BufferedIOBase):
+    """Refuses to seek, so that a writer such as zipfile does without."""
+
+    def __init__(self, target: IO[bytes]) -> None:
+        self._target = target
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        return self._target.write(data)
 
 
 @contextmanager
 def _replacing(target: Path) -> Iterator[IO[bytes]]:
-    partial = target.with_name(f".wavelat-{secrets.token_hex(6)}.part")
+    partial = partial_files.new_name(target.parent)
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    partial_files.remove_stale(target.parent)
     try:
         unnamed = _unnamed_file(target.parent)
         with unnamed or partial.open("x+b") as file:
+            partial_files.lock(file)
             yield file
             file.flush()
             if target.exists():
