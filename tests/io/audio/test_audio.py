@@ -1,24 +1,14 @@
 import struct
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
+from audio_support import ffmpeg, read
 from support import SMALL_FLAGS, error, needs_ffmpeg, noise
 
 from wavelat.errors import WavelatWarning
 from wavelat.io.audio import writer
-from wavelat.io.audio.reader import Selection, open_audio, open_file
-
-
-def read(path, **selection):
-    with open_file(path) as source, open_audio(source, Selection(**selection), "double") as audio:
-        return audio.read().T
-
-
-def ffmpeg(*arguments):
-    return subprocess.run(["ffmpeg", "-v", "error", *arguments], check=True, capture_output=True).stdout
 
 
 @pytest.mark.parametrize(
@@ -139,17 +129,6 @@ def test_an_mp3_without_a_length_header_is_read_to_its_end(recwarn):
     ffmpeg("-i", "a.wav", "-q:a", "2", "-write_xing", "0", "a.mp3")
     assert len(read("a.mp3")) == pytest.approx(220_000, abs=3000)
     assert not recwarn
-
-
-def test_joined_files():
-    for name in ("a.mp3", "a.ogg", "b.ogg"):
-        soundfile.write(name, noise(50_000) / 8, 44100)
-    Path("twice.mp3").write_bytes(Path("a.mp3").read_bytes() * 2)
-    assert len(read("a.mp3")) == 50_000
-    assert 100_000 <= len(read("twice.mp3")) < 108_000
-    Path("twice.ogg").write_bytes(Path("a.ogg").read_bytes() + Path("b.ogg").read_bytes())
-    with pytest.warns(WavelatWarning, match="only the first"):
-        read("twice.ogg")
 
 
 def test_without_ffmpeg_the_message_says_so(refused, monkeypatch):

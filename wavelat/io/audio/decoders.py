@@ -1,43 +1,78 @@
 """The decoder for a recording: our own for plain WAV, libsndfile, or else ffmpeg."""
 
+import os
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import IO, Protocol
+from functools import partial
+from pathlib import Path
+from typing import IO
 
-from wavelat.base.arrays import Array
+from wavelat.errors import warn
 from wavelat.io.audio.ffmpeg import Ffmpeg
-from wavelat.io.audio.wav_stream import UnsupportedWavError, WavStream
-
-
-class Decoder(Protocol):
-    sample_rate: int
-    channels: int
-    subtype: str
-    length: int | None  # as claimed
-
-    def blocks(self, size: int, dtype: type, live: bool) -> Iterator[Array]:
-        """Arrays of (up to `size` samples, channels)."""
+from wavelat.io.audio.joined import Decoder, Joined
+from wavelat.io.audio.parts import find_parts
+from wavelat.io.audio.wav_stream import CompressedWavError, UnsupportedWavError, WavHeader, WavStream, warn_unread
 
 
 @contextmanager
 def open_decoder(file: IO[bytes], head: bytes, path: str | None) -> Iterator[Decoder]:
     """`path` is None for a pipe, which has been read up to the end of `head`."""
     with ExitStack() as stack:
-        yield _choose(file, head, path, stack)
+        yield _for_pipe(file, head, stack) if path is None else _for_file(file, head, path, stack)
 
 
-def _choose(file: IO[bytes], head: bytes, path: str | None, stack: ExitStack) -> Decoder:
-    if path is None:
-        return WavStream(file, head)
+def named_copy(head: bytes, rest: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], str]:
+    """A temporary file that can be opened again by its name. On Windows, a NamedTemporaryFile cannot."""
+    path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="wavelat-"))) / "input"
+    with path.open("wb") as copy:
+        copy.write(head)
+        shutil.copyfileobj(rest, copy, 2**20)
+    return stack.enter_context(path.open("rb")), str(path)
+
+
+def _for_pipe(pipe: IO[bytes], head: bytes, stack: ExitStack) -> Decoder:
+    try:
+        return WavStream(pipe, head)
+    except CompressedWavError as compressed:
+        copy, path = named_copy(compressed.header.raw, pipe, stack)
+        return _for_file(copy, head, path, stack)
+
+
+def _for_file(file: IO[bytes], head: bytes, path: str, stack: ExitStack) -> Decoder:
+    start, stop, mpeg = 0, file.seek(0, os.SEEK_END), False
     if WavStream.begins(head):
         file.seek(len(head))
-        with suppress(UnsupportedWavError):
-            return WavStream(file, head)
+        try:
+            return WavStream(file, head, stop)
+        except CompressedWavError as compressed:
+            if mpeg := compressed.header.holds_mpeg:
+                start, stop = _mpeg_range(compressed.header, stop)
+        except UnsupportedWavError:
+            pass
     from soundfile import SoundFileError
 
     from wavelat.io.audio.libsndfile import Libsndfile
 
-    try:
-        return Libsndfile(path, stack)
-    except SoundFileError:
-        return Ffmpeg(path, stack)
+    parts = find_parts(file, start, stop, mpeg=mpeg)
+    if unread := sum(part.unread_after for part in parts):
+        warn_unread(unread)
+    with suppress(SoundFileError):
+        if len(parts) == 1:
+            return Libsndfile(path, parts[0], stack)
+        return Joined([partial(Libsndfile, path, part) for part in parts], stack)
+    if len(parts) > 1 and not shutil.which("ffmpeg"):
+        with suppress(SoundFileError):
+            first = Libsndfile(path, parts[0], stack)
+            warn(f"only the first of the file's {len(parts)} parts is read: for the others, install ffmpeg")
+            return first
+    return Ffmpeg(path, stack)
+
+
+def _mpeg_range(header: WavHeader, file_size: int) -> tuple[int, int]:
+    """All that follows the header: the walk along the frames passes over whatever is no audio."""
+    start = len(header.raw)
+    if header.size is not None and start + header.size > file_size:
+        warn("the audio is truncated or damaged: using what it holds")
+    return start, file_size

@@ -1,7 +1,6 @@
 """Decoding through ffmpeg, without a shell and from a local file only."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -9,6 +8,9 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError, warn
@@ -19,20 +21,35 @@ _FORMATS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,eac3,flac,flv,loas,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts,"
     "mxf,nistsphere,nut,ogg,rm,shn,tak,truehd,tta,voc,w64,wav,wv"
 )
-_INPUT = ("-v", "error", "-protocol_whitelist", "file", "-format_whitelist", _FORMATS)
+_INPUT = ("-v", "level+warning", "-protocol_whitelist", "file", "-format_whitelist", _FORMATS)
 _LOSSLESS_CODECS = r"pcm_.*|flac|alac|ape|wavpack|tta|tak|shorten|truehd|mlp|wmalossless|mp4als"
+_STOPPED = 255  # how ffmpeg exits after a signal that it catches
+_LEAST_DELAY = 0.002  # seconds: Matroska rounds time stamps to milliseconds
+_LEAST_GAP = 0.03  # seconds: the time stamps of unbroken audio jitter by less
+# aresample fills gaps in the time stamps with silence. It would also drop audio where they run backwards,
+# as in joined files, so no frame is let begin before the end of the last, which register 1 holds.
+_NEVER_BACKWARDS = "asetpts='st(0,if(N,max(PTS,ld(1)),PTS));st(1,ld(0)+NB_SAMPLES/SR/TB);ld(0)'"
+_FILL_GAPS = f"{_NEVER_BACKWARDS},aresample=async=1:min_hard_comp={_LEAST_GAP}"
+
+
+class _Stream(NamedTuple):
+    subtype: str
+    seconds: float  # 0 if unknown
+    delay: float  # from the beginning of the file to the first sample
 
 
 class Ffmpeg:
     def __init__(self, path: str, stack: ExitStack) -> None:
-        ffmpeg = shutil.which("ffmpeg")
+        ffmpeg, ffprobe = shutil.which("ffmpeg"), shutil.which("ffprobe")
         if not ffmpeg:
             raise WavelatError("not audio that libsndfile can decode: for M4A, video and the like, install ffmpeg")
         source = f"file:{Path(path).absolute()}"
-        self.subtype, seconds = _probe(source)
+        stream = _probe(ffprobe, source) if ffprobe else _Stream("DOUBLE", 0, 0)  # DOUBLE loses nothing
+        # ffmpeg can fill the delay too, but misses it in MPEG streams and repeats it where the format changes.
+        filters = _FILL_GAPS if ffprobe else f"{_FILL_GAPS}:first_pts=0"
         self._log = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        output = ("-map", "0:a:0", "-map_metadata", "-1", "-c:a", "pcm_f64le", "-f", "wav", "pipe:1")
-        command = [ffmpeg, "-nostdin", *_INPUT, "-i", source, *output]
+        output = ("-map", "0:a:0", "-map_metadata", "-1", "-af", filters, "-c:a", "pcm_f64le", "-f", "wav", "pipe:1")
+        command = [ffmpeg, "-nostdin", *_INPUT, "-guess_layout_max", "0", "-i", source, *output]
         self._process = stack.enter_context(
             subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=self._log)
         )
@@ -40,35 +57,61 @@ class Ffmpeg:
         assert self._process.stdout is not None
         head = self._process.stdout.read(12)
         if not WavStream.begins(head):
+            self._process.stdout.close()
+            _require_unstopped("ffmpeg", self._process.wait())
             raise WavelatError("no audio that libsndfile or ffmpeg can decode: the file is damaged or of another kind")
         self._wav = WavStream(self._process.stdout, head)
         self.sample_rate, self.channels = self._wav.sample_rate, self._wav.channels
-        self.length = round(seconds * self.sample_rate) or None
+        self.subtype, self.speakers = stream.subtype, self._wav.speakers
+        self._delay = round(stream.delay * self.sample_rate)
+        self.length = self._delay + round(stream.seconds * self.sample_rate) if stream.seconds else None
 
     def blocks(self, size: int, dtype: type, live: bool) -> Iterator[Array]:
+        for start in range(0, self._delay, size):
+            yield np.zeros((min(size, self._delay - start), self.channels), dtype)
         count = 0
         for block in self._wav.blocks(size, dtype, live):
             count += len(block)
             yield block
         status = self._process.wait()
-        if status < 0:
-            raise WavelatError(f"ffmpeg was stopped by signal {-status} while decoding")
-        if count and (status or os.fstat(self._log.fileno()).st_size):
+        self._log.seek(0)
+        log = self._log.read()
+        complained = re.search(rb"\[(error|fatal|panic)\]", log)
+        _require_unstopped("ffmpeg", _STOPPED if status > 0 and not complained else status)
+        if count and complained:
             warn(f"the audio is truncated or damaged: using the {count / self.sample_rate:.3f} s that ffmpeg decoded")
+        if b"duplicated MOOV" in log:
+            warn("another MP4 file is joined to this one, and is not read: join them with ffmpeg")
 
 
-def _probe(source: str) -> tuple[str, float]:
-    """The subtype that holds the samples of the first audio stream, and its duration or 0."""
-    ffprobe = shutil.which("ffprobe")
-    if not ffprobe:
-        return "DOUBLE", 0  # it loses nothing, whatever the source
-    command = [ffprobe, *_INPUT, "-select_streams", "a:0", "-show_streams", "-of", "json", "-i", source]
+def _require_unstopped(program: str, status: int) -> None:
+    if status < 0 or status == _STOPPED:
+        cause = f"by signal {-status}" if status < 0 else "from outside"
+        raise WavelatError(f"{program} was stopped {cause} while decoding: run the command again")
+
+
+def _probe(ffprobe: str, source: str) -> _Stream:
+    """Describe the first audio stream."""
+    # Only a decoded frame tells when the audio begins, as a codec may drop its first packets.
+    entries = ("-show_entries", "stream:format=start_time,nb_streams:frame=pts_time", "-read_intervals", "%+#16")
+    command = [ffprobe, *_INPUT, "-select_streams", "a:0", *entries, "-of", "json", "-i", source]
     result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
-    stream = (json.loads(result.stdout.decode(errors="replace") or "{}").get("streams") or [{}])[0]
-    seconds = float(stream.get("duration", 0))
+    _require_unstopped("ffprobe", result.returncode)
+    report = json.loads(result.stdout.decode(errors="replace") or "{}")
+    stream, frame = ((report.get(key) or [{}])[0] for key in ("streams", "frames"))
+    container = report.get("format", {})
+    delay = 0.0
+    if container.get("nb_streams", 1) > 1 and "start_time" in container:
+        first_sample = float(frame.get("pts_time", stream.get("start_time", 0)))
+        delay = first_sample - max(0, float(container["start_time"]))
+    return _Stream(_subtype(stream), float(stream.get("duration", 0)), delay if delay > _LEAST_DELAY else 0)
+
+
+def _subtype(stream: dict[str, Any]) -> str:
+    """The subtype that holds the stream's samples."""
     if not re.fullmatch(_LOSSLESS_CODECS, stream.get("codec_name", "")):
-        return "LOSSY", seconds
+        return "LOSSY"
     layout = stream.get("sample_fmt", "").removesuffix("p")
     if layout == "s32":
-        return ("PCM_24" if 0 < int(stream.get("bits_per_raw_sample", 0)) <= 24 else "PCM_32"), seconds
-    return {"u8": "PCM_U8", "s16": "PCM_16", "flt": "FLOAT"}.get(layout, "DOUBLE"), seconds
+        return "PCM_24" if 0 < int(stream.get("bits_per_raw_sample", 0)) <= 24 else "PCM_32"
+    return {"u8": "PCM_U8", "s16": "PCM_16", "flt": "FLOAT"}.get(layout, "DOUBLE")

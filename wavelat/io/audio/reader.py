@@ -1,5 +1,6 @@
 """Reading audio, block by block. No header's length is trusted: the decoded samples count."""
 
+import io
 import math
 import os
 import shutil
@@ -10,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from wavelat.base.atomic import STANDARD_STREAM, PathLike
 from wavelat.base.memory import require_memory
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.io.audio import decoders
+from wavelat.io.audio.joined import resampled
+from wavelat.io.audio.speakers import Speakers
 from wavelat.io.audio.subtypes import auto_precision
 from wavelat.io.audio.wav_stream import WavStream
 
@@ -55,6 +58,7 @@ class Audio:
     precision: str
     expected: int | None  # the length that the header suggests, good for a progress bar only
     blocks: Iterator[Array]
+    speakers: Speakers = None
 
     def read(self) -> Array:
         parts, size = [], 0
@@ -84,7 +88,7 @@ class InputFile:
 
     file: IO[bytes]
     head: bytes
-    path: str | None  # None for a pipe
+    path: str | None  # None for a pipe, and for a copy of coefficients
 
     @property
     def holds_coefs(self) -> bool:
@@ -92,32 +96,62 @@ class InputFile:
 
 
 @contextmanager
-def open_file(path: PathLike) -> Iterator[InputFile]:
-    """Open a file, a named pipe or "-". WAV is read from a pipe as it comes; the rest needs a copy."""
-    name = os.fspath(path)
+def open_file(source: PathLike | IO[bytes]) -> Iterator[InputFile]:
+    """Open a file, a named pipe or "-", or take a file object, which is read from where it stands and left open.
+
+    WAV is read from a pipe or file object as it comes; the rest needs a copy.
+    """
     with ExitStack() as stack:
-        if name == STANDARD_STREAM:
+        name = os.fspath(source) if isinstance(source, str | bytes | os.PathLike) else None
+        file: IO[bytes]
+        if name is None:
+            file = io.BufferedReader(_Borrowed(source))
+        elif name == STANDARD_STREAM:
             if sys.stdin is None or sys.stdin.isatty():
                 raise WavelatError("standard input is a terminal: pipe something into it, or name a file")
-            file: IO[bytes] = sys.stdin.buffer
+            file, name = sys.stdin.buffer, None
         else:
             file = stack.enter_context(Path(name).open("rb"))
         head = file.read(_HEAD)
         if not head:
-            raise WavelatError("the input is empty")
-        if name != STANDARD_STREAM and stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            rewind = ", or the file object stands at its end: call seek(0)" if hasattr(source, "seek") else ""
+            raise WavelatError(f"the input is empty{rewind}")
+        if name is not None and stat.S_ISREG(os.fstat(file.fileno()).st_mode):
             file.seek(0)
             yield InputFile(file, head, name)
         elif WavStream.begins(head):
             yield InputFile(file, head, None)
-        else:
-            # Only ffmpeg needs a name, and it never sees coefficients.
-            make = tempfile.TemporaryFile if head.startswith(b"PK") else tempfile.NamedTemporaryFile
-            copy = stack.enter_context(make())
+        elif head.startswith(b"PK"):  # only decoders need a name, and a file without one outlives no kill
+            copy = stack.enter_context(tempfile.TemporaryFile())
             copy.write(head)
             shutil.copyfileobj(file, copy, 2**20)
             copy.seek(0)
-            yield InputFile(copy, head, str(copy.name))
+            yield InputFile(copy, head, None)
+        else:
+            file, name = decoders.named_copy(head, file, stack)
+            yield InputFile(file, head, name)
+
+
+class _Borrowed(io.RawIOBase):
+    """A caller's file object, of which only `read` is used: wrappers such as gzip's mislead about the rest."""
+
+    def __init__(self, file: Any) -> None:
+        if not hasattr(file, "read"):
+            raise ParameterError(f"the input must be a path or a binary file object, not {type(file).__name__}")
+        closed = getattr(file, "closed", False)
+        if closed or isinstance(file, io.TextIOBase):
+            raise ParameterError("the file object must be open for reading bytes: open it with the mode 'rb'")
+        self._file = file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.read(len(buffer))
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise ParameterError("the file object must give bytes and wait for them: open it with the mode 'rb'")
+        buffer[: len(data)] = data
+        return len(data)
 
 
 @contextmanager
@@ -142,7 +176,8 @@ def open_audio(
         if new_rate != rate:
             blocks = _resampled(blocks, rate, new_rate, channels, REAL[precision])
         expected = decoder.length and max(1, int((min(decoder.length, stop) - first) * new_rate / rate))
-        yield Audio(new_rate, channels, decoder.subtype, precision, expected, (block.T for block in blocks))
+        speakers = decoder.speakers if channels == decoder.channels else None
+        yield Audio(new_rate, channels, decoder.subtype, precision, expected, (block.T for block in blocks), speakers)
 
 
 def _cut(blocks: Iterator[Array], first: int, stop: float, rate: int) -> Iterator[Array]:
@@ -164,15 +199,9 @@ def _cut(blocks: Iterator[Array], first: int, stop: float, rate: int) -> Iterato
 
 
 def _resampled(blocks: Iterator[Array], rate: int, new_rate: int, channels: int, dtype: type) -> Iterator[Array]:
-    import soxr
-
-    stream = soxr.ResampleStream(rate, new_rate, channels, dtype, "HQ" if dtype is np.float32 else "VHQ")
     length = 0
-    for block in blocks:
-        result = stream.resample_chunk(np.ascontiguousarray(block))
-        length += len(result)
-        yield result
-    result = stream.resample_chunk(np.zeros((0, channels), dtype), last=True)
-    if not length + len(result):
+    for block in resampled(blocks, rate, new_rate, channels, dtype):
+        length += len(block)
+        yield block
+    if not length:
         raise WavelatError(f"the audio is shorter than one sample at {new_rate} Hz")
-    yield result

@@ -3,7 +3,16 @@
 PCM_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 FLOATS = ("FLOAT", "DOUBLE")
 LOSSY = ("VORBIS", "OPUS", "MPEG_LAYER_I", "MPEG_LAYER_II", "MPEG_LAYER_III", "LOSSY")
-_OTHER_BITS = {"ALAC_20": 20, "ALAC_24": 24, "ALAC_32": 32, "DWVW_24": 24, "FLOAT": 33, "DOUBLE": 64}
+_OTHER_BITS = {
+    "DPCM_8": 8,
+    "DWVW_12": 12,
+    "ALAC_20": 20,
+    "ALAC_24": 24,
+    "ALAC_32": 32,
+    "DWVW_24": 24,
+    "FLOAT": 33,
+    "DOUBLE": 64,
+}
 
 
 def bits(subtype: str) -> int:

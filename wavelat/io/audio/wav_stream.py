@@ -1,18 +1,21 @@
 """Uncompressed WAV, also from a pipe, where the header cannot know the length.
 
-libsndfile waits for full blocks, and stops at the placeholder length (2 or 4 GB) in such a header.
+libsndfile waits for full blocks, and stops at the length in such a header: a placeholder, or that of the first block.
 """
 
 import math
-import os
+import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import IO
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError, warn
+from wavelat.io.audio.headers import EXTENSIBLE, LEAST_EXCESS, TAGS
+from wavelat.io.audio.speakers import from_mask, unless_plain
 
 _SUBTYPES = {
     (1, 1): "PCM_U8",
@@ -24,61 +27,172 @@ _SUBTYPES = {
     (6, 1): "ALAW",
     (7, 1): "ULAW",
 }
-_EXTENSIBLE = 0xFFFE
+_MPEG_CODES = (0x50, 0x55)
 _MAX_CHUNK = 2**26
+_MAX_CHUNKS = 1000
+_CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
+_WAV_START = re.compile(b"(?s)(?:RIFF|RIFX|RF64|BW64)....WAVE")
+_SEARCH_BYTES = 2**16
 
 
 class UnsupportedWavError(WavelatError):
     pass
 
 
-class WavStream:
-    """Reads the header from `file`, which stands just past its first twelve bytes, `head`."""
+class CompressedWavError(UnsupportedWavError):
+    def __init__(self, header: "WavHeader") -> None:
+        super().__init__("the WAV data are compressed")
+        self.header = header
 
-    @staticmethod
-    def begins(head: bytes) -> bool:
-        return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
-    def __init__(self, file: IO[bytes], head: bytes) -> None:
-        self._file = file
-        self._order = ">" if head.startswith(b"RIFX") else "<"
-        chunks = {}
+class _Input:
+    """A stream that takes back bytes which were read only to look at them."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._ahead = file, b""
+
+    def unread(self, data: bytes) -> None:
+        self._ahead = data + self._ahead
+
+    def read(self, size: int) -> bytes:
+        data, self._ahead = self._ahead[:size], self._ahead[size:]
+        return data + self._file.read(size - len(data))
+
+    def read_available(self, size: int) -> bytes:
+        if self._ahead:
+            return self.read(min(size, len(self._ahead)))
+        return getattr(self._file, "read1", self._file.read)(size)
+
+
+class WavHeader:
+    """Reads up to the samples from `file`, which stands just past its first twelve bytes, `head`."""
+
+    def __init__(self, file: _Input, head: bytes, file_size: int | None) -> None:
+        self.order = order = ">" if head.startswith(b"RIFX") else "<"
         try:
-            while (header := struct.unpack(f"{self._order}4sI", file.read(8)))[0] != b"data":
-                chunks[header[0]] = file.read(min(header[1] + header[1] % 2, _MAX_CHUNK))
-                if len(chunks) > 1000:
-                    raise KeyError
+            self.raw, chunks, size = _read_chunks(file, head, order)
             form = chunks[b"fmt "]
-            code, self.channels, self.sample_rate, _, self._frame = struct.unpack_from(f"{self._order}HHIIH", form)
-            if code == _EXTENSIBLE:
-                (code,) = struct.unpack_from(f"{self._order}H", form, 24)
-            size = struct.unpack_from("<Q", chunks[b"ds64"], 8)[0] if b"ds64" in chunks else header[1]
-            if not (self.channels and 0 < self.sample_rate < 2**31 and self._frame):
+            code, self.channels, self.sample_rate, byte_rate, alignment = struct.unpack_from(f"{order}HHIIH", form)
+            bits = struct.unpack_from(f"{order}H", form, 14)[0] if len(form) >= 16 else 0
+            mask = 0
+            if code == EXTENSIBLE:
+                mask, code = struct.unpack_from(f"{order}IH", form, 20)
+            if b"ds64" in chunks:
+                (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
+            if not (self.channels and 0 < self.sample_rate < 2**31):
                 raise KeyError
         except (struct.error, KeyError):
             raise UnsupportedWavError("the WAV header is damaged or cut short") from None
-        if self._frame % self.channels or (code, self._frame // self.channels) not in _SUBTYPES:
-            raise UnsupportedWavError("compressed WAV cannot be read from a pipe: save it to a file first")
-        self.subtype = _SUBTYPES[code, self._frame // self.channels]
-        whole_size = struct.unpack_from(f"{self._order}I", head, 4)[0]
-        finished = file.seekable() and size < whole_size + 8 == os.fstat(file.fileno()).st_size
-        unknown = size == 0 or (not finished and _is_placeholder(size, self._frame))
-        if size == 0 and hasattr(file, "peek") and file.peek(4)[:4] in (b"LIST", b"id3 ", b"ID3 "):
-            unknown = False  # truly empty: tags follow, not samples
-        self.length: int | None = None if unknown else size // self._frame
+        # The block alignment is often wrong. It counts where it puts 17 to 24 bits into four bytes
+        # and the byte rate agrees, or where the number of bits makes no sense.
+        width = math.ceil(bits / 8)
+        padded = width == 3 and alignment == 4 * self.channels and byte_rate == alignment * self.sample_rate
+        if (padded or (code, width) not in _SUBTYPES) and alignment % self.channels == 0:
+            width = alignment // self.channels
+        self.subtype = _SUBTYPES.get((code, width))
+        self.holds_mpeg = code in _MPEG_CODES
+        self.frame = width * self.channels
+        self.speakers = unless_plain(from_mask(mask, self.channels))
+        finished = size < struct.unpack_from(f"{order}I", head, 4)[0] + 8 == file_size
+        self.size = size if finished or not _is_placeholder(size, self.frame) else None
+
+
+def _read_chunks(file: _Input, head: bytes, order: str) -> tuple[bytes, dict[bytes, bytes], int]:
+    """All bytes up to the samples, the chunks among them by name, and the stated size of the samples."""
+    raw = bytearray(head)
+    chunks: dict[bytes, bytes] = {}
+    while len(chunks) < _MAX_CHUNKS and len(raw) < 4 * _MAX_CHUNK:
+        start = file.read(8)
+        name, size = struct.unpack(f"{order}4sI", start)
+        raw += start
+        if name == b"data":
+            return bytes(raw), chunks, size
+        chunks[name] = file.read(min(size + size % 2, _MAX_CHUNK))
+        raw += chunks[name]
+    raise KeyError
+
+
+class WavStream:
+    """`file` stands just past its first twelve bytes, `head`. It never seeks, and a pipe has no `file_size`."""
+
+    @staticmethod
+    def begins(head: bytes) -> bool:
+        return bool(_WAV_START.match(head))
+
+    def __init__(self, file: IO[bytes], head: bytes, file_size: int | None = None) -> None:
+        self._file = _Input(file)
+        self._header = header = WavHeader(self._file, head, file_size)
+        if header.subtype is None:
+            raise CompressedWavError(header)
+        self.sample_rate, self.channels, self.subtype = header.sample_rate, header.channels, header.subtype
+        self.speakers = header.speakers
+        self._frame, self._order = header.frame, header.order
+        self.length = header.size // header.frame if header.size else None
 
     def blocks(self, size: int, dtype: type, live: bool) -> Iterator[Array]:
-        read = getattr(self._file, "read1", self._file.read) if live else self._file.read
-        left = math.inf if self.length is None else self.length * self._frame
-        rest = b""
-        while left and (data := read(int(min(size * self._frame, left)))):
+        read = self._file.read_available if live else self._file.read
+        header: WavHeader | None = self._header
+        while header:
+            rest = b""
+            for data in self._sample_bytes(header.size, lambda most: read(int(min(size * self._frame, most)))):
+                data = rest + data
+                whole = len(data) - len(data) % self._frame
+                rest = data[whole:]
+                yield self._decode(data[:whole]).astype(dtype, copy=False).reshape(-1, self.channels)
+            header = self._joined_header()
+
+    def _sample_bytes(self, stated: int | None, read: Callable[[float], bytes]) -> Iterator[bytes]:
+        left = math.inf if stated is None else stated
+        while left and (data := read(left)):
             left -= len(data)
-            data = rest + data
-            whole = len(data) - len(data) % self._frame
-            rest = data[whole:]
-            yield self._decode(data[:whole]).astype(dtype, copy=False).reshape(-1, self.channels)
-        if self.length and left:
-            warn_truncated(self.length - math.ceil(left / self._frame), self.length, self.sample_rate)
+            yield data
+        if stated is None:
+            return
+        if left:
+            warn_truncated(int(stated - left) // self._frame, stated // self._frame, self.sample_rate)
+            return
+        after = self._file.read(13)
+        for candidate in (after[stated % 2 :], after):  # not every writer pads an odd size
+            if self._is_chunk(candidate) or WavStream.begins(candidate) or candidate.startswith(TAGS):
+                self._file.unread(candidate)
+                return
+        # A writer that cannot seek may state the size of its first block, or 0.
+        least = min(stated, LEAST_EXCESS)
+        after += self._file.read(max(0, least - len(after)))
+        if len(after) < least or len(after) <= stated % 2:
+            if any(after[stated % 2 :]):
+                warn_unread(len(after))
+            return
+        if stated:
+            seconds = stated / self._frame / self.sample_rate
+            warn(f"more follows the {seconds:.3f} s that the WAV header states: it is all read as audio")
+        yield after
+        yield from iter(lambda: read(math.inf), b"")
+
+    def _is_chunk(self, data: bytes) -> bool:
+        named = len(data) >= 8 and _CHUNK_NAME.match(data)
+        return bool(named) and struct.unpack_from(f"{self._order}I", data, 4)[0] < _MAX_CHUNK
+
+    def _joined_header(self) -> WavHeader | None:
+        """The header of another WAV file that follows this one's last chunks, if its samples can be appended."""
+        data = self._file.read(12)
+        while self._is_chunk(data) and not WavStream.begins(data):
+            (size,) = struct.unpack_from(f"{self._order}I", data, 4)
+            self._file.unread(data[8:])
+            self._file.read(size + size % 2)
+            data = self._file.read(12)
+        while not (found := _WAV_START.search(data)):
+            if not (more := self._file.read(_SEARCH_BYTES)):
+                return None
+            data = data[-11:] + more
+        self._file.unread(data[found.end() :])
+        with suppress(UnsupportedWavError):
+            header = WavHeader(self._file, found[0], None)
+            keys = ("sample_rate", "channels", "subtype", "order", "speakers")
+            if all(getattr(header, key) == getattr(self._header, key) for key in keys):
+                return header
+        warn("a WAV file of another format is joined to this one, and is not read: join them with ffmpeg or sox")
+        return None
 
     def _decode(self, data: bytes) -> Array:
         width = self._frame // self.channels
@@ -112,3 +226,7 @@ def warn_truncated(found: int, claimed: int | None, rate: int) -> None:
     of = f" of the {claimed / rate:.3f} s that its header claims" if claimed else ""
     if found:  # with nothing at all, an error follows
         warn(f"the audio is truncated or damaged: using the {found / rate:.3f} s that it holds{of}")
+
+
+def warn_unread(size: int) -> None:
+    warn(f"{size} bytes lie outside the audio that the headers describe, and are not read: the file may be damaged")

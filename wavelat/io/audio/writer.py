@@ -1,23 +1,26 @@
-"""Writing audio, block by block, with exact rounding and no silent clipping."""
+"""Writing audio: the container, the subtype, and the place of each channel."""
 
 import os
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import soundfile
 
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import STANDARD_STREAM, PathLike, atomic_output, is_special
-from wavelat.errors import ParameterError, WavelatError, brief, unknown, warn
+from wavelat.errors import ParameterError, WavelatError, brief, collect_warnings, unknown, warn
+from wavelat.io.audio import headers
+from wavelat.io.audio.encoder import Encoding, encode, require_within_limits, verify
+from wavelat.io.audio.speakers import USUAL, Speakers, checked, fit, fixed_by_codec, mask_order, to_mask, unless_plain
 from wavelat.io.audio.subtypes import FLOATS, LOSSY, PCM_BITS, bits
 
 _SUFFIXES = {"AIF": "AIFF", "AIFC": "AIFF", "OGA": "OGG", "OPUS": "OGG", "WAVE": "WAV", "SND": "AU"}
 _EXACT = (*PCM_BITS, *FLOATS)
 _RIFF_LIMIT = 2**32 - 2**18
-_CHUNK = 2**15  # libsndfile's Vorbis encoder overflows the stack on long writes
-_NO_PEAK_CHUNK = (0x1050, 0)  # SFC_SET_ADD_PEAK_CHUNK: it holds the time of day, so runs would differ
+_EXTENSIBLE_SUBTYPES = (*_EXACT, "ULAW", "ALAW")
+_TRIAL_SAMPLES = 101
 
 
 def format_by_name(path: PathLike) -> str | None:
@@ -57,67 +60,102 @@ def nearest_subtype(path: PathLike, source: str) -> str:
     return fitting[0] if fitting else exact[-1]
 
 
+def check_output(path: PathLike, sample_rate: int, channels: int, source: str = "LOSSY") -> None:
+    """Refuse now, before any long work, what `write_signal` would refuse for its rate or its channels."""
+    with collect_warnings():
+        _try_out(Encoding(container_of(path), nearest_subtype(path, source), sample_rate, channels))
+
+
 def write_audio(
-    path: PathLike, blocks: Iterable[Array], *, sample_rate: int, channels: int, length: int, subtype: str
+    path: PathLike,
+    blocks: Iterable[Array],
+    *,
+    sample_rate: int,
+    channels: int,
+    length: int,
+    subtype: str,
+    speakers: Speakers = None,
 ) -> int:
-    """Write (channels, samples) blocks and return how many samples were clipped."""
-    container = container_of(path)
-    if length * channels * min(bits(subtype) // 8, 8) > _RIFF_LIMIT:
-        if container == "AIFF":
-            raise WavelatError("AIFF cannot hold more than 4 GB: use .wav, .flac or .caf")
-        container = "RF64" if container == "WAV" else container
-    clipped = 0
+    """Write (channels, samples) blocks, whose channels feed `speakers`, and return how many samples were clipped."""
+    speakers = unless_plain(checked(speakers, channels))
+    encoding = Encoding(
+        _variant(container_of(path), subtype, length * channels, speakers), subtype, sample_rate, channels
+    )
+    _try_out(encoding)
+    order = _channel_order(encoding, speakers)
+    if order != sorted(order):
+        blocks = (block[order] for block in blocks)
     with atomic_output(path, seekable=True) as file:
-        try:
-            sound = soundfile.SoundFile(os.dup(file.fileno()), "w", sample_rate, channels, subtype, format=container)
-        except soundfile.SoundFileError:
-            _probe_space(file)
-            raise WavelatError(
-                f"{container} ({subtype}) cannot hold {channels} channels at {sample_rate} Hz: use .wav"
-            ) from None
-        try:
-            with sound:
-                command, value = _NO_PEAK_CHUNK
-                soundfile._snd.sf_command(sound._file, command, soundfile._ffi.NULL, value)
-                for block in blocks:
-                    for start in range(0, block.shape[1], _CHUNK):
-                        samples, over = _quantize(block[:, start : start + _CHUNK].T, subtype)
-                        sound.write(samples)
-                        clipped += over
-        except (soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts on a short write
-            _probe_space(file)
-            raise WavelatError(f"writing {os.fspath(path)} failed: {error}") from None
-        _probe_space(file)
-    if clipped:
-        warn(f"{clipped} samples were clipped: write --subtype FLOAT to a .wav file to keep them")
-    return clipped
+        written = encode(file, encoding, blocks)
+        # Left alone, libsndfile would invent speakers for the extensible kinds of WAV.
+        if _takes_mask(encoding) and (speakers or (channels > 2 and encoding.container in ("WAVEX", "RF64"))):
+            headers.write_mask(file, encoding.container, to_mask(speakers))
+        padding = verify(file, encoding, written)
+    if padding:
+        warn(f"{encoding} adds {padding} samples at the end: use .wav with a PCM subtype to keep the length")
+    if encoding.container == "WAV" and subtype.startswith(("G721", "NMS")):
+        warn(f"ffmpeg and most players misread {encoding}: use IMA_ADPCM or PCM_16 for them")
+    if written.clipped:
+        warn(f"{written.clipped} samples were clipped: write --subtype FLOAT to a .wav file to keep them")
+    return written.clipped
 
 
-def write_signal(path: PathLike, signal: Array, sample_rate: int, source: str = "LOSSY") -> None:
+def write_signal(
+    path: PathLike, signal: Array, sample_rate: int, source: str = "LOSSY", speakers: Speakers = None
+) -> None:
     """Write a whole (..., samples) signal in the subtype nearest to `source`: by default floats, which never clip."""
     signal = np.atleast_2d(signal)
+    channels, length = signal.shape
     subtype = nearest_subtype(path, source)
-    write_audio(path, [signal], sample_rate=sample_rate, channels=len(signal), length=signal.shape[1], subtype=subtype)
+    write_audio(
+        path, [signal], sample_rate=sample_rate, channels=channels, length=length, subtype=subtype, speakers=speakers
+    )
 
 
-def _quantize(samples: Array, subtype: str) -> tuple[Array, int]:
-    """libsndfile scales floats by 2^15 − 1 on writing but by 2^15 on reading, so it is given integers."""
-    if subtype in FLOATS or subtype in LOSSY:
-        return samples, 0
-    depth = bits(subtype)
-    full = 2.0 ** (depth - 1)
-    levels = np.rint(samples.astype(np.float64, order="C") * full)
-    over = int(np.count_nonzero((levels < -full) | (levels > full - 1)))
-    np.clip(levels, -full, full - 1, out=levels)
-    if depth <= 16:
-        return (levels * 2 ** (16 - depth)).astype(np.int16), over
-    return (levels * 2 ** (32 - depth)).astype(np.int32), over
+def _variant(container: str, subtype: str, values: int, speakers: Speakers) -> str:
+    """The kind of the container that has room for so many samples, and for the speakers."""
+    if values * min(bits(subtype) // 8, 8) > _RIFF_LIMIT:
+        if container == "AIFF":
+            raise WavelatError("AIFF cannot hold more than 4 GB: use .wav, .flac or .caf")
+        if container in ("WAV", "WAVEX"):
+            return "RF64"
+    return "WAVEX" if container == "WAV" and speakers and subtype in _EXTENSIBLE_SUBTYPES else container
 
 
-def _probe_space(file: IO[bytes]) -> None:
-    """Raise the system's error if the disk is full: libsndfile hides it, or on closing drops it."""
-    descriptor = file.fileno()
-    end = os.lseek(descriptor, 0, os.SEEK_END)
-    for _ in range(2):  # the first write may only come up short
-        os.write(descriptor, bytes(4096))
-    os.ftruncate(descriptor, end)
+def _try_out(encoding: Encoding) -> None:
+    """libsndfile accepts much that it cannot write, so a moment of silence is written and read back first."""
+    require_within_limits(encoding)
+    if not encoding.is_plain:
+        with tempfile.TemporaryFile() as file:
+            verify(file, encoding, encode(file, encoding, [np.zeros((encoding.channels, _TRIAL_SAMPLES))]))
+
+
+def _takes_mask(encoding: Encoding) -> bool:
+    if encoding.container == "W64":
+        return encoding.subtype in _EXTENSIBLE_SUBTYPES
+    return encoding.container in headers.WITH_MASK and not encoding.subtype.startswith("ALAC")
+
+
+def _channel_order(encoding: Encoding, speakers: Speakers) -> list[int]:
+    """The channel for each place in the file. Warns of any that may end up on another speaker."""
+    named = speakers if speakers and any(speakers) else None
+    layout = fixed_by_codec(encoding.subtype, encoding.channels)
+    if not layout:
+        if named and not _takes_mask(encoding):
+            warn(f"{encoding} cannot name the speakers ({_listed(named)}): use .wav to keep them")
+        return mask_order(named) if named else list(range(encoding.channels))
+    assumed = named or USUAL[encoding.channels]
+    order, misplaced = fit(assumed, layout)
+    if named and misplaced:
+        moves = ", ".join(f"{named[c] or f'channel {c + 1}'} plays on {layout[order.index(c)]}" for c in misplaced)
+        warn(f"{encoding} has only the speakers {_listed(layout)}, so {moves}: use .wav or .flac")
+    elif not named and "LFE" in layout and encoding.subtype in LOSSY:
+        warn(
+            f"the audio names no speakers, so {encoding} takes them for {_listed(assumed)} "
+            f"and keeps only the bass of channel {assumed.index('LFE') + 1}: use .wav or .flac to keep it all"
+        )
+    return order
+
+
+def _listed(speakers: tuple[str, ...]) -> str:
+    return " ".join(filter(None, speakers))

@@ -1,0 +1,157 @@
+"""Encoding through libsndfile, with exact rounding and no silent clipping, and checking what it wrote."""
+
+import os
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+import soundfile
+
+from wavelat.base.arrays import Array
+from wavelat.errors import WavelatError
+from wavelat.io.audio import headers
+from wavelat.io.audio.subtypes import FLOATS, LOSSY, PCM_BITS, bits
+
+_CHUNK = 2**15  # libsndfile's Vorbis encoder overflows the stack on long writes
+_NO_PEAK_CHUNK = (0x1050, 0)  # SFC_SET_ADD_PEAK_CHUNK: it holds the time of day, so runs would differ
+_COMMON = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "FLAC")  # their PCM is known to be written faithfully
+_BYTES = {name: depth // 8 for name, depth in PCM_BITS.items()} | {"FLOAT": 4, "DOUBLE": 8, "ULAW": 1, "ALAW": 1}
+_MAX_VORBIS_RATE = 200_000  # above it, libsndfile crashes
+_MAX_ALAC_CHANNELS = 8  # above it, libsndfile writes past its buffers
+_LIMITS = {
+    "FLAC": "up to 8 channels, at up to 65535 Hz or at multiples of 10 up to 655350 Hz",
+    "VORBIS": f"up to {_MAX_VORBIS_RATE} Hz",
+    "OPUS": "8, 12, 16, 24 or 48 kHz",
+    "MP3": "layer III with 1 or 2 channels, at 8, 11.025, 12, 16, 22.05, 24, 32, 44.1 or 48 kHz",
+}
+
+
+@dataclass(frozen=True)
+class Encoding:
+    container: str
+    subtype: str
+    sample_rate: int
+    channels: int
+
+    def __str__(self) -> str:
+        return f"{self.container} ({self.subtype})"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the samples are stored as they are, in a container that takes any rate and channel count."""
+        return self.container in _COMMON and self.container != "FLAC" and self.subtype in _BYTES
+
+    @property
+    def needs_checksum(self) -> bool:
+        """Whether it should be lossless, but libsndfile spoils it for some signals or lengths."""
+        if self.subtype in PCM_BITS:
+            return self.container not in _COMMON
+        return self.subtype.startswith(("ALAC", "DWVW", "DPCM"))
+
+    def refusal(self) -> WavelatError:
+        limits = _LIMITS.get(self.container) or _LIMITS.get(self.subtype)
+        return WavelatError(
+            f"{self} cannot hold {self.channels}-channel audio at {self.sample_rate} Hz"
+            + (f", only {limits}" if limits else "")
+            + ": use .wav with a PCM subtype"
+        )
+
+
+@dataclass
+class Written:
+    length: int = 0
+    clipped: int = 0
+    checksum: int = 0
+
+
+def require_within_limits(encoding: Encoding) -> None:
+    """Refuse what would be dangerous even to try, and what `verify` would miss."""
+    crashes = encoding.subtype == "VORBIS" and encoding.sample_rate > _MAX_VORBIS_RATE
+    overruns = encoding.subtype.startswith("ALAC") and encoding.channels > _MAX_ALAC_CHANNELS
+    # Read as floats, such a file loses its last samples or has its channels mixed up.
+    misread = (encoding.container, encoding.subtype) == ("PAF", "PCM_24")
+    if crashes or overruns or misread:
+        raise encoding.refusal()
+
+
+def encode(file: IO[bytes], encoding: Encoding, blocks: Iterable[Array]) -> Written:
+    """Write (channels, samples) blocks into an empty file."""
+    container, subtype, written = encoding.container, encoding.subtype, Written()
+    try:
+        sound = soundfile.SoundFile(
+            os.dup(file.fileno()), "w", encoding.sample_rate, encoding.channels, subtype, format=container
+        )
+    except soundfile.SoundFileError:
+        _probe_space(file)
+        raise encoding.refusal() from None
+    try:
+        with sound:
+            command, value = _NO_PEAK_CHUNK
+            soundfile._snd.sf_command(sound._file, command, soundfile._ffi.NULL, value)
+            for block in blocks:
+                for start in range(0, block.shape[1], _CHUNK):
+                    samples, clipped = _quantize(block[:, start : start + _CHUNK].T, subtype)
+                    sound.write(samples)
+                    written.length += len(samples)
+                    written.clipped += clipped
+                    if encoding.needs_checksum:
+                        written.checksum = zlib.crc32(samples.data, written.checksum)
+    except (soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts on a short write
+        _probe_space(file)
+        if not written.length:  # some encoders are set up only by the first samples
+            raise encoding.refusal() from None
+        raise WavelatError(f"writing {encoding} failed: {error}") from None
+    _probe_space(file)
+    if container == "AIFF" and subtype in _BYTES:
+        headers.correct_aiff_length(file, written.length, written.length * encoding.channels * _BYTES[subtype])
+    return written
+
+
+def verify(file: IO[bytes], encoding: Encoding, written: Written) -> int:
+    """Refuse a file that does not read back as it was written. Return the samples that fill its last block."""
+    file.flush()
+    os.lseek(file.fileno(), 0, os.SEEK_SET)
+    try:
+        with soundfile.SoundFile(os.dup(file.fileno())) as sound:
+            if (sound.samplerate, sound.channels) != (encoding.sample_rate, encoding.channels):
+                raise encoding.refusal()
+            padding = int(sound.frames) - written.length
+            if padding >= 0 and (not encoding.needs_checksum or _checksum(sound, written.length) == written.checksum):
+                return padding
+    except soundfile.SoundFileError:
+        pass
+    finally:
+        file.seek(0, os.SEEK_END)  # libsndfile has moved the position behind the file object's back
+    raise WavelatError(f"libsndfile spoils this audio when it writes {encoding}: use .wav or .flac")
+
+
+def _checksum(sound: soundfile.SoundFile, length: int) -> int:
+    checksum, dtype = 0, "int16" if bits(sound.subtype) <= 16 else "int32"
+    for start in range(0, length, _CHUNK):
+        checksum = zlib.crc32(sound.read(min(_CHUNK, length - start), dtype).data, checksum)
+    return checksum
+
+
+def _quantize(samples: Array, subtype: str) -> tuple[Array, int]:
+    """libsndfile scales floats by 2^15 − 1 on writing but by 2^15 on reading, so it is given integers."""
+    if subtype in FLOATS or subtype in LOSSY:
+        return samples, 0
+    depth = bits(subtype)
+    full = 2.0 ** (depth - 1)
+    levels = np.rint(samples.astype(np.float64, order="C") * full)
+    over = int(np.count_nonzero((levels < -full) | (levels > full - 1)))
+    np.clip(levels, -full, full - 1, out=levels)
+    if depth <= 16:
+        return (levels * 2 ** (16 - depth)).astype(np.int16), over
+    return (levels * 2 ** (32 - depth)).astype(np.int32), over
+
+
+def _probe_space(file: IO[bytes]) -> None:
+    """Raise the system's error if the disk is full: libsndfile hides it, or on closing drops it."""
+    descriptor = file.fileno()
+    end = os.lseek(descriptor, 0, os.SEEK_END)
+    for _ in range(2):  # the first write may only come up short
+        os.write(descriptor, bytes(4096))
+    os.ftruncate(descriptor, end)
