@@ -102,7 +102,7 @@ def open_file(source: PathLike | IO[bytes]) -> Iterator[InputFile]:
     WAV is read from a pipe or file object as it comes; the rest needs a copy.
     """
     with ExitStack() as stack:
-        name = os.fspath(source) if isinstance(source, str | bytes | os.PathLike) else None
+        name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
         file: IO[bytes]
         if name is None:
             file = io.BufferedReader(_Borrowed(source))
