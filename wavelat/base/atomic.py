@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, cast
 
-from wavelat.base import partial_files
+from wavelat.base import leftovers, partial_files
 
 PathLike = str | os.PathLike[str]
 STANDARD_STREAM = "-"
@@ -104,7 +104,7 @@ def _replacing(target: Path) -> Iterator[IO[bytes]]:
     partial_files.remove_stale(target.parent)
     try:
         unnamed = _unnamed_file(target.parent)
-        with unnamed or partial.open("x+b") as file:
+        with leftovers.if_cut_short(partial.unlink), unnamed or partial.open("x+b") as file:
             partial_files.lock(file)
             yield file
             file.flush()

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wavelat.base import leftovers
 from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError, warn
 from wavelat.io.audio.wav_stream import WavStream
@@ -54,6 +55,7 @@ class Ffmpeg:
             subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=self._log)
         )
         stack.callback(self._process.kill)
+        stack.enter_context(leftovers.if_cut_short(self._process.kill))
         assert self._process.stdout is not None
         head = self._process.stdout.read(12)
         if not WavStream.begins(head):
