@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import soundfile
@@ -62,8 +63,8 @@ def nearest_subtype(path: PathLike, source: str) -> str:
 
 def check_output(path: PathLike, sample_rate: int, channels: int, source: str = "LOSSY") -> None:
     """Refuse now, before any long work, what `write_signal` would refuse for its rate or its channels."""
-    with collect_warnings():
-        _try_out(Encoding(container_of(path), nearest_subtype(path, source), sample_rate, channels))
+    with collect_warnings(), tempfile.TemporaryFile() as file:
+        _try_out(file, Encoding(container_of(path), nearest_subtype(path, source), sample_rate, channels))
 
 
 def write_audio(
@@ -81,11 +82,11 @@ def write_audio(
     encoding = Encoding(
         _variant(container_of(path), subtype, length * channels, speakers), subtype, sample_rate, channels
     )
-    _try_out(encoding)
-    order = _channel_order(encoding, speakers)
-    if order != sorted(order):
-        blocks = (block[order] for block in blocks)
     with atomic_output(path, seekable=True) as file:
+        _try_out(file, encoding)
+        order = _channel_order(encoding, speakers)
+        if order != sorted(order):
+            blocks = (block[order] for block in blocks)
         written = encode(file, encoding, blocks)
         # Left alone, libsndfile would invent speakers for the extensible kinds of WAV.
         if _takes_mask(encoding) and (speakers or (channels > 2 and encoding.container in ("WAVEX", "RF64"))):
@@ -122,12 +123,13 @@ def _variant(container: str, subtype: str, values: int, speakers: Speakers) -> s
     return "WAVEX" if container == "WAV" and speakers and subtype in _EXTENSIBLE_SUBTYPES else container
 
 
-def _try_out(encoding: Encoding) -> None:
+def _try_out(file: IO[bytes], encoding: Encoding) -> None:
     """libsndfile accepts much that it cannot write, so a moment of silence is written and read back first."""
     require_within_limits(encoding)
     if not encoding.is_plain:
-        with tempfile.TemporaryFile() as file:
-            verify(file, encoding, encode(file, encoding, [np.zeros((encoding.channels, _TRIAL_SAMPLES))]))
+        verify(file, encoding, encode(file, encoding, [np.zeros((encoding.channels, _TRIAL_SAMPLES))]))
+        file.truncate(0)
+        file.seek(0, os.SEEK_END)  # unlike seek(0), this cannot be served from the buffer
 
 
 def _takes_mask(encoding: Encoding) -> bool:
