@@ -20,6 +20,8 @@ class Coefficients:
         sample_rate: Of the audio, in hertz.
         length: The samples of the audio.
         subtype: The sample format of the source, by libsndfile's name.
+        speakers: The speaker of each audio channel, such as "FL" or "LFE", by which `save` places it. None for
+            plain mono and stereo, and if the source names none.
     """
 
     coefs: Array
@@ -27,6 +29,7 @@ class Coefficients:
     sample_rate: int
     length: int
     subtype: str = "FLOAT"
+    speakers: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.bank, FilterBank):

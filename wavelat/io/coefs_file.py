@@ -14,6 +14,7 @@ from wavelat.base.memory import require_memory
 from wavelat.errors import WavelatError
 from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import MAX_CHANNELS
+from wavelat.io.audio.speakers import Speakers, carried, config_entry
 from wavelat.io.matrices import joined, read_blocks, write_matrix
 from wavelat.io.npz import Archive, write_npz
 from wavelat.io.stored_bank import bank_config, stored_bank
@@ -30,6 +31,7 @@ class Header:
     subtype: str
     channels: int
     dtype: np.dtype
+    speakers: Speakers = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -57,7 +59,7 @@ def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None
         raise WavelatError(f"{header.channels} audio channels are above the limit of {MAX_CHANNELS}")
     small = {
         "format_version": header.version,
-        "config": json.dumps(bank_config(bank) | {"subtype": header.subtype}),
+        "config": json.dumps(bank_config(bank) | {"subtype": header.subtype} | config_entry(header.speakers)),
         "sample_rate": rate,
         "length": header.length,
         "frequencies": bank.frequencies(rate),
@@ -82,7 +84,9 @@ class CoefsReader:
         config = archive.table("config")
         bank = stored_bank(config, "coefficient")
         rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
-        self.header = Header(bank, rate, length, str(config.get("subtype", "FLOAT")), math.prod(shape[:-2]), dtype)
+        subtype, channels = str(config.get("subtype", "FLOAT")), math.prod(shape[:-2])
+        speakers = carried(config.get("speakers"), subtype, channels)
+        self.header = Header(bank, rate, length, subtype, channels, dtype, speakers)
         if shape[-2:] != self.header.shape[-2:] or len(shape) > 3 or not 1 <= self.header.channels <= MAX_CHANNELS:
             raise WavelatError(
                 f"coefs has the shape {shape}, but its bank and length need {self.header.shape[-2:]}, "

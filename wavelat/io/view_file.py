@@ -14,6 +14,7 @@ from wavelat.base.atomic import PathLike, atomic_output, scratch_folder
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import MAX_CHANNELS
+from wavelat.io.audio.speakers import Speakers, carried, config_entry
 from wavelat.io.coefs_file import MAX_LENGTH
 from wavelat.io.matrices import StoredMatrix, read_blocks, write_matrix
 from wavelat.io.npz import Archive, write_npz
@@ -32,6 +33,7 @@ class ViewHeader:
     channels: int
     dtype: np.dtype
     chroma: bool
+    speakers: Speakers = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -46,7 +48,7 @@ def write_view(path: PathLike, header: ViewHeader, blocks: Iterable[Array]) -> N
         raise WavelatError(f"{header.channels} audio channels are above the limit of {MAX_CHANNELS}")
     small = {
         "format_version": FORMAT_VERSION,
-        "config": json.dumps(bank_config(header.bank)),
+        "config": json.dumps(bank_config(header.bank) | config_entry(header.speakers)),
         "sample_rate": rate,
         "length": header.length,
         "frequencies": bins.grid.rows.hertz(rate),
@@ -84,7 +86,8 @@ class ViewReader:
                 raise WavelatError(
                     f"magnitude must be floats in (bins, frames) or (channels, bins, frames), not {dtype} in {shape}"
                 )
-        bank = stored_bank(archive.table("config"), "cqt")
+        config = archive.table("config")
+        bank = stored_bank(config, "cqt")
         rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
         try:
             bins = Bins(bank.grid, shape[-2])
@@ -93,7 +96,9 @@ class ViewReader:
         if shape[-1] != bins.frames(length):
             raise WavelatError(f"magnitude has {shape[-1]} frames, but its length needs {bins.frames(length)}")
         real = np.dtype(REAL[precision_of(dtype)])
-        self.header = ViewHeader(bank, bins, rate, length, math.prod(shape[:-2]), real, "chroma" in archive.keys)
+        channels = math.prod(shape[:-2])
+        speakers = carried(config.get("speakers"), "FLOAT", channels)
+        self.header = ViewHeader(bank, bins, rate, length, channels, real, "chroma" in archive.keys, speakers)
 
     def blocks(self) -> Iterator[Array]:
         for block in read_blocks(self._archive, "magnitude"):

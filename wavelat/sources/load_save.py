@@ -44,7 +44,7 @@ def load(
     with open_source(path, bank or TransformRequest(), selection, precision=precision) as source:
         whole = source.whole()
     coefs = whole.coefs[0] if source.channels == 1 else whole.coefs
-    return Coefficients(coefs, source.bank, int(source.sample_rate), whole.length, source.subtype)
+    return Coefficients(coefs, source.bank, int(source.sample_rate), whole.length, source.subtype, source.speakers)
 
 
 def save(path: PathLike, data: Coefficients | View) -> None:
@@ -65,7 +65,10 @@ def save(path: PathLike, data: Coefficients | View) -> None:
         raise ParameterError("save needs Coefficients(coefs, bank, sample_rate, length)")
     source = from_coefficients(data, data.bank)
     if writer.format_by_name(path):
-        writer.write_signal(path, data.synthesize(), data.sample_rate, data.subtype)
+        writer.check_output(path, data.sample_rate, source.channels, data.subtype)
+        writer.write_signal(path, data.synthesize(), data.sample_rate, data.subtype, source.speakers)
     else:
-        header = Header(data.bank, data.sample_rate, data.length, data.subtype, source.channels, data.coefs.dtype)
+        header = Header(
+            data.bank, data.sample_rate, data.length, data.subtype, source.channels, data.coefs.dtype, source.speakers
+        )
         write_coefs(path, header, (block for block, _ in source.tracked("writing")))

@@ -16,6 +16,7 @@ from wavelat.coefficients import Coefficients
 from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import Audio, Selection, open_audio, open_file
+from wavelat.io.audio.speakers import Speakers, carried
 from wavelat.io.coefs_file import CoefsReader
 from wavelat.io.matrices import joined
 from wavelat.io.view_file import ViewHeader, ViewReader, holds_view
@@ -51,6 +52,7 @@ class Source:
     whole: Callable[[], Whole]
     signal: Callable[[], Array] | None = None  # if it is audio
     bins: Bins | None = None  # if it is a log-frequency view, whose magnitudes take the place of coefficients
+    speakers: Speakers = None
 
     @property
     def matrix(self) -> MatrixTransform:
@@ -137,6 +139,7 @@ def from_coefficients(data: Coefficients, request: TransformRequest | Transform)
         coefs.dtype.kind != "c",
         lambda *_: ((coefs[..., start : start + _BLOCK_FRAMES], data.length) for start in starts),
         lambda: Whole(coefs, data.length, None),
+        speakers=carried(data.speakers, data.subtype, len(coefs)),
     )
 
 
@@ -155,6 +158,7 @@ def from_view(header: ViewHeader, blocks: Iterator[Array], request: TransformReq
         lambda *_: ((block, header.length) for block in blocks),
         lambda: Whole(joined(blocks, shape, header.dtype), header.length, None),
         bins=header.bins,
+        speakers=header.speakers,
     )
 
 
@@ -183,6 +187,7 @@ def _from_audio(audio: Audio, transform: Transform) -> Source:
         frames,
         whole,
         audio.read,
+        speakers=audio.speakers,
     )
     return result
 
@@ -200,6 +205,7 @@ def _from_reader(reader: CoefsReader, request: TransformRequest | Transform) -> 
         header.magnitude,
         lambda *_: ((block, header.length) for block in reader.blocks()),
         lambda: Whole(reader.read(), header.length, None),
+        speakers=header.speakers,
     )
 
 

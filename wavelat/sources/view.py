@@ -10,6 +10,7 @@ from wavelat.base.progress import Progress, no_progress
 from wavelat.coefficients import NO_PHASE, Coefficients
 from wavelat.errors import WavelatError
 from wavelat.filterbank import FilterBank
+from wavelat.io.audio.speakers import Speakers, carried
 from wavelat.io.view_file import ViewHeader
 from wavelat.sources.gain import Gain, as_gain, with_gain
 from wavelat.sources.source import from_coefficients, from_signal
@@ -33,6 +34,7 @@ class View:
     sample_rate: float
     length: int
     _origin: Array | Coefficients | None = field(default=None, repr=False)  # what `apply` works on
+    _speakers: Speakers = field(default=None, repr=False)
 
     @property
     def frequencies(self) -> Array:
@@ -90,4 +92,6 @@ def stored_form(view: View) -> tuple[ViewHeader, Array]:
     if magnitude.ndim > 3:
         raise WavelatError(f"the view has the shape {magnitude.shape}, but only audio channels may come first here")
     rows = magnitude.reshape(-1, *magnitude.shape[-2:])
-    return ViewHeader(view.bank, view._bins(), view.sample_rate, view.length, len(rows), rows.dtype, False), rows
+    speakers = carried(view._speakers, "FLOAT", len(rows))
+    header = ViewHeader(view.bank, view._bins(), view.sample_rate, view.length, len(rows), rows.dtype, False, speakers)
+    return header, rows

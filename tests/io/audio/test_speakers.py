@@ -1,17 +1,22 @@
 """Every sound stays on its speaker, as judged by ffmpeg."""
 
+import io
+import json
 import struct
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 from audio_support import cat, ffmpeg
-from support import needs_ffmpeg
+from support import SMALL, SMALL_FLAGS, edit_npz, needs_ffmpeg
 
+import wavelat
 from wavelat.errors import ParameterError, WavelatWarning
 from wavelat.io.audio.reader import Selection, open_audio, open_file
 from wavelat.io.audio.writer import write_audio, write_signal
+from wavelat.io.view_file import ViewReader
 
 pytestmark = [needs_ffmpeg, pytest.mark.filterwarnings("error::wavelat.errors.WavelatWarning")]
 RATE = 48000
@@ -135,3 +140,54 @@ def test_core_audio_labels():
 def test_wrong_speakers(speakers):
     with pytest.raises(ParameterError, match="2 different names"):
         write_signal("a.wav", np.zeros((2, 9)), RATE, speakers=speakers)
+
+
+@pytest.mark.parametrize(
+    ("source", "target"), [("ogg", "wav"), ("wav", "ogg"), ("wav", "wav"), ("opus", "flac"), ("m4a", "opus")]
+)
+def test_from_file_to_file(cli, source, target):
+    cli("analyze", made_by_ffmpeg(f"a.{source}", FIVE_ONE), *SMALL_FLAGS)
+    assert "warning" not in cli("synthesize", "a.npz", "-o", f"b.{target}").err
+    assert played(f"b.{target}", FIVE_ONE) == FIVE_ONE
+
+
+def test_through_load_and_save():
+    with Path(made_by_ffmpeg("a.ogg", FIVE_ONE)).open("rb") as file:
+        data = wavelat.load(file, wavelat.FilterBank(**SMALL))
+    assert heard(data.synthesize()) == data.speakers == ("FL", "FC", "FR", "BL", "BR", "LFE")
+    wavelat.save("a.npz", replace(data, subtype="PCM_16"))
+    wavelat.save("b.wav", wavelat.load(io.BytesIO(Path("a.npz").read_bytes())))
+    assert played("b.wav", FIVE_ONE) == FIVE_ONE
+    wavelat.save("mono.wav", replace(data, coefs=data.coefs[0]))
+    assert soundfile.info("mono.wav").format == "WAV"
+    with pytest.warns(WavelatWarning, match="6 speakers are named for 3"):
+        wavelat.save("three.wav", replace(data, coefs=data.coefs[3:]))
+
+
+def test_a_file_without_speakers_has_those_of_its_codec(cli):
+    cli("analyze", made_by_ffmpeg("a.ogg", FIVE_ONE), *SMALL_FLAGS)
+    config = json.loads(str(np.load("a.npz")["config"]))
+    del config["speakers"]
+    edit_npz("a.npz", "released.npz", config=json.dumps(config))
+    cli("synthesize", "released.npz")
+    assert played("released.wav", FIVE_ONE) == FIVE_ONE
+
+
+def test_through_the_applications(cli):
+    name = made_by_ffmpeg("a.ogg", FIVE_ONE)
+    cli("nmf", name, "-k", "1", "--iterations", "1", "-o", "parts", *SMALL_FLAGS)
+    assert played("parts/component_01.wav", FIVE_ONE) == FIVE_ONE
+    # Phase retrieval need not keep a pitch so low, but it keeps silence where it is.
+    write_signal("b.ogg", tones(FIVE_ONE) * np.eye(6)[1, :, None], RATE, speakers=FIVE_ONE)
+    cli("griffinlim", "b.ogg", "--iterations", "1", "-o", "rebuilt.wav", *SMALL_FLAGS)
+    signal, speakers = opened("rebuilt.wav")
+    assert speakers[signal.std(axis=1).argmax()] == "FR"
+
+
+def test_a_view_keeps_its_speakers(cli):
+    name = made_by_ffmpeg("a.wav", FIVE_ONE)
+    wavelat.save("saved.npz", wavelat.cqt(name, fmin=1000))
+    cli("cqt", name, "--fmin", "1000", "-o", "view.npz")
+    for view in ("saved.npz", "view.npz"):
+        with Path(view).open("rb") as file:
+            assert ViewReader(file).header.speakers == FIVE_ONE

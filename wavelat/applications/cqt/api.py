@@ -67,7 +67,7 @@ def cqt(
         shape = (recording.channels, *grid.shape(length))
         magnitude = joined(view_frames(recording, grid, progress), shape, REAL[recording.precision])
     magnitude = magnitude[0] if flat else magnitude.reshape(*(lead or shape[:1]), *shape[1:])
-    return View(magnitude, given.bank, given.sample_rate, length, origin)
+    return View(magnitude, given.bank, given.sample_rate, length, origin, given.speakers)
 
 
 def bins_of(source: Source, count: int | None) -> Bins:

@@ -84,7 +84,7 @@ def analyze_file(
         bank = request.bank(rate)
         describe.warn_if_sparse(bank)
         dtype = np.dtype((REAL if magnitude else COMPLEX)[source.precision])
-        header = Header(bank, rate, length, source.subtype, source.channels, dtype)
+        header = Header(bank, rate, length, source.subtype, source.channels, dtype, source.speakers)
         frames = source.tracked("analysis", progress)
         if task.plot:
             pool = Pool(bank, rate, 0, length / rate)

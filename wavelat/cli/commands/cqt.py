@@ -72,7 +72,9 @@ def _view_file(
         name, request, selection, precision="single", counted=True, scratch=scratch_folder(output)
     ) as source:
         rate, length, bins = int(source.sample_rate), source.length or 0, bins_of(source, count)
-        header = ViewHeader(source.bank, bins, rate, length, source.channels, np.dtype(np.float32), chroma)
+        header = ViewHeader(
+            source.bank, bins, rate, length, source.channels, np.dtype(np.float32), chroma, source.speakers
+        )
         blocks = view_frames(source, bins, progress)
         if task.plot:
             pool = Pool(bins, rate, 0, length / rate)

@@ -72,12 +72,13 @@ def _rebuild(
     request: TransformRequest, selection: Selection, settings: PhaseOptions, task: tasks.Task, progress: Progress
 ) -> tasks.Outcome:
     from wavelat.applications.phase.api import retrieve_phase
-    from wavelat.io.audio.writer import write_signal
+    from wavelat.io.audio.writer import check_output, write_signal
     from wavelat.sources.source import open_source
 
     with open_source(task.path(task.input), request, selection, precision="single") as source:
+        check_output(task.path(task.output), int(source.sample_rate), source.channels)
         result = retrieve_phase(source, settings, progress)
-    write_signal(task.path(task.output), result.signal, int(source.sample_rate))
+    write_signal(task.path(task.output), result.signal, int(source.sample_rate), speakers=source.speakers)
     if task.plot:
         from wavelat.plotting import figure, results
 

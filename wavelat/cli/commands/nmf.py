@@ -178,13 +178,13 @@ class _Separation:
         outlines = []
         for index, path in enumerate(self.component_paths()):
             progress("writing components", index / len(parts.H))
-            write_signal(draft / path.name, signal := parts.signal(index), rate)
+            write_signal(draft / path.name, signal := parts.signal(index), rate, speakers=source.speakers)
             outlines.append(results.outline(signal, rate))
         for index, (name, path) in enumerate(mixes.items()):
             progress("writing mixes", index / len(mixes))
             sums = self.mixes.sums
             signal = parts.signal(sums[name]) if name in sums else parts.upmix(self.mixes.pans or {})
-            write_signal(draft / path.name, signal, rate)
+            write_signal(draft / path.name, signal, rate, speakers=source.speakers if name in sums else None)
         progress("drawing", 0)
         drawing = results.components_figure(parts.W, source.matrix.frequencies(rate), outlines, title)
         figure.save_figure(drawing, draft / _PICTURE)

@@ -78,6 +78,7 @@ def synthesize_file(subtype: str | None, gain: str | None, task: tasks.Task, pro
             channels=header.channels,
             length=header.length,
             subtype=subtype,
+            speakers=header.speakers,
         )
     record = describe.audio_record(header.sample_rate, header.channels, header.length, subtype)
     summary = f"{record['duration']:.3f} s of {subtype} written to {task.output}"

@@ -5,7 +5,7 @@ Channels are read in the order of their file, and `Speakers` names them in that 
 
 from collections.abc import Sequence
 
-from wavelat.errors import ParameterError
+from wavelat.errors import ParameterError, WavelatError, warn
 
 Speakers = tuple[str, ...] | None
 """One of `NAMES` or `NO_SPEAKER` for each channel. None for plain mono and stereo, and where the file does not say."""
@@ -57,6 +57,25 @@ def fixed_by_codec(subtype: str, channels: int) -> Speakers:
 def of_source(speakers: Speakers, subtype: str, channels: int) -> Speakers:
     """The speakers that are stated, or else those that follow from the subtype in which the audio came."""
     return unless_plain(speakers or fixed_by_codec(subtype, channels))
+
+
+def carried(speakers: object, subtype: str, channels: int) -> Speakers:
+    """`of_source` for coefficients, whose user may have dropped or added channels since they were named."""
+    if isinstance(speakers, list | tuple) and len(speakers) != channels:
+        if channels > 2:
+            warn(
+                f"{len(speakers)} speakers are named for {channels} audio channels, so they are ignored: name them anew"
+            )
+        return None
+    try:
+        return of_source(checked(speakers, channels), subtype, channels)
+    except ParameterError as error:  # the input is at fault, not the call
+        raise WavelatError(str(error)) from None
+
+
+def config_entry(speakers: Speakers) -> dict[str, Speakers]:
+    """What the config of a stored matrix says about them."""
+    return {"speakers": speakers} if speakers else {}
 
 
 def unless_plain(speakers: Speakers) -> Speakers:
