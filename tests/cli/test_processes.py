@@ -114,7 +114,8 @@ def test_signals_leave_the_old_output(number, inputs):
 
 # The key derivation stands for a long call into LAPACK: it lets other threads run, but no signal handler.
 STUCK = """
-import hashlib, sys
+import hashlib, os
+del os.O_TMPFILE  # as on macOS
 from wavelat.base.atomic import atomic_output
 from wavelat.base.file_set import file_set
 from wavelat.cli import contents, main
