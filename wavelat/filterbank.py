@@ -10,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from numpy.typing import ArrayLike
 
 from wavelat.base import checks
-from wavelat.base.arrays import REAL, Array, as_coefs, as_signal, precision_of
+from wavelat.base.arrays import REAL, Array, as_coefs, as_signal, precision_of, require_room_for
 from wavelat.base.progress import Progress, no_progress
 from wavelat.config.files import read_config
 from wavelat.config.keys import BankSettings
@@ -194,6 +194,7 @@ class FilterBank:
         *lead, length = signal.shape
         if not length:
             raise WavelatError("the signal is empty: it needs at least one sample")
+        require_room_for(signal, math.prod(self.grid.shape(length)))
         plan = self._kernels.analysis(precision_of(signal), tolerance, progress)
         c = blocks.analyze_whole(plan, self.grid, signal.reshape(-1, length), partial(progress, "analysis"))
         return c.reshape(*lead, *c.shape[1:]).swapaxes(-1, -2)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from wavelat.base.memory import require_memory
 from wavelat.errors import WavelatError, warn
 
 Array = NDArray[Any]
@@ -47,11 +48,27 @@ def as_signal(x: ArrayLike) -> Array:
 
 def warn_if_transposed(shape: tuple[int, ...]) -> None:
     """soundfile and SciPy read (samples, channels), which would count as very many signals of a few samples."""
-    if len(shape) > 1 and 0 < shape[-1] <= _MOST_CHANNELS < shape[-2] and shape[-2] > 16 * shape[-1]:
+    if _looks_transposed(shape):
         warn(
             f"the signal has the shape {shape}, which is taken as {math.prod(shape[:-1])} signals of {shape[-1]} "
             "samples: if it is (samples, channels), transpose it"
         )
+
+
+def require_room_for(signal: Array, values: float) -> None:
+    """Refuse an analysis that gives more than fits: `values` complex numbers for each of the signals.
+
+    The likeliest cause is worth a warning even where the result fits.
+    """
+    size = 2.0 * signal.itemsize * math.prod(signal.shape[:-1]) * values
+    shape = signal.shape
+    remedy = "if that is (samples, channels), transpose it" if _looks_transposed(shape) else "analyze it in parts"
+    require_memory(size, f"the result for a signal of the shape {shape}", remedy)
+    warn_if_transposed(shape)
+
+
+def _looks_transposed(shape: tuple[int, ...]) -> bool:
+    return len(shape) > 1 and 0 < shape[-1] <= _MOST_CHANNELS < shape[-2] and shape[-2] > 4 * shape[-1]
 
 
 def as_coefs(c: ArrayLike, shape: tuple[int | None, ...]) -> Array:

@@ -43,7 +43,8 @@ class Filters:
 
 
 def support(taps: Array, tolerance: float) -> tuple[int, int]:
+    """Start and stop of what is left of `taps` without tails of `tolerance` times their norm."""
     power = taps.real**2 + taps.imag**2
-    rising, falling = power.cumsum(), power[::-1].cumsum()
-    allowed = tolerance**2 / 2 * rising[-1]
+    peak, allowed = int(power.argmax()), tolerance**2 / 2 * power.sum()
+    rising, falling = power[:peak].cumsum(), power[:peak:-1].cumsum()
     return int(rising.searchsorted(allowed, "right")), len(taps) - int(falling.searchsorted(allowed, "right"))

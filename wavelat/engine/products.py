@@ -12,7 +12,18 @@ def analyze(tiling: Tiling, samples: Array) -> Array:
     count = rows.shape[1] - tiling.rows + 1
     tiled = np.empty((len(rows) * count, 2 * len(tiling.order)), tiling.dtype)
     for band in tiling.bands:
-        _analyze_band(band, rows[:, band.first : band.first + count + band.rows - 1], tiled)
+        if band.basis is None:
+            windows = _windows(rows, band.first, band.rows, count)
+        else:
+            windows = _windows(
+                rows[:, band.first : band.first + count + band.rows - 1] @ band.basis, 0, band.rows, count
+            )
+        # BLAS reads the frames in place unless they overlap, or come from several signals.
+        if len(rows) > 1 or band.overlaps(tiling.hop):
+            windows = windows.copy()
+        windows = windows.reshape(len(tiled), -1)
+        for tile in band.tiles:
+            np.matmul(windows[:, tile.samples], tile.taps, out=tiled[:, tile.columns])
     return tiled.view(np.result_type(tiled, np.complex64)).reshape(len(rows), count, -1)
 
 
@@ -20,35 +31,30 @@ def synthesize(tiling: Tiling, c: Array) -> Array:
     """The transpose of `analyze`."""
     signals, count, _ = c.shape
     tiled = c.reshape(signals * count, -1).view(tiling.dtype)
-    rows = np.zeros((tiling.hop, signals, count + tiling.rows - 1), tiling.dtype)
+    rows = np.zeros((signals, count + tiling.rows - 1, tiling.hop), tiling.dtype)
     for band in tiling.bands:
-        _synthesize_band(band, tiled, rows[..., band.first : band.first + count + band.rows - 1])
-    return np.ascontiguousarray(rows.transpose(1, 2, 0)).reshape(signals, -1)
+        if band.basis is None:
+            _add_tiles(band, tiled, _windows(rows, band.first, band.rows, count))
+        else:
+            stream = np.zeros((signals, count + band.rows - 1, band.basis.shape[1]), tiling.dtype)
+            _add_tiles(band, tiled, _windows(stream, 0, band.rows, count))
+            rows[:, band.first : band.first + stream.shape[1]] += stream @ band.basis.T
+    return rows.reshape(signals, -1)
 
 
-def _analyze_band(band: Band, rows: Array, tiled: Array) -> None:
-    stream = np.ascontiguousarray(rows) if band.basis is None else rows @ band.basis
-    signals, length, width = stream.shape
-    shape = (signals, length - band.rows + 1, band.rows * width)
-    # BLAS cannot read overlapping windows in place.
-    windows = np.ndarray(shape, stream.dtype, stream, strides=stream.strides).copy().reshape(len(tiled), -1)
+def _windows(stream: Array, first: int, rows: int, count: int) -> Array:
+    """A view of (signals, rows, width) as `count` overlapping windows of `rows` rows each, from the row `first` on."""
+    shape = (len(stream), count, rows * stream.shape[2])
+    strides = (stream[0].nbytes, stream[0, 0].nbytes, stream.itemsize)
+    return np.ndarray(shape, stream.dtype, stream, first * strides[1], strides)
+
+
+def _add_tiles(band: Band, tiled: Array, windows: Array) -> None:
+    signals, count, size = windows.shape
     for tile in band.tiles:
-        samples, columns = tile.taps.shape
-        out = tiled[:, 2 * tile.column : 2 * tile.column + columns]
-        np.matmul(windows[:, tile.offset : tile.offset + samples], tile.taps, out=out)
-
-
-def _synthesize_band(band: Band, tiled: Array, rows: Array) -> None:
-    """`rows` is (hop, signals, rows). With the frames last, each tile adds to one contiguous stretch."""
-    hop, signals, length = rows.shape
-    width = hop if band.basis is None else band.basis.shape[1]
-    windows = np.zeros((band.rows * width, len(tiled)), tiled.dtype)
-    for tile in band.tiles:
-        samples, columns = tile.taps.shape
-        part = tiled[:, 2 * tile.column : 2 * tile.column + columns]
-        windows[tile.offset : tile.offset + samples] += tile.taps @ part.T
-    stream = rows if band.basis is None else np.zeros((width, signals, length), tiled.dtype)
-    for lag, piece in enumerate(windows.reshape(band.rows, width, signals, -1)):
-        stream[..., lag : lag + piece.shape[2]] += piece
-    if band.basis is not None:
-        rows += (band.basis @ stream.reshape(width, -1)).reshape(rows.shape)
+        parts = (tiled[:, tile.columns] @ tile.taps.T).reshape(signals, count, -1)
+        # Frames this far apart do not overlap, so one addition can take them all.
+        apart = -(-len(tile.taps) * band.rows // size)
+        for first in range(min(apart, count)):
+            target = windows[:, first::apart, tile.samples]
+            np.add(target, parts[:, first::apart], out=target)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavelat.base.arrays import Array, as_coefs, as_signal, precision_of, require_finite
+from wavelat.base.arrays import Array, as_coefs, as_signal, precision_of, require_finite, require_room_for
 from wavelat.engine import blocks
 from wavelat.engine.framing import Framing
 from wavelat.engine.plan import Plan
@@ -56,7 +56,10 @@ class Analyzer(_Stream):
 
     def push(self, block: ArrayLike) -> Array:
         """Take a `block` of samples, (..., n), and return the frames that are now complete, (..., M+1, frames)."""
-        samples = self._accept(as_signal(block), 1)
+        samples = as_signal(block)
+        if self._lead is None:  # however short the signal is, it has the frames of the boundary
+            require_room_for(samples, self._rows * self._framing.frames(samples.shape[-1]))
+        samples = self._accept(samples, 1)
         self._held = np.concatenate([self._held, samples], axis=1, dtype=self._held.dtype)
         self._samples += samples.shape[1]
         complete = (self._samples - self.latency) // self._framing.hop + self._framing.pad + 1

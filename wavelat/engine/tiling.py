@@ -8,8 +8,9 @@ The signal is read as rows of one hop. Two things keep the matrices small:
   only the samples that they touch.
 """
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from wavelat.engine.threads import each
 
 _BAND_EDGES = (1 / 64, 1 / 20, 1 / 10, 1 / 6)  # cycles per sample
 _SVD_NOISE = 4e-15
+_SPARE_DIRECTIONS = 8  # a random mixture needs a few more than the rank
 _TILE_OVERHEAD = 10  # what a tile costs beside its own channels, counted in channels
 
 
@@ -28,6 +30,14 @@ class Tile:
     column: int  # where its channels begin in the tiling's order
     taps: Array  # (samples, 2·channels), real and imaginary parts in turn
 
+    @cached_property
+    def samples(self) -> slice:
+        return slice(self.offset, self.offset + len(self.taps))
+
+    @cached_property
+    def columns(self) -> slice:
+        return slice(2 * self.column, 2 * self.column + self.taps.shape[1])
+
 
 @dataclass(frozen=True)
 class Band:
@@ -35,6 +45,10 @@ class Band:
     rows: int
     basis: Array | None  # (hop, rank), or None to filter the rows as they are
     tiles: tuple[Tile, ...]
+
+    def overlaps(self, hop: int) -> bool:
+        """Whether any tile is longer than the step from frame to frame."""
+        return max(len(tile.taps) for tile in self.tiles) > (hop if self.basis is None else self.basis.shape[1])
 
 
 @dataclass(frozen=True)
@@ -61,9 +75,19 @@ class Tiling:
 
 
 def make_tiling(
-    filters: Filters, hop: int, tolerance: float, dtype: type, *, dual: bool = False, project: bool = True
+    filters: Filters,
+    hop: int,
+    tolerance: float,
+    dtype: type,
+    *,
+    dual: bool = False,
+    project: bool = True,
+    report: Callable[[float], None] = lambda share: None,
 ) -> Tiling:
-    """A tiling that keeps `tolerance`. Without `project` it is quicker to make and slower to run."""
+    """A tiling that keeps `tolerance`. Without `project` it is quicker to make and slower to run.
+
+    `report` is told the finished share.
+    """
     low, high = filters.supports(tolerance)
     rows = -(-int(high.max() - low.min()) // hop)
     # Round up to whole rows on the side where that adds no latency.
@@ -76,7 +100,10 @@ def make_tiling(
     def subspace(channels: Array) -> Array | None:
         return _subspace(filters, channels, low, high, hop, tolerance)
 
-    bases = list(each(subspace, candidates))
+    bases = []
+    for found in each(subspace, candidates):
+        bases.append(found)
+        report(0.5 * len(bases) / len(candidates))
     pairs = list(zip(candidates, bases, strict=True))
     plain = np.concatenate([*(channels for channels, basis in pairs if basis is None), top])
     bands: list[Band] = []
@@ -93,16 +120,18 @@ def make_tiling(
                 taps = filters.dense(group, a, b)
             else:
                 taps = filters.dense(group, a // width * hop, b // width * hop).reshape(-1, hop) @ basis
-            tiles.append(Tile(a - first * width, len(order), _cast(taps.reshape(2 * len(group), -1).T, dtype)))
+            tiles.append(Tile(a - first * width, len(order), _cast(taps.reshape(2 * len(group), -1).T, dtype, dual)))
             order += group.tolist()
+            report(0.5 + 0.5 * len(order) / len(low))
         span = -(-int(end[channels].max()) // width) - first
-        bands.append(Band(first, span, None if basis is None else _cast(basis, dtype), tuple(tiles)))
+        bands.append(Band(first, span, None if basis is None else _cast(basis, dtype, dual), tuple(tiles)))
     return Tiling(hop, start, rows, np.array(order), tuple(bands))
 
 
-def _cast(matrix: Array, dtype: type) -> Array:
+def _cast(matrix: Array, dtype: type, dual: bool) -> Array:
+    """Duals are multiplied transposed, and BLAS is fastest when that is their order in memory."""
     # Tiny taps would make denormal products, which are very slow.
-    return np.ascontiguousarray(np.where(np.abs(matrix) < np.finfo(dtype).eps ** 2, 0, matrix), dtype)
+    return np.where(np.abs(matrix) < np.finfo(dtype).eps ** 2, 0, matrix).astype(dtype, order="F" if dual else "C")
 
 
 def _groups(channels: Array, begin: Array, end: Array) -> tuple[int, list[Array]]:
@@ -127,6 +156,15 @@ def _groups(channels: Array, begin: Array, end: Array) -> tuple[int, list[Array]
 
 def _subspace(filters: Filters, channels: Array, low: Array, high: Array, hop: int, tolerance: float) -> Array | None:
     """An orthonormal basis for the hops of `channels`, or None if filtering them directly is cheaper."""
+    direct = _groups(channels, low, high)[0]
+
+    def pays(rank: int) -> bool:
+        return _groups(channels, low // hop * rank, -(-high // hop) * rank)[0] + hop * rank // 2 < direct
+
+    # A band of frequencies spans two dimensions for each cycle per hop that it is wide. Filters widen it.
+    lowest, highest = 2 * hop * filters.centres[channels[[0, -1]]]
+    if not pays(int(1.2 * highest - 0.8 * lowest) + 8):
+        return None
     first, last = low[channels] // hop, -(-high[channels] // hop)
     pieces = np.concatenate(
         [
@@ -135,15 +173,21 @@ def _subspace(filters: Filters, channels: Array, low: Array, high: Array, hop: i
         ]
     )
     pieces = pieces[np.any(pieces, axis=1)]
+    allowed = max(tolerance / 2, _SVD_NOISE) ** 2 * np.vdot(pieces, pieces)
+    for size in (1.4 * highest - 0.7 * lowest + 32, 2 * highest + 64):  # enough for most wavelets, and for the rest
+        directions, left_out = _directions(pieces, min(int(size), hop, len(pieces)))
+        if (rank := int(np.count_nonzero(left_out > allowed))) + _SPARE_DIRECTIONS <= size:
+            break
+    return directions[:, :rank] if left_out[-1] <= allowed and pays(rank) else None
+
+
+def _directions(pieces: Array, size: int) -> tuple[Array, Array]:
+    """`size` orthonormal columns, and the energy of the `pieces` that the first 0, 1, ... of them leave out."""
     # A random mixture of the pieces spans their subspace, and is far cheaper to decompose.
-    size = min(math.ceil(4 * hop * filters.centres[channels[-1]]) + 63, hop, len(pieces))
     mixture = np.random.default_rng(0).standard_normal((size, len(pieces))) @ pieces
     directions = np.linalg.svd(mixture.T, full_matrices=False)[0]
     weights = pieces @ directions
-    missed = np.sum((pieces - weights @ directions.T) ** 2)
-    left_out = missed + np.cumsum(np.sum(weights**2, axis=0)[::-1])[::-1]
-    allowed = max(tolerance / 2, _SVD_NOISE) ** 2 * np.sum(pieces**2)
-    rank = int(np.count_nonzero(left_out > allowed))
-    direct = _groups(channels, low, high)[0]
-    projected = _groups(channels, low // hop * rank, -(-high // hop) * rank)[0] + hop * rank // 2
-    return directions[:, :rank] if missed <= allowed and projected < direct else None
+    rest = weights @ directions.T
+    rest -= pieces
+    energies = np.append(np.sum(weights**2, axis=0), np.vdot(rest, rest))
+    return directions, np.cumsum(energies[::-1])[::-1]

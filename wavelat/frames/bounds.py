@@ -1,7 +1,7 @@
 """Exact frame bounds: the extreme eigenvalues of S(ω) over ω in [0, ½]."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -52,10 +52,6 @@ class Operator(Protocol):
     def operator(self, omega: float) -> Array: ...
 
 
-def bounds_at(frame: Operator, omegas: Sequence[float]) -> Bounds:
-    return from_eigenvalues(np.array([*each(lambda w: np.linalg.eigvalsh(frame.operator(w)), omegas)]))
-
-
 def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
     progress("frame bounds", 0)
     frame: Operator
@@ -67,7 +63,8 @@ def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
         # The holes between the narrowest channels can be deep, and narrower than a step.
         frame = Polyphase(analysis_filters(design, _LEVEL), design.hop)
         suspects, width = design.rows.holes[-32:] * design.hop, design.rows.widths[0]
-    ends = bounds_at(frame, (0, 0.5))  # where the extremes usually lie
+    # The extremes usually lie at the ends.
+    ends = from_eigenvalues(np.array([*each(lambda omega: np.linalg.eigvalsh(frame.operator(omega)), (0, 0.5))]))
     # S(ω) varies no faster than the overlaps of the longest filter allow.
     overlap = 2 * design.wavelet.extent(0.01) / width / design.hop
     steps = min(max(12, math.ceil(3 * overlap)), 4096)
@@ -77,9 +74,8 @@ def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
         return np.linalg.eigvalsh(frame.operator(omega))[[0, -1]]
 
     def beyond_ends(omega: float) -> Array:
-        # Two Cholesky factorisations show that no eigenvalue lies outside, far cheaper than finding them.
-        matrix, margin = frame.operator(omega), _MARGIN * ends.upper
-        inside = _above(matrix, ends.lower - margin) and _above(-matrix, -ends.upper - margin)
+        margin = _MARGIN * ends.upper
+        inside = lies_between(frame.operator(omega), ends.lower - margin, ends.upper + margin)
         return np.array([ends.lower, ends.upper]) if inside else extremes(omega)
 
     found = np.empty((len(grid), 2))
@@ -106,6 +102,11 @@ def solve(matrix: Array, wanted: Array) -> Array:
         return np.linalg.solve(matrix, wanted)
     except np.linalg.LinAlgError:
         raise NotInvertibleError(SINGULAR) from None
+
+
+def lies_between(matrix: Array, lower: float, upper: float) -> bool:
+    """Whether all its eigenvalues do. Two Cholesky factorisations show that, far cheaper than finding them."""
+    return _above(matrix, lower) and _above(-matrix, -upper)
 
 
 def _above(matrix: Array, level: float) -> bool:

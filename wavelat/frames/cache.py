@@ -1,4 +1,4 @@
-"""The dual filters of each bank, kept on disk. Any failure here only means computing them again."""
+"""Plans that are slow to make, kept on disk. Any failure here only means computing them again."""
 
 import hashlib
 import io
@@ -19,9 +19,9 @@ from wavelat.engine.narrow import Narrow, NarrowGroup
 from wavelat.engine.plan import Plan
 from wavelat.engine.tiling import Band, Tile, Tiling
 
-Dual = tuple[Plan, float]  # and the bank's B/A
+Entry = tuple[Plan, float]  # for duals, with the bank's B/A
 
-_VERSION = 3  # raise it whenever the filters or the layout of a plan change
+_VERSION = 4  # raise it whenever the filters or the layout of a plan change
 _PARTS = {part.__name__: part for part in (Plan, Tiling, Band, Tile, Narrow, NarrowGroup)}
 _DEFAULT_CAP_MB = 1000
 _PATTERN = "dual-" + "[0-9a-f]" * 32 + ".npz"
@@ -33,7 +33,7 @@ def folder() -> Path:
     return Path(os.environ.get("WAVELAT_CACHE_DIR") or user_cache_path("wavelat")).expanduser()
 
 
-def fetch(key: tuple[object, ...], compute: Callable[[], Dual]) -> Dual:
+def fetch(key: tuple[object, ...], compute: Callable[[], Entry]) -> Entry:
     """What the cache holds under `key`, or else the result of `compute`, which it then keeps."""
     digest = hashlib.sha256(repr((_VERSION, key)).encode()).hexdigest()[:32]
     path = folder() / f"dual-{digest}.npz"
@@ -50,7 +50,7 @@ def fetch(key: tuple[object, ...], compute: Callable[[], Dual]) -> Dual:
     return dual
 
 
-def _read(path: Path, digest: str) -> Dual:
+def _read(path: Path, digest: str) -> Entry:
     with zipfile.ZipFile(path) as archive:
 
         def array(name: str) -> Array:
@@ -63,7 +63,7 @@ def _read(path: Path, digest: str) -> Dual:
         return _unpacked(layout["plan"], array), layout["ratio"]
 
 
-def _write(path: Path, digest: str, dual: Dual) -> None:
+def _write(path: Path, digest: str, dual: Entry) -> None:
     plan, ratio = dual
     arrays: dict[str, Array] = {}
     layout = {"digest": digest, "ratio": ratio, "plan": _packed(plan, arrays)}

@@ -6,7 +6,7 @@ aliases there is nothing to solve: the dual is the filter over the summed respon
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -26,25 +26,31 @@ _GROWTH = 1.6  # of a period or a window that proved too small
 _LONGEST_DUAL = 128  # in lengths of its filter
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Room:
-    """How much longer and wider than its filter a dual is taken to be. What one octave needed, the next starts with."""
+    """How much longer and wider than its filter a dual is taken to be."""
 
     time: float
     frequency: float
 
 
+def _first_guess(tolerance: float, ratio: float) -> _Room:
+    """S⁻¹ is a series in S. Each term spreads the filter as a random walk does, and is smaller by `rate`."""
+    rate = (math.sqrt(ratio) - 1) / (math.sqrt(ratio) + 1)
+    terms = math.log(tolerance) / math.log(min(max(rate, 0.1), 0.8))
+    return _Room(time=1.15 * math.sqrt(terms), frequency=0.36 * math.sqrt(terms))
+
+
 def folded_duals(
-    folded: Folded, narrow: int, tolerance: float, progress: Progress
+    folded: Folded, narrow: int, ratio: float, tolerance: float, progress: Progress
 ) -> tuple[list[NarrowGroup], Filters]:
-    """The duals of the lowest `narrow` rows for the FFT path, and the taps of the others."""
+    """The duals of the lowest `narrow` rows for the FFT path, and the taps of the others. B/A is about `ratio`."""
     responses = folded.responses
     count = len(responses.low)
     undivided = min(narrow, int(np.count_nonzero(np.ceil(responses.high) <= folded.diagonal_below)))
     groups = [*responses.groups(0, undivided), *responses.groups(undivided, narrow, count)]
     groups += responses.groups(narrow, count, count)
-    digits = -math.log10(tolerance)
-    room = _Room(time=1.2 * math.sqrt(digits), frequency=0.36 * math.sqrt(digits))
+    room = _first_guess(tolerance, ratio)
     low: list[NarrowGroup] = []
     high: list[tuple[int, Array]] = []
     for index, rows in enumerate(groups):
@@ -53,8 +59,7 @@ def folded_duals(
         if rows.stop <= narrow:
             low.append(narrow_group(spectra, fold, tolerance))
             continue
-        batches = np.array_split(spectra, min(len(spectra), 1 + spectra[:, 0].size * folded.hop // _BATCH_VALUES))
-        for batch in each(partial(_taps, fold, folded.hop, tolerance), batches):
+        for batch in each(partial(_taps, fold, folded.hop, tolerance), _batches(spectra, folded.hop)):
             high += batch
     starts, taps = zip(*high, strict=True)
     return low, Filters(np.array(starts), list(taps), responses.design.rows.centres[narrow:])
@@ -75,13 +80,12 @@ def _group_duals(
             window = range(window.start - below, window.stop + above)[:hop]
         spectra = _solve_all(folded, rows, window, size, diagonal, progress)
         wide_enough = diagonal or len(window) == hop or _ends_in_frequency(spectra, tolerance)
-        long_enough = _ends_in_time(spectra, window.start, tolerance)
-        if wide_enough and long_enough:
-            return window.start, spectra
-        if wide_enough:
-            room.time *= _GROWTH
+        if not wide_enough:
+            room = replace(room, frequency=room.frequency * _GROWTH)
+        elif not all([*each(partial(_ends_in_time, tolerance), _batches(spectra, len(window)))]):
+            room = replace(room, time=room.time * _GROWTH)
         else:
-            room.frequency *= _GROWTH
+            return window.start, spectra
     raise NotInvertibleError(NO_DECAY)
 
 
@@ -104,13 +108,18 @@ def _solve_all(folded: Folded, rows: slice, window: range, size: int, diagonal: 
     return spectra
 
 
+def _batches(spectra: Array, folds: int) -> list[Array]:
+    """A few rows at a time, for work on this many folds."""
+    return np.array_split(spectra, min(len(spectra), 2 + 4 * spectra[:, 0].size * folds // _BATCH_VALUES))
+
+
 def _ends_in_frequency(spectra: Array, tolerance: float) -> bool:
     energy = np.sum(spectra.real**2 + spectra.imag**2, axis=2)
     rim = 1 + energy.shape[1] // 32
     return bool(np.all(energy[:, :rim].sum(axis=1) + energy[:, -rim:].sum(axis=1) <= tolerance**2 * energy.sum(axis=1)))
 
 
-def _ends_in_time(spectra: Array, fold: int, tolerance: float) -> bool:
+def _ends_in_time(tolerance: float, spectra: Array) -> bool:
     """Whether the part of the period that is farthest from the frame is empty."""
     taps = np.fft.ifft(spectra.reshape(len(spectra), -1))
     energy = taps.real**2 + taps.imag**2

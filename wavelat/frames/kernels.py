@@ -13,6 +13,7 @@ from wavelat.frames.plans import analysis_plan, dual_plan
 from wavelat.transform.design import FINEST, Design
 
 TOLERANCE = {"single": 2e-7, "double": FINEST}  # the share of a filter's norm that may be dropped
+_WORTH_KEEPING = 2**21  # taps on each side of the filters. The plan of so many takes about a second
 _SAFE_RATIO = 1e3  # rounding errors grow with B/A
 
 
@@ -37,7 +38,14 @@ class Kernels:
         cut = _tolerance(precision, tolerance)
         plans = _analysis_plans(self._design)
         if (precision, cut, rows) not in plans:
-            plans[precision, cut, rows] = analysis_plan(self._design, cut, REAL[precision], rows, progress=progress)
+            design = self._design
+
+            def compute() -> cache.Entry:
+                return analysis_plan(design, cut, REAL[precision], rows, progress=progress), 0
+
+            slow = design.half_lengths[design.narrow_rows(cut) :].sum() > _WORTH_KEEPING
+            key = ("analysis", *design.identity, precision, cut, rows)
+            plans[precision, cut, rows], _ = cache.fetch(key, compute) if slow else compute()
         return plans[precision, cut, rows]
 
     def synthesis(self, precision: str, tolerance: float | None, progress: Progress = no_progress) -> Plan:

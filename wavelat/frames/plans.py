@@ -1,6 +1,7 @@
 """The plans for a bank's filters and for their duals."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from wavelat.engine.plan import Plan
 from wavelat.engine.threads import each
 from wavelat.engine.tiling import Tiling, make_tiling
 from wavelat.errors import NotInvertibleError
-from wavelat.frames.bounds import SINGULAR, Operator, bounds_at
+from wavelat.frames.bounds import SINGULAR, Bounds, Operator, from_eigenvalues, lies_between
 from wavelat.frames.folded import Folded
 from wavelat.frames.folded_dual import folded_duals
 from wavelat.frames.polyphase import Polyphase
@@ -18,6 +19,7 @@ from wavelat.frames.polyphase_dual import polyphase_duals
 from wavelat.transform.design import Design
 from wavelat.transform.filters import Responses, analysis_filters
 
+_USUAL = Bounds(0.72, 1.28)  # at oversampling 4 and above
 _DUAL_STRETCH = 2  # about how much longer a dual is than its filter
 
 
@@ -39,28 +41,37 @@ def analysis_plan(
         responses = Responses(design, tolerance)
         groups = list(each(responses.narrow, responses.groups(rows.start, narrow)))
     filters = analysis_filters(design, tolerance / 10, range(narrow, rows.stop))
-    return _joined(make_tiling(filters, design.hop, tolerance, dtype, project=project), groups)
+    report = partial(progress, "filters")
+    return _joined(make_tiling(filters, design.hop, tolerance, dtype, project=project, report=report), groups)
 
 
 def dual_plan(design: Design, tolerance: float, dtype: type, progress: Progress) -> tuple[Plan, float]:
     """The plan of the canonical dual, and roughly the bank's B/A."""
-    progress("dual filters", 0)
+    progress("checking the bank", 0)
     groups: list[NarrowGroup] = []
     if design.wavelet.is_compact(tolerance):
         narrow = design.narrow_rows(tolerance, _DUAL_STRETCH)
         folded = Folded(Responses(design, tolerance / 10))
-        ratio = _ratio(folded, design)
-        groups, filters = folded_duals(folded, narrow, _reachable(tolerance, ratio), progress)
+        ratio = _ratio(folded, design, progress)
+        groups, filters = folded_duals(folded, narrow, ratio, _reachable(tolerance, ratio), progress)
     else:
         # A cut in the analysis filters gives the duals long tails at its level, so it must lie well below.
         polyphase = Polyphase(analysis_filters(design, tolerance / 100), design.hop)
-        ratio = _ratio(polyphase, design)
+        ratio = _ratio(polyphase, design, progress)
         filters = polyphase_duals(polyphase, design, _reachable(tolerance, ratio), progress)
-    return _joined(make_tiling(filters, design.hop, tolerance, dtype, dual=True), groups), ratio
+    report = partial(progress, "arranging the dual filters")
+    return _joined(make_tiling(filters, design.hop, tolerance, dtype, dual=True, report=report), groups), ratio
 
 
-def _ratio(frame: Operator, design: Design) -> float:
-    ratio = bounds_at(frame, (design.rows.holes[-1] * design.hop % 1, 0, 0.5)).ratio
+def _ratio(frame: Operator, design: Design, progress: Progress) -> float:
+    """B/A at the frequencies where it is usually worst."""
+    matrices = list(each(frame.operator, (design.rows.holes[-1] * design.hop % 1, 0, 0.5)))
+    progress("checking the bank", 1 / 3)
+    # Most banks are as good as the usual ones, and then need no eigenvalues.
+    if all([*each(lambda matrix: lies_between(matrix, _USUAL.lower, _USUAL.upper), matrices)]):
+        return _USUAL.ratio
+    progress("checking the bank", 2 / 3)
+    ratio = from_eigenvalues(np.array([*each(np.linalg.eigvalsh, matrices)])).ratio
     if math.isinf(ratio):
         raise NotInvertibleError(SINGULAR)
     return ratio

@@ -65,7 +65,7 @@ class TensorPlan:
                 _Piece(
                     band.first + (tile.offset + ours.start) // width,
                     theirs,
-                    slice(2 * tile.column, 2 * tile.column + tile.taps.shape[1]),
+                    tile.columns,
                     self._tensor(tile.taps[ours].T),
                 )
                 for tile in band.tiles

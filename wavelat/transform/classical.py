@@ -13,7 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.base import checks
-from wavelat.base.arrays import COMPLEX, REAL, Array, as_coefs, as_signal, precision_of, require_finite
+from wavelat.base.arrays import (
+    COMPLEX,
+    REAL,
+    Array,
+    as_coefs,
+    as_signal,
+    precision_of,
+    require_finite,
+    require_room_for,
+)
 from wavelat.base.memory import require_memory
 from wavelat.errors import NotInvertibleError
 from wavelat.transform.wavelet_spec import WaveletSpec, parse_wavelet
@@ -88,6 +97,7 @@ class ClassicalWavelets:
 
         signal = as_signal(x)
         layout = self._layout(signal.shape[-1], precision_of(signal))
+        require_room_for(signal, 3 * sum(layout.counts))  # with the spectra and their folds
         spectra = fft.rfft(signal.reshape(-1, signal.shape[-1]), layout.size, norm="ortho")
         c = _per_channel(fft.ifft, _apply(layout.fold, spectra), layout.counts)
         return c.reshape(*signal.shape[:-1], c.shape[-1])

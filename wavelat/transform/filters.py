@@ -5,6 +5,7 @@ import numpy as np
 from wavelat.base.arrays import Array
 from wavelat.engine.filters import Filters
 from wavelat.engine.narrow import NarrowGroup, narrow_group
+from wavelat.engine.threads import each
 from wavelat.transform.design import Design
 
 _BATCH_TAPS = 2**13
@@ -18,16 +19,20 @@ def analysis_filters(design: Design, level: float = 0.0, wanted: range | None = 
     """
     rows = design.rows
     halves = np.minimum(design.half_lengths, np.ceil(design.wavelet.extent(level) / rows.widths)).astype(np.int64)
-    chosen, taps = np.array(wanted or range(len(rows))), []
-    for channels in np.array_split(chosen, min(len(chosen), 1 + halves[chosen].sum() // _BATCH_TAPS)):
+
+    def taps_of(channels: Array) -> list[Array]:
         lengths = 2 * halves[channels] + 1
         edges = lengths.cumsum() - lengths
         j = np.repeat(channels, lengths)
         n = np.arange(len(j)) - np.repeat(edges + halves[channels], lengths)
         values = np.conj(design.wavelet.envelope(n * rows.widths[j]) * _carrier(rows.centres[j], n))
-        energies = 2 * design.hop * rows.shares[channels]
-        values *= np.repeat(np.sqrt(energies / np.add.reduceat(np.abs(values) ** 2, edges)), lengths)
-        taps += np.split(values, edges[1:])
+        energies = np.add.reduceat(values.real**2 + values.imag**2, edges)
+        values *= np.repeat(np.sqrt(2 * design.hop * rows.shares[channels] / energies), lengths)
+        return np.split(values, edges[1:])
+
+    chosen = np.array(wanted or range(len(rows)))
+    batches = np.split(chosen, np.flatnonzero(np.diff(halves[chosen].cumsum() // _BATCH_TAPS)) + 1)
+    taps = [taps for batch in each(taps_of, batches) for taps in batch]
     return Filters((design.grid.delays - halves)[chosen], taps, rows.centres[chosen])
 
 

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from wavelat.base import checks
-from wavelat.base.arrays import REAL, Array, as_coefs, as_signal, precision_of, require_finite
+from wavelat.base.arrays import REAL, Array, as_coefs, as_signal, precision_of, require_finite, require_room_for
 from wavelat.base.progress import Progress, no_progress
 from wavelat.errors import WavelatError
 from wavelat.transform.grid import Grid, Rows
@@ -109,6 +109,7 @@ class _Stream:
     def push(self, block: ArrayLike) -> Array:
         samples, stft = as_signal(block), self._stft
         if self._held is None:
+            require_room_for(samples, 2 * math.prod(stft.grid.shape(samples.shape[-1])))  # with the windowed pieces
             dtype = REAL[self._precision or precision_of(samples)]
             self._held = np.zeros((*samples.shape[:-1], stft._pad * stft.hop + stft._centre), dtype)
         self._samples += samples.shape[-1]

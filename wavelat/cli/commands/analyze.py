@@ -82,7 +82,7 @@ def analyze_file(
     ) as source:
         rate, length = int(source.sample_rate), source.length or 0
         bank = request.bank(rate)
-        describe.warn_if_sparse(bank)
+        describe.warn_if_sparse(bank, source.precision, progress)
         dtype = np.dtype((REAL if magnitude else COMPLEX)[source.precision])
         header = Header(bank, rate, length, source.subtype, source.channels, dtype, source.speakers)
         frames = source.tracked("analysis", progress)
