@@ -24,11 +24,11 @@ def run_tasks(
     tasks: Sequence[Task],
     batch: Batch,
     *,
-    observe: Callable[[Outcome], None] | None = None,
+    observe: Callable[[Task, Outcome], None] | None = None,
     bar: bool = True,
     check_kept: Check | None = None,
 ) -> int:
-    """Return the exit status. `observe` sees each outcome of a task that succeeded.
+    """Return the exit status. `observe` sees each task that succeeded or was skipped, and may add to its outcome.
 
     `check_kept` is for commands whose outputs record their settings, and compares those that --skip-existing keeps.
     """
@@ -89,14 +89,14 @@ def _display(tasks: Sequence[Task], wanted: bool) -> Iterator[tuple[Watch | None
         yield watch, count
 
 
-def _show(task: Task, outcome: Outcome, observe: Callable[[Outcome], None] | None) -> None:
+def _show(task: Task, outcome: Outcome, observe: Callable[[Task, Outcome], None] | None) -> None:
     for message in outcome.warnings:
         report.warning(f"{task.input}: {message}")
     if outcome.status:
         report.error(f"{task.input}: {outcome.record['error']}")
         task = replace(task, output=None, plot=None)
     elif observe:
-        observe(outcome)
+        observe(task, outcome)
     if report.mode.json:
         extras = {"output": task.output, "plot": task.plot, "warnings": outcome.warnings}
         report.record({"input": task.input} | {key: value for key, value in extras.items() if value} | outcome.record)

@@ -88,7 +88,7 @@ def command(
         report.result("input,time,strength\n")
     scores: list[Score] = []
 
-    def observe(outcome: tasks.Outcome) -> None:
+    def observe(_task: tasks.Task, outcome: tasks.Outcome) -> None:
         if "hits" in outcome.record:
             scores.append(Score(*(outcome.record[key] for key in ("hits", "detected", "labelled"))))
 
