@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from wavelat.applications.onsets.defaults import OnsetDefaults
 from wavelat.applications.onsets.detection import TOLERANCE, OnsetOptions, Onsets, detect, join
 from wavelat.base.progress import Progress, no_progress
+from wavelat.errors import WavelatError
 from wavelat.sources.arguments import SourceLike, opened, requested
 from wavelat.sources.source import Source
-from wavelat.transform.interface import Transform
+from wavelat.transform.interface import Frames, Transform
 
 
 def onsets(
@@ -48,4 +49,12 @@ def onsets(
 
 def find_onsets(source: Source, options: OnsetOptions, progress: Progress) -> Iterator[Onsets]:
     """The onsets in successive stretches of `source`."""
-    return detect(source.tracked("onsets", progress, TOLERANCE), source.matrix, source.sample_rate, options)
+    frames = source.tracked("onsets", progress, TOLERANCE)
+    return detect(_linear(frames) if source.magnitude else frames, source.matrix, source.sample_rate, options)
+
+
+def _linear(magnitudes: Frames) -> Frames:
+    for block, length in magnitudes:
+        if (block < 0).any():
+            raise WavelatError("the magnitudes hold negative values: they must be linear, not in dB")
+        yield block, length

@@ -42,14 +42,16 @@ class Onsets:
         """Compare the onsets with labels.
 
         Args:
-            reference: The true times in seconds, (labels,).
+            reference: The true times in seconds, (labels,). None at all, or times that do not fit the
+                recording, give a warning.
             window: The most seconds between an onset and the label that it hits.
             merge: Labels less than this many seconds apart count as one.
 
         Returns:
             An object with `precision`, `recall`, `f_measure`, `hits`, `detected` and `labelled`.
         """
-        return score_onsets(reference, self.times, window=window, merge=merge)
+        end = float(self.frame_times.max()) if len(self.frame_times) else None
+        return score_onsets(reference, self.times, window=window, merge=merge, end=end)
 
 
 def join(parts: Sequence[Onsets]) -> Onsets:

@@ -13,7 +13,7 @@ import click
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
-from wavelat.errors import ParameterError
+from wavelat.errors import ParameterError, WavelatError, collect_warnings, explain
 
 if TYPE_CHECKING:
     from wavelat.applications.onsets.detection import OnsetOptions, Onsets
@@ -26,7 +26,14 @@ if TYPE_CHECKING:
 
 @click.command("onsets")
 @options.batch_options("INPUT...", plot="Draw the detection")
-@click.option("--method", type=options.choice("logflux", "flux", "envelope"), default="logflux", show_default=True)
+@click.option(
+    "--method",
+    type=options.choice("logflux", "flux", "envelope"),
+    default="logflux",
+    show_default=True,
+    help="logflux: the rise of the level in each frequency band, the most accurate. "
+    "flux: the paper's, the summed rise of the magnitudes. envelope: the rise of the overall amplitude.",
+)
 @click.option(
     "--threshold", type=options.Number(), help="Higher finds fewer.  [default: 0.007, 1.34 or 0.05, by method]"
 )
@@ -88,15 +95,41 @@ def command(
         report.result("input,time,strength\n")
     scores: list[Score] = []
 
-    def observe(_task: tasks.Task, outcome: tasks.Outcome) -> None:
+    def observe(task: tasks.Task, outcome: tasks.Outcome) -> None:
+        if reference is not None and "skipped" in outcome.record:
+            _score_kept_output(work, task, outcome)
         if "hits" in outcome.record:
             scores.append(Score(*(outcome.record[key] for key in ("hits", "detected", "labelled"))))
 
     status = runner.run_tasks(work, planned, batch, observe=observe, bar=not live)
     if scores and not planned[0].alone:
-        line = _score_line(sum(scores, Score()), f"pooled over {len(scores)} files")
+        files = f"{len(scores)} files" if len(scores) == len(planned) else f"only {len(scores)} of {len(planned)} files"
+        line = _score_line(sum(scores, Score()), f"pooled over {files}")
         report.note(line) if report.mode.json else report.result(line + "\n")
     return status
+
+
+def _score_kept_output(work: _Detection, task: tasks.Task, outcome: tasks.Outcome) -> None:
+    """Score the output of an earlier run, so that the pooled figure covers the skipped inputs too."""
+    from wavelat.applications.onsets.scores import score_onsets
+    from wavelat.io.labels import read_labels
+
+    with collect_warnings() as warnings:
+        try:
+            reference = work.labels(task)
+            assert reference is not None
+            _add_score(outcome, task, score_onsets(reference, read_labels(task.path(task.output)), merge=work.merge))
+        except (WavelatError, OSError) as error:
+            warnings.append(f"skipped and not scored: {explain(error)[0]}")
+    outcome.warnings += warnings
+    for message in warnings:
+        report.warning(f"{task.input}: {message}")
+
+
+def _add_score(outcome: tasks.Outcome, task: tasks.Task, score: Score) -> None:
+    keys = ("precision", "recall", "f_measure", "hits", "detected", "labelled")
+    outcome.record |= {key: getattr(score, key) for key in keys}
+    outcome.text = _score_line(score, task.input) + "\n"
 
 
 def _check_reference(reference: str, planned: list[tasks.Task]) -> None:
@@ -125,7 +158,7 @@ class _Detection:
         from wavelat.base import atomic
         from wavelat.io import labels
 
-        reference = self._labels(task)
+        reference = self.labels(task)
         found = self._detect(task, reference, progress)
         outcome = tasks.Outcome({"onsets": found.times.tolist(), "strengths": found.strengths.tolist()})
         header = labels.CSV_HEADER if self.style == "csv" else ""
@@ -136,13 +169,11 @@ class _Detection:
         elif self.prints_times and not self.live:
             outcome.text = header + lines if task.alone else _with_name(task.input, lines, self.style)
         if reference is not None:
-            score = found.score(reference, merge=self.merge)
-            keys = ("precision", "recall", "f_measure", "hits", "detected", "labelled")
-            outcome.record |= {key: getattr(score, key) for key in keys}
-            outcome.text = _score_line(score, task.input) + "\n"
+            _add_score(outcome, task, found.score(reference, merge=self.merge))
         return outcome
 
-    def _labels(self, task: tasks.Task) -> Array | None:
+    def labels(self, task: tasks.Task) -> Array | None:
+        """The reference times within the excerpt."""
         from wavelat.io.labels import find_labels, read_labels
 
         if self.reference is None:
@@ -174,7 +205,7 @@ class _Detection:
                 part = replace(part, times=(part.times + start).round(6), frame_times=part.frame_times + start)
                 if self.live and len(part.times):
                     report.result(labels.format_onsets(part.times, part.strengths, self.style))
-                if task.plot or not parts or (len(part.times) and not self.live):  # a live pipe may never end
+                if task.plot or not parts or not self.live:  # a live pipe may never end
                     parts.append(part)
         found = join(parts)
         if task.plot:
