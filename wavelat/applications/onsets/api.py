@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from wavelat.applications.onsets.defaults import OnsetDefaults
-from wavelat.applications.onsets.detection import TOLERANCE, OnsetOptions, Onsets, detect, join
+from wavelat.applications.onsets.defaults import OnsetDefaults, OnsetRequest
+from wavelat.applications.onsets.detection import METHODS, TOLERANCE, OnsetOptions, Onsets, detect, join
+from wavelat.base import checks
 from wavelat.base.progress import Progress, no_progress
 from wavelat.errors import WavelatError
 from wavelat.sources.arguments import SourceLike, opened, requested
@@ -43,7 +44,9 @@ def onsets(
         >>> onsets(x, 16000).times.round(1)
         array([0.5])
     """
-    with opened(source, sr, requested(transform, OnsetDefaults())) as (recording, _):
+    defaults = OnsetDefaults(checks.choice("method", method, METHODS))
+    request = OnsetRequest(defaults, transform) if isinstance(transform, str) else requested(transform, defaults)
+    with opened(source, sr, request) as (recording, _):
         return join([*find_onsets(recording, OnsetOptions(method, threshold, online), progress)])
 
 

@@ -1,23 +1,27 @@
 """Onset detection, offline and online."""
 
 import math
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
-from itertools import accumulate
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from wavelat.applications.onsets.methods import METHODS, Method
+from wavelat.applications.onsets.bands import TOLERANCE as TOLERANCE
+from wavelat.applications.onsets.levels import Stretch, joined
+from wavelat.applications.onsets.logflux import LogFlux
+from wavelat.applications.onsets.methods import Envelope, Flux, Method
 from wavelat.applications.onsets.scores import Score, score_onsets
 from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.transform.interface import Frames, MatrixTransform, power
 
-TOLERANCE = 1e-4  # of the analysis: what lies 80 dB down changes no decision
-_ONLINE_MEMORY = 30  # seconds over which the playback level is tracked
+METHODS: dict[str, Callable[[MatrixTransform, float, bool], Method]] = {
+    "logflux": LogFlux,
+    "flux": Flux,
+    "envelope": Envelope,
+}
 _ONLINE_LOOKAHEAD = 2  # frames
 
 
@@ -60,43 +64,32 @@ def join(parts: Sequence[Onsets]) -> Onsets:
 
 def detect(frames: Frames, transform: MatrixTransform, sr: float, options: OnsetOptions) -> Iterator[Onsets]:
     """The onsets in successive stretches. Online, each comes as soon as its frames are there."""
-    detector = METHODS[checks.choice("method", options.method, METHODS)](transform, sr)
+    detector = METHODS[checks.choice("method", options.method, METHODS)](transform, sr, options.online)
     start = float(transform.times(1, 1)[0])
     picker = _Picker(detector, start, sr, options.threshold, options.online)
-    features = _features(frames, detector, start)
-    levelled = _running_level(features, transform.hop / sr) if options.online else _overall_level(features)
-    for values, mean_energy, room in levelled:
-        yield picker.push(detector.curves(values, np.sqrt(np.where(mean_energy > 0, mean_energy, 1)), room))
+    stretches = _opening_whole(_features(frames, detector, start), detector.opening)
+    for stretch, level in detector.levelled(stretches):
+        yield picker.push(detector.curves(stretch, level))
     yield picker.flush()
 
 
-_Features = Iterator[tuple[Array, Array, Array]]  # features, energy, and samples left to the end
-
-
-def _features(frames: Frames, method: Method, start: float) -> _Features:
+def _features(frames: Frames, method: Method, start: float) -> Iterator[Stretch]:
     for block, length in frames:
         if count := block.shape[-1]:
             room = (math.inf if length is None else length) - (start + method.hop * np.arange(count))
             start += method.hop * count
-            yield *method.features(power(block), room), room
+            yield method.features(power(block), room)
 
 
-def _overall_level(features: _Features) -> _Features:
-    kept = deque(features)
-    mean = sum(energy.sum() for _, energy, _ in kept) / sum(len(energy) for _, energy, _ in kept)
-    while kept:
-        values, energy, room = kept.popleft()
-        yield values, np.full_like(energy, mean), room
-
-
-def _running_level(features: _Features, frame_seconds: float) -> _Features:
-    keep = math.exp(-frame_seconds / _ONLINE_MEMORY)
-    total = weight = 0.0
-    for values, energy, room in features:
-        totals = np.array([*accumulate(energy, lambda past, now: keep * past + now, initial=total)])
-        weights = np.array([*accumulate(np.ones_like(energy), lambda past, now: keep * past + now, initial=weight)])
-        total, weight = totals[-1], weights[-1]
-        yield values, totals[1:] / weights[1:], room
+def _opening_whole(stretches: Iterator[Stretch], size: int) -> Iterator[Stretch]:
+    """The same frames, with at least `size` of them in the first stretch."""
+    first: list[Stretch] = []
+    for stretch in stretches:
+        first.append(stretch)
+        if sum(len(part.energy) for part in first) >= size:
+            break
+    yield joined(first)
+    yield from stretches
 
 
 class _Picker:
@@ -107,7 +100,7 @@ class _Picker:
         self._threshold = method.threshold if threshold is None else checks.number("threshold", threshold, 0)
         self._back = method.frames(method.history)
         self._ahead = method.frames(_ONLINE_LOOKAHEAD if online else 5)
-        self._held = np.zeros((3, self._back + 1))  # the smoothing needs one more frame on each side
+        self._held = np.zeros((method.curve_count, self._back + 1))  # the smoothing needs one more frame on each side
         self._last = -math.inf
 
     def push(self, curves: Sequence[Array]) -> Onsets:
@@ -118,8 +111,9 @@ class _Picker:
         inner = held[:, 1:-1].copy()
         if method.smooth:
             inner[:2] = (held[:2, :-2] + 2 * inner[:2] + held[:2, 2:]) / 4
-        values, valid, rises = sliding_window_view(inner, size, axis=1) if count else np.zeros((3, 0, size))
-        centre, bar = values[:, back], method.bar(values, back, self._threshold)
+        windows = sliding_window_view(inner, size, axis=1) if count else np.zeros((len(held), 0, size))
+        values, valid, rises = windows[:3]
+        centre, bar = values[:, back], method.bar(windows, back, self._threshold)
         span = method.frames(method.peak_span)
         highest = (centre >= values[:, back - span : back + span + 1].max(axis=1)) & (centre > values[:, back - 1])
         # The rise of a held note lies half a frame back, that of a click in the frame itself.
@@ -135,7 +129,7 @@ class _Picker:
         return Onsets(np.array(times, float), np.array(strengths, float), frame_times, centre, bar)
 
     def flush(self) -> Onsets:
-        return self.push([np.zeros(self._ahead + 1)] * 3)
+        return self.push([np.zeros(self._ahead + 1)] * len(self._held))
 
     def _offset(self, rise: Array) -> float:
         """Frames from the peak to the middle of the linear rise. A log scale peaks early out of silence."""

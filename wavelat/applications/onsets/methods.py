@@ -1,16 +1,18 @@
-"""The three detection functions.
+"""What a detection method is, and the two simple ones.
 
 Each reduces a frame's power to a few features, and then the features to curves over time. The second
-step needs the playback level, which offline is known only at the end. So the features are all that is kept.
+step needs the playback level, which offline depends on what follows. So the features are all that is kept.
 """
 
-import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wavelat.applications.onsets.bands import Bands
+from wavelat.applications.onsets.levels import Level, Levelled, Stretch, overall_level, running_level
 from wavelat.base.arrays import Array
-from wavelat.transform.interface import MatrixTransform, power
+from wavelat.transform.interface import MatrixTransform
 
 FRAME_SECONDS = 506 / 44100  # the spans below are in frames of this length
 
@@ -21,108 +23,81 @@ class Method(ABC):
     history = 5  # frames that `bar` looks back
     gap = 0.03  # seconds from one onset to the next, at least
     smooth = True
+    curve_count = 3
 
-    def __init__(self, transform: MatrixTransform, sr: float) -> None:
+    def __init__(self, transform: MatrixTransform, sr: float, online: bool, bands: Bands) -> None:
         self.hop, self._frame_seconds = transform.hop, transform.hop / sr
-        self._edges = self._band_edges(transform, sr)
-        self._past: Array | None = None
-        # How early each band hears of a click. Frames nearer than that to the end hear the cut.
-        click = np.zeros((1, 128 * self.hop), np.float32)
-        click[0, 64 * self.hop] = 1
-        heard = self._bands(power(transform.analyze(click, tolerance=1e-4)))
-        first = np.argmax(heard > 1e-3 * heard.max(), axis=0)
-        self._foresight = np.maximum(64 * self.hop - transform.times(128 * self.hop, 1)[first], 0) + self.hop
+        self._online, self._bands = online, bands
 
     def frames(self, span: int) -> int:
         return max(1, round(span * FRAME_SECONDS / self._frame_seconds))
 
-    @abstractmethod
-    def _band_edges(self, transform: MatrixTransform, sr: float) -> Array:
-        """The first channel of each band, and the end of the last."""
-
-    def features(self, power: Array, room: Array) -> tuple[Array, Array]:
-        """The features and the energy of each frame. `room` is the samples left to the end."""
-        bands = self._bands(power)
-        return bands, np.square(bands, dtype=np.float64).sum(axis=1)
+    @property
+    def opening(self) -> int:
+        """How many frames the first call of `curves` needs, unless the recording has fewer."""
+        return len(self._bands.opening_times)
 
     @abstractmethod
-    def curves(self, features: Array, level: Array, room: Array) -> tuple[Array, Array, Array]:
-        """The detection function, a curve that is negative where a peak is void, and the linear rise."""
+    def features(self, power: Array, room: Array) -> Stretch:
+        """What is kept of the frames' `power`. `room` is the samples left to the end."""
+
+    def levelled(self, stretches: Iterator[Stretch]) -> Levelled:
+        return running_level(stretches, self._frame_seconds) if self._online else overall_level(stretches)
+
+    @abstractmethod
+    def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
+        """The detection function, a curve that is negative where a peak is void, the linear rise, and any more."""
 
     def bar(self, windows: Array, centre: int, threshold: float) -> Array:
-        """What a peak must exceed, given the detection function around it."""
-        return threshold + windows[:, centre - self.frames(5) :].mean(axis=1)
-
-    def _bands(self, power: Array) -> Array:
-        sums = np.add.reduceat(power[:, : self._edges[-1]], self._edges[:-1], axis=1)
-        return np.sqrt(sums / np.diff(self._edges)).astype(np.float32)
-
-    def _earlier(self, values: Array, farthest: int) -> list[Array]:
-        """`values` delayed by 0 to `farthest` frames."""
-        if self._past is None:
-            self._past = np.zeros((farthest, values.shape[1]), values.dtype)
-        joined = np.concatenate([self._past, values])
-        self._past = joined[len(values) :].copy()
-        return [joined[farthest - lag : len(joined) - lag] for lag in range(farthest + 1)]
+        """What a peak must exceed, given the curves around it as (curves, peaks, frames)."""
+        return threshold + windows[0, :, centre - self.frames(5) :].mean(axis=1)
 
     def _rise(self, now: Array, before: Array, room: Array) -> Array:
-        return np.where(room[:, None] > self._foresight, np.maximum(now - before, 0), 0)
+        return np.where(room[:, None] > self._bands.foresight, np.maximum(now - before, 0), 0)
 
 
-class LogFlux(Method):
-    """The rise of log band levels over the recent maximum of each band and its neighbours."""
+class Delay:
+    """Gives each stretch of values delayed by 0 to `farthest` frames. Before the first, they are zero."""
 
-    threshold = 0.007
-    history = 35
+    def __init__(self, farthest: int) -> None:
+        self._farthest = farthest
+        self._past: Array | None = None
 
-    def _band_edges(self, transform: MatrixTransform, sr: float) -> Array:
-        stop = max(2, int(np.searchsorted(transform.frequencies(sr), 17000, "right")))
-        steps = np.arange(max(0, math.ceil(24 * math.log2(stop / 8))))
-        return np.unique(np.minimum([*range(1, 8), *np.round(8 * 2 ** (steps / 24)), stop], stop)).astype(int)
-
-    def curves(self, features: Array, level: Array, room: Array) -> tuple[Array, Array, Array]:
-        earlier = self._earlier(features, self.frames(4))
-        gain = 200 / level[:, None]
-        now = np.log10(1 + gain * features)
-        near = _with_neighbours(np.log10(1 + gain * np.maximum.reduce(earlier[self.frames(2) :])))
-        flux = self._rise(now, near, room).mean(axis=1)
-        # The rise of a wide vibrato all but vanishes against two neighbours. That of a note does not.
-        proof = self._rise(now, _with_neighbours(near), room).mean(axis=1)
-        return flux, proof - flux / 4, self._rise(features, earlier[1], room).sum(axis=1)
-
-    def bar(self, windows: Array, centre: int, threshold: float) -> Array:
-        # Steady noise keeps the function restless, and more so with few bands: the margin grows with both.
-        unrest = np.median(windows, axis=1) * 1500 / math.sqrt(len(self._edges) - 1)
-        return super().bar(windows, centre, 0) + threshold * np.maximum(unrest, 1)
+    def __call__(self, values: Array) -> list[Array]:
+        if self._past is None:
+            self._past = np.zeros((self._farthest, values.shape[1]), values.dtype)
+        joined = np.concatenate([self._past, values])
+        self._past = joined[len(values) :].copy()
+        return [joined[self._farthest - lag : len(joined) - lag] for lag in range(self._farthest + 1)]
 
 
-def _with_neighbours(values: Array) -> Array:
-    padded = np.pad(values, ((0, 0), (1, 1)))
-    return np.maximum(np.maximum(padded[:, :-2], padded[:, 2:]), values)
+def energy_of(levels: Array) -> Array:
+    return np.square(levels, dtype=np.float64).sum(axis=1)
 
 
 class Flux(Method):
     """The paper's spectral flux, over the wavelet channels or all bins of an STFT."""
 
-    peak_span, gap, smooth = 0, 0.0, False
+    peak_span, gap, smooth, opening = 0, 0.0, False, 0
 
-    def __init__(self, transform: MatrixTransform, sr: float) -> None:
-        super().__init__(transform, sr)
-        self.threshold = 1.34 if transform.grid.rows.compensation else 1.24
+    def __init__(self, transform: MatrixTransform, sr: float, online: bool) -> None:
+        rows = transform.grid.rows
+        super().__init__(transform, sr, online, Bands(transform, sr, np.arange(rows.compensation, len(rows) + 1)))
+        self.threshold = 1.34 if rows.compensation else 1.24
+        self._delay = Delay(1)
 
-    def _band_edges(self, transform: MatrixTransform, sr: float) -> Array:
-        return np.arange(transform.grid.rows.compensation, len(transform.grid.rows) + 1)
+    def features(self, power: Array, room: Array) -> Stretch:
+        magnitudes = self._bands.levels(power)
+        return Stretch(
+            self._rise(magnitudes, self._delay(magnitudes)[1], room).sum(axis=1), energy_of(magnitudes), room
+        )
 
-    def features(self, power: Array, room: Array) -> tuple[Array, Array]:
-        magnitudes, energy = super().features(power, room)
-        return self._rise(magnitudes, self._earlier(magnitudes, 1)[1], room).sum(axis=1), energy
-
-    def curves(self, features: Array, level: Array, room: Array) -> tuple[Array, Array, Array]:
-        flux = features / level
-        return flux, flux - 0.01, features  # a bar that is only relative would let rounding noise through
+    def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
+        flux = stretch.features / level.here
+        return flux, flux - 0.01, stretch.features  # a bar that is only relative would let rounding noise through
 
     def bar(self, windows: Array, centre: int, threshold: float) -> Array:
-        return threshold * np.median(windows, axis=1)
+        return threshold * np.median(windows[0], axis=1)
 
 
 class Envelope(Method):
@@ -131,13 +106,19 @@ class Envelope(Method):
     threshold = 0.05
     peak_span = 3
 
-    def _band_edges(self, transform: MatrixTransform, sr: float) -> Array:
-        return np.array([0, len(transform.grid.rows)])
+    def __init__(self, transform: MatrixTransform, sr: float, online: bool) -> None:
+        super().__init__(transform, sr, online, Bands(transform, sr, np.array([0, len(transform.grid.rows)])))
+        self._delay, self._opened = Delay(self.frames(2)), False
 
-    def curves(self, features: Array, level: Array, room: Array) -> tuple[Array, Array, Array]:
-        earlier = self._earlier(features, self.frames(2))
-        rise = np.maximum(features - np.maximum.reduce(earlier[1:]), 0)[:, 0]
-        return rise / level, rise, rise
+    def features(self, power: Array, room: Array) -> Stretch:
+        envelope = self._bands.levels(power)
+        return Stretch(np.column_stack([np.sqrt(power[:, 0]), envelope]), energy_of(envelope), room)
 
-
-METHODS: dict[str, type[Method]] = {"logflux": LogFlux, "flux": Flux, "envelope": Envelope}
+    def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
+        row_0, envelope = stretch.features[:, 0], stretch.features[:, 1:]
+        before = np.maximum.reduce(self._delay(envelope)[1:])
+        if not self._opened:
+            opening, self._opened = slice(self.opening), True
+            before[opening] = np.maximum(before[opening], self._bands.dc_step(row_0[opening]))
+        rise = np.maximum(envelope - before, 0)[:, 0]
+        return rise / level.here, rise, rise

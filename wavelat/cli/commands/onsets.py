@@ -70,11 +70,10 @@ def command(
       wavelat onsets song.wav
       wavelat onsets drums/ --reference labels/
     """
-    from wavelat.applications.onsets.defaults import OnsetDefaults
+    from wavelat.applications.onsets.defaults import OnsetDefaults, OnsetRequest
     from wavelat.applications.onsets.detection import OnsetOptions
     from wavelat.applications.onsets.scores import Score
     from wavelat.cli import runner
-    from wavelat.sources.transform_request import TransformRequest
 
     if batch.output == "-":
         batch = replace(batch, output=None)
@@ -84,7 +83,7 @@ def command(
     planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, None if batch.output is None else suffix, binary=False)
     prints_times = batch.output is None and reference is None and not report.mode.json
     live = online and prints_times and planned[0].alone and not batch.scheduler
-    request = TransformRequest(OnsetDefaults(), transform, bank)
+    request = OnsetRequest(OnsetDefaults(method), transform, bank)
     work = _Detection(
         request, selection, OnsetOptions(method, threshold, online), reference, merge, style, prints_times, live
     )
@@ -185,24 +184,26 @@ class _Detection:
     def _detect(self, task: tasks.Task, reference: Array | None, progress: Progress) -> Onsets:
         from wavelat.applications.onsets.api import find_onsets
         from wavelat.applications.onsets.detection import join
+        from wavelat.applications.onsets.excerpt import Excerpt
         from wavelat.io import labels
         from wavelat.plotting.pooling import Pool
         from wavelat.sources.source import open_source
 
-        start = self.selection.start
+        excerpt = Excerpt(self.selection, lead_in=self.settings.method != "flux")
         parts: list[Onsets] = []
         counted = bool(task.plot)  # the picture's scale depends on the length
         with open_source(
-            task.path(task.input), self.request, self.selection, counted=counted, live=self.settings.online
+            task.path(task.input), self.request, excerpt.to_read, counted=counted, live=self.settings.online
         ) as source:
+            source = excerpt.checked(source)
             if task.plot:
-                pool = Pool(source.matrix, source.sample_rate, 0, (source.length or 0) / source.sample_rate)
+                end = max((source.length or 0) / source.sample_rate, excerpt.lead + 1 / source.sample_rate)
+                pool = Pool(source.matrix, source.sample_rate, excerpt.lead, end)
                 frames = source.frames
                 source = replace(source, frames=lambda *arguments: pool.watch(frames(*arguments)))
             if self.live and self.style == "csv":
                 report.result(labels.CSV_HEADER)
-            for part in find_onsets(source, self.settings, progress):
-                part = replace(part, times=(part.times + start).round(6), frame_times=part.frame_times + start)
+            for part in map(excerpt.placed, find_onsets(source, self.settings, progress)):
                 if self.live and len(part.times):
                     report.result(labels.format_onsets(part.times, part.strengths, self.style))
                 if task.plot or not parts or not self.live:  # a live pipe may never end
@@ -212,7 +213,7 @@ class _Detection:
             from wavelat.plotting import figure, scalogram
 
             drawing = scalogram.onsets_figure(
-                pool.picture(offset=start), found, reference, f"{task.title}: {self.settings.method}"
+                pool.picture(offset=excerpt.to_read.start), found, reference, f"{task.title}: {self.settings.method}"
             )
             figure.save_figure(drawing, task.path(task.plot))
         return found

@@ -1,0 +1,47 @@
+"""Onsets in a part of a recording. A cut into a held note sounds like an onset, so reading begins earlier."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wavelat.applications.onsets.detection import Onsets
+from wavelat.errors import WavelatError
+from wavelat.io.audio.reader import Selection
+from wavelat.sources.source import Source
+from wavelat.transform.interface import Frames
+
+_LEAD_IN = 0.6  # seconds: all that a decision looks back on, save the level
+_EARLY = 0.015  # seconds by which a note at the very start may be placed too early
+_FIRST_SAMPLE = 1e-9  # seconds; unlike 0, it still selects a part, which a coefficient file must refuse
+
+
+class Excerpt:
+    def __init__(self, wanted: Selection, *, lead_in: bool) -> None:
+        self._start, self.to_read = wanted.start, wanted
+        if lead_in and wanted.start > _FIRST_SAMPLE:
+            start = max(wanted.start - _LEAD_IN, _FIRST_SAMPLE)
+            duration = wanted.duration and min(wanted.duration + wanted.start - start, 1e9)
+            self.to_read = replace(wanted, start=start, duration=duration)
+        self.lead = wanted.start - self.to_read.start
+
+    def checked(self, source: Source) -> Source:
+        """The same source, which fails if it holds nothing but the lead-in."""
+
+        def frames(tolerance: float | None) -> Frames:
+            for block, length in source.frames(tolerance):
+                if self.lead and length is not None and length <= round(self.lead * source.sample_rate):
+                    seconds = self.to_read.start + length / source.sample_rate
+                    raise WavelatError(f"--start is past the end of the audio, which lasts {seconds:.3f} s")
+                yield block, length
+
+        return replace(source, frames=frames)
+
+    def placed(self, found: Onsets) -> Onsets:
+        """Without the lead-in, and with times that count from the beginning of the file."""
+        times, frame_times = found.times + self.to_read.start, found.frame_times + self.to_read.start
+        kept = times >= self._start - _EARLY
+        frames = frame_times >= self._start - _LEAD_IN / 4 if self.lead else slice(None)
+        times = np.maximum(times[kept], self._start).round(6)
+        return Onsets(
+            times, found.strengths[kept], frame_times[frames], found.detection[frames], found.threshold[frames]
+        )

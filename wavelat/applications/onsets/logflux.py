@@ -1,0 +1,132 @@
+"""The default method: the rise of log band levels over the recent maximum of each band and its neighbours."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from wavelat.applications.onsets.background import background
+from wavelat.applications.onsets.bands import AUDIBLE, Bands, musical_edges
+from wavelat.applications.onsets.levels import Level, Levelled, Stretch, in_pieces, local_level, recent_level
+from wavelat.applications.onsets.methods import Delay, Method, energy_of
+from wavelat.base.arrays import Array
+from wavelat.transform.interface import MatrixTransform
+
+_GAIN = 160  # the scale turns from linear to logarithmic this far under the playback level
+_PIECE = 400  # frames worked on at once, which include all that the background is judged from
+_MARGIN = 750  # on the median of the detection function, over the root of the number of bands
+
+# Noise flickers from frame to frame (jitter), but goes nowhere (drift). Music moves on, however dense it is.
+_JITTER_LAG, _DRIFT_LAG, _DRIFT_MEAN = 3, 18, 6  # frames
+_STEADY = 0.68  # drift over jitter: about 0.5 in noise of any colour, and above 1 in music
+_LEAP = 5  # a band this many times its usual level holds no noise, however few others rise with it
+_NOISE_PEAK = 0.4  # the summed rise over the root of the jitter. In noise, one frame in 2,000 passes 0.3
+_JITTER_SLACK = 0.7  # the jitter of two bands of noise: the rules above are too tight for so few
+_LEAST_JITTER = 2.5  # that of eight bands, below which drift cannot tell noise from music
+
+_ULTRASONIC_GAIN = 10  # a call spreads thinly over its wide bands
+_ULTRASONIC_STEP = 2  # the factor by which such a band must rise. Noise does not
+_ULTRASONIC_WEIGHT = 0.1  # of each such band, since a whistle fills only one
+
+
+class LogFlux(Method):
+    """Its features are the magnitude of row 0, which tells of a DC offset, and the level of each band."""
+
+    threshold = 0.007
+    history = 35
+    curve_count = 6  # the last three tell noise from the rest
+
+    def __init__(self, transform: MatrixTransform, sr: float, online: bool) -> None:
+        edges, count = musical_edges(transform.grid.rows, sr)
+        super().__init__(transform, sr, online, Bands(transform, sr, edges, density=True))
+        self._count, self._audible, self._ultrasonic = count, np.s_[:, :count], np.s_[:, count:]
+        top_half_octave = int(self._bands.hertz.searchsorted(AUDIBLE / math.sqrt(2)))
+        self._treble = np.s_[:, min(top_half_octave, count - 1) : count]
+        self._in_level = ~self._bands.hear_dc | self._bands.hear_dc.all()
+        self._delay = Delay(self.frames(_DRIFT_LAG) + self.frames(_DRIFT_MEAN))
+        self._done = 0  # frames
+
+    def features(self, power: Array, room: Array) -> Stretch:
+        levels = self._bands.levels(power)
+        features = np.column_stack([np.sqrt(power[:, 0], dtype=np.float32), levels])
+        return Stretch(features, energy_of(levels[:, self._in_level]), room)
+
+    def levelled(self, stretches: Iterator[Stretch]) -> Levelled:
+        if self._online:
+            return recent_level(stretches, self._frame_seconds)
+        return in_pieces(local_level(stretches, self._frame_seconds), self.opening + self.frames(_PIECE))
+
+    def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
+        levels, room, gain = stretch.features[:, 1:], stretch.room, _GAIN / level.here[:, None]
+        earlier = self._delay(levels)
+        recent = np.maximum.reduce(earlier[self.frames(2) : self.frames(4) + 1])
+        near = self._widened(self._with_ultrasonic_bar(recent, levels))
+        flux = self._flux(levels, near, gain, room)
+        # The rise of a wide vibrato all but vanishes against two neighbours. That of a note does not.
+        valid = self._flux(levels, self._widened(near), gain, room) - flux / 4
+        if not self._done:
+            first = slice(self.opening)
+            known = stretch.features[first] if self._online else stretch.features
+            before = np.maximum(near[first], background(self._bands, known, level.loudest[first][-1]))
+            news = np.pad(self._flux(levels[first], before, gain[first], room[first]), (0, self.frames(3)))
+            news = sliding_window_view(news, self.frames(3) + 1).max(axis=1)  # out of silence, the flux peaks early
+            valid[first] = np.minimum(valid[first], news - self._least_news)
+        motion = self._motion(earlier, gain)
+        self._done += len(levels)
+        return flux, valid, self._rise(levels, earlier[1], room).sum(axis=1), *motion
+
+    def bar(self, windows: Array, centre: int, threshold: float) -> Array:
+        flux, drift, jitter = np.median(windows[[0, 3, 4]], axis=2)
+        unrest = flux * _MARGIN / math.sqrt(self._count)
+        steady = drift <= _STEADY * (jitter + _JITTER_SLACK)
+        leaps = windows[5, :, centre:].max(axis=1) >= _LEAP
+        noise = np.select([leaps, steady], [0, jitter], np.minimum(jitter, _LEAST_JITTER))
+        noise_peak = _NOISE_PEAK * np.sqrt(noise + _JITTER_SLACK) / self._count
+        factor = np.maximum(np.maximum(unrest, noise_peak / self.threshold), 1)
+        return super().bar(windows, centre, 0) + threshold * factor
+
+    @property
+    def _least_news(self) -> float:
+        """The flux over the background that an onset in the opening needs: more than one band of noise gives."""
+        return max(self.threshold / 2, 0.1 / self._count)
+
+    def _flux(self, levels: Array, before: Array, gain: Array, room: Array) -> Array:
+        gains = gain * np.where(np.arange(levels.shape[1]) < self._count, 1, _ULTRASONIC_GAIN)
+        rise = self._rise(np.log10(1 + gains * levels), np.log10(1 + gains * before), room)
+        return rise[self._audible].mean(axis=1) + _ULTRASONIC_WEIGHT * rise[self._ultrasonic].sum(axis=1)
+
+    def _widened(self, levels: Array) -> Array:
+        """Each audible band raised to its neighbours."""
+        return np.column_stack([_with_neighbours(levels[self._audible]), levels[self._ultrasonic]])
+
+    def _with_ultrasonic_bar(self, recent: Array, levels: Array) -> Array:
+        """The ultrasound of music is the tail of its treble, and that of a recorder is steady. A call tops both."""
+        if recent.shape[1] == self._count:
+            return recent
+        treble = np.median(np.maximum(levels[self._treble], recent[self._treble]), axis=1, keepdims=True)
+        bar = _ULTRASONIC_STEP * np.maximum(_with_neighbours(recent)[self._ultrasonic], treble)
+        return np.column_stack([recent[self._audible], bar])
+
+    def _motion(self, earlier: list[Array], gain: Array) -> tuple[Array, Array, Array]:
+        """The drift and the jitter, summed over the bands, and the greatest leap of any band."""
+        lag, span = self.frames(_DRIFT_LAG), self.frames(_DRIFT_MEAN)
+
+        def distance(a: Array, b: Array) -> Array:
+            return np.abs(np.log10((1 + gain * a[self._audible]) / (1 + gain * b[self._audible]))).sum(axis=1)
+
+        drift = distance(_mean(earlier[:span]), _mean(earlier[lag : lag + span]))
+        usual = _with_neighbours(_mean(earlier[span : lag + 1])[self._audible])
+        leap = ((1 + gain * earlier[0][self._audible]) / (1 + gain * usual)).max(axis=1)
+        too_early = slice(max(0, self.opening + span - self._done))  # there is no past to compare with
+        drift[too_early] = 0
+        return drift, distance(earlier[0], earlier[self.frames(_JITTER_LAG)]), leap
+
+
+def _mean(arrays: list[Array]) -> Array:
+    return sum(arrays[1:], arrays[0]) / len(arrays)  # np.mean would stack them first
+
+
+def _with_neighbours(values: Array) -> Array:
+    padded = np.pad(values, ((0, 0), (1, 1)))
+    return np.maximum(np.maximum(padded[:, :-2], padded[:, 2:]), values)
