@@ -19,10 +19,13 @@ _MARGIN = 750  # on the median of the detection function, over the root of the n
 
 # Noise flickers from frame to frame (jitter), but goes nowhere (drift). Music moves on, however dense it is.
 _JITTER_LAG, _DRIFT_LAG, _DRIFT_MEAN = 3, 18, 6  # frames
-_STEADY = 0.68  # drift over jitter: about 0.5 in noise of any colour, and above 1 in music
+_STEADY = 0.55  # drift over jitter: about 0.5 in noise of any colour, and above 1 in music
+_DRIFT_SPREAD = 0.7  # how far the drift of noise strays from that, over the root of the jitter
+_FADE = 0.6  # noise whose level falls no further than this within the lag is still noise
+_PAUSE = 0.15  # of the loudest level
 _LEAP = 5  # a band this many times its usual level holds no noise, however few others rise with it
-_NOISE_PEAK = 0.4  # the summed rise over the root of the jitter. In noise, one frame in 2,000 passes 0.3
-_JITTER_SLACK = 0.7  # the jitter of two bands of noise: the rules above are too tight for so few
+_NOISE_PEAK = 0.42  # the summed rise over the root of the jitter. In noise, one frame in 2,000 passes 0.3
+_JITTER_SLACK = 1.3  # added to the jitter, since that rule is too tight for a few bands
 _LEAST_JITTER = 2.5  # that of eight bands, below which drift cannot tell noise from music
 
 _ULTRASONIC_GAIN = 10  # a call spreads thinly over its wide bands
@@ -72,14 +75,14 @@ class LogFlux(Method):
             news = np.pad(self._flux(levels[first], before, gain[first], room[first]), (0, self.frames(3)))
             news = sliding_window_view(news, self.frames(3) + 1).max(axis=1)  # out of silence, the flux peaks early
             valid[first] = np.minimum(valid[first], news - self._least_news)
-        motion = self._motion(earlier, gain)
+        motion = self._motion(earlier, gain, np.sqrt(stretch.energy) < _PAUSE * level.loudest)
         self._done += len(levels)
         return flux, valid, self._rise(levels, earlier[1], room).sum(axis=1), *motion
 
     def bar(self, windows: Array, centre: int, threshold: float) -> Array:
         flux, drift, jitter = np.median(windows[[0, 3, 4]], axis=2)
         unrest = flux * _MARGIN / math.sqrt(self._count)
-        steady = drift <= _STEADY * (jitter + _JITTER_SLACK)
+        steady = drift <= _STEADY * jitter + _DRIFT_SPREAD * np.sqrt(jitter)
         leaps = windows[5, :, centre:].max(axis=1) >= _LEAP
         noise = np.select([leaps, steady], [0, jitter], np.minimum(jitter, _LEAST_JITTER))
         noise_peak = _NOISE_PEAK * np.sqrt(noise + _JITTER_SLACK) / self._count
@@ -108,14 +111,18 @@ class LogFlux(Method):
         bar = _ULTRASONIC_STEP * np.maximum(_with_neighbours(recent)[self._ultrasonic], treble)
         return np.column_stack([recent[self._audible], bar])
 
-    def _motion(self, earlier: list[Array], gain: Array) -> tuple[Array, Array, Array]:
+    def _motion(self, earlier: list[Array], gain: Array, pause: Array) -> tuple[Array, Array, Array]:
         """The drift and the jitter, summed over the bands, and the greatest leap of any band."""
         lag, span = self.frames(_DRIFT_LAG), self.frames(_DRIFT_MEAN)
 
         def distance(a: Array, b: Array) -> Array:
             return np.abs(np.log10((1 + gain * a[self._audible]) / (1 + gain * b[self._audible]))).sum(axis=1)
 
-        drift = distance(_mean(earlier[:span]), _mean(earlier[lag : lag + span]))
+        now, then = _mean(earlier[:span]), _mean(earlier[lag : lag + span])
+        now_sum, then_sum = ((1 + gain * levels[self._audible]).sum(axis=1, keepdims=True) for levels in (now, then))
+        faded = then * np.clip(now_sum / then_sum, _FADE, 1)
+        # In a pause, the fall from the last sound is no sign of music. The rises, half of the drift of noise, decide.
+        drift = np.where(pause, 2 * distance(np.maximum(now, then), then), distance(now, faded))
         usual = _with_neighbours(_mean(earlier[span : lag + 1])[self._audible])
         leap = ((1 + gain * earlier[0][self._audible]) / (1 + gain * usual)).max(axis=1)
         too_early = slice(max(0, self.opening + span - self._done))  # there is no past to compare with
