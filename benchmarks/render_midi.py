@@ -1,6 +1,8 @@
 """Compose seeded pieces, render them with FluidSynth, and write their exact onsets beside them.
 
-python benchmarks/render_midi.py OUT_DIR [--soundfont FILE] [--seed N]
+python benchmarks/render_midi.py OUT_DIR [--soundfont FILE] [--seed N] [--legato]
+
+With --legato they are solo lines in which most notes begin with a change of pitch alone, as in singing.
 """
 
 import argparse
@@ -31,6 +33,8 @@ PIECES = {
     "rock": (29, 27, 33, DRUMS),
     "pop": (80, 4, 38, DRUMS),
 }
+LEGATO = {"oohs": 53, "aahs": 52, "voice": 54, "violin": 40, "cello": 42, "flute": 73, "oboe": 68, "trombone": 57}
+BEND_RANGE = 12  # semitones
 
 Note = tuple[float, float, int, int, int]  # start, length, MIDI channel, pitch, velocity
 
@@ -82,24 +86,63 @@ def write_midi(path: Path, programs: tuple[int, ...], notes: list[Note]) -> None
     mido.MidiFile(tracks=[track], ticks_per_beat=500).save(path)
 
 
+def write_legato(path: Path, program: int, rng: np.random.Generator) -> list[float]:
+    """Each phrase is one held key, which the pitch wheel bends from note to note with a glide and a vibrato.
+
+    Returns the onsets: the start of each phrase, and the middle of each glide.
+    """
+    key = 52 if program in (42, 57) else 64
+    events: list[tuple[float, mido.Message]] = []
+    onsets: list[float] = []
+    start = 0.5
+    while start < SECONDS - 4:
+        lengths = rng.choice([0.2, 0.3, 0.3, 0.45, 0.6], rng.integers(4, 7))
+        degrees = np.cumsum([0, *rng.choice([-2, -1, -1, 1, 1, 2], len(lengths) - 1)]).clip(-6, 6)
+        semitones = [12 * (degree // 7) + SCALE[degree % 7] for degree in degrees]
+        begins, t = lengths.cumsum() - lengths, np.arange(0, lengths.sum(), 0.004)
+        bend = rng.uniform(0, 0.5) * np.sin(2 * np.pi * rng.uniform(5, 6.5) * t)
+        for begin, step in zip(begins[1:], np.diff(semitones), strict=True):
+            bend += step * np.clip((t - begin) / rng.uniform(0.03, 0.1) + 0.5, 0, 1)
+        wheel = np.rint(8191 * bend / BEND_RANGE).astype(int).tolist()
+        events += [(start + at, mido.Message("pitchwheel", pitch=value)) for at, value in zip(t, wheel, strict=True)]
+        for at, velocity in ((0, 90), (lengths.sum(), 0)):
+            events.append((start + at, mido.Message("note_on", note=key, velocity=velocity)))
+        onsets += (start + begins).tolist()
+        start = round(start + lengths.sum() + rng.uniform(0.5, 0.9), 3)
+    track = mido.MidiTrack([mido.Message("program_change", program=program)])
+    for control, value in ((101, 0), (100, 0), (6, BEND_RANGE)):  # registered parameter 0 is the wheel's range
+        track.append(mido.Message("control_change", control=control, value=value))
+    now = 0
+    for time, message in sorted(events, key=lambda event: event[0]):
+        track.append(message.copy(time=round(1000 * time) - now))
+        now = round(1000 * time)
+    mido.MidiFile(tracks=[track], ticks_per_beat=500).save(path)
+    return onsets
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
     parser.add_argument("--soundfont", default="/usr/share/sounds/sf2/FluidR3_GM.sf2")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--legato", action="store_true")
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     rng = np.random.default_rng(args.seed)
-    for name, programs in PIECES.items():
-        notes = compose(programs, rng)
+    for name in LEGATO if args.legato else PIECES:
         with tempfile.TemporaryDirectory() as folder:
             midi, wav = Path(folder, "piece.mid"), Path(folder, "piece.wav")
-            write_midi(midi, programs, notes)
+            if args.legato:
+                onsets = write_legato(midi, LEGATO[name], rng)
+            else:
+                notes = compose(PIECES[name], rng)
+                write_midi(midi, PIECES[name], notes)
+                onsets = [note[0] for note in notes]
             command = ["fluidsynth", "-niq", "-g", "0.6", "-r", str(RATE), "-F", str(wav), args.soundfont, str(midi)]
             subprocess.run(command, check=True)
             audio = soundfile.read(wav, SECONDS * RATE)[0].mean(axis=1)
         soundfile.write(args.out / f"{name}.flac", audio, RATE)
-        np.savetxt(args.out / f"{name}.onsets", np.unique([note[0] for note in notes]), fmt="%.6f")
+        np.savetxt(args.out / f"{name}.onsets", np.unique(onsets), fmt="%.6f")
 
 
 if __name__ == "__main__":

@@ -28,7 +28,8 @@ def onsets(
         source: A signal, (samples,) or (channels, samples); `Coefficients`; or the path of a file of either.
         sr: The sample rate of a signal.
         transform: "wavelet", "stft", or a `FilterBank` or `STFT`.
-        method: "logflux", the rise of log band levels; "flux", the paper's; or "envelope", the rise in amplitude.
+        method: "logflux", the rise of log band levels, and offline also a step in pitch; "flux", the paper's;
+            or "envelope", the rise in amplitude.
         threshold: Higher finds fewer. By default 0.007, 1.34 (1.24 on an STFT) or 0.05, by method.
         online: Whether each decision uses only what a live detector would know.
         progress: Called with the name of a stage and its finished share, from 0 to 1.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +12,7 @@ from wavelat.applications.onsets.bands import TOLERANCE as TOLERANCE
 from wavelat.applications.onsets.levels import Stretch, joined
 from wavelat.applications.onsets.logflux import LogFlux
 from wavelat.applications.onsets.methods import Envelope, Flux, Method
+from wavelat.applications.onsets.pitch import LEAST_RATE, PitchChanges
 from wavelat.applications.onsets.scores import Score, score_onsets
 from wavelat.base import checks
 from wavelat.base.arrays import Array
@@ -23,6 +24,8 @@ METHODS: dict[str, Callable[[MatrixTransform, float, bool], Method]] = {
     "envelope": Envelope,
 }
 _ONLINE_LOOKAHEAD = 2  # frames
+_PITCH_CHANGE = 0.3  # the least that counts at the usual threshold
+_PITCH_GAP = 0.1  # seconds within which an onset accounts for a change of pitch
 
 
 @dataclass(frozen=True)
@@ -67,18 +70,46 @@ def detect(frames: Frames, transform: MatrixTransform, sr: float, options: Onset
     detector = METHODS[checks.choice("method", options.method, METHODS)](transform, sr, options.online)
     start = float(transform.times(1, 1)[0])
     picker = _Picker(detector, start, sr, options.threshold, options.online)
-    stretches = _opening_whole(_features(frames, detector, start), detector.opening)
-    for stretch, level in detector.levelled(stretches):
-        yield picker.push(detector.curves(stretch, level))
+    pitch = None
+    if detector.hears_pitch and not options.online and sr >= LEAST_RATE:
+        pitch = PitchChanges(transform.grid.rows, sr, transform.hop / sr)
+    parts = _picked(_features(frames, detector, start, pitch), detector, picker)
+    if pitch is None:
+        yield from parts
+    else:
+        yield _with_pitch_changes(join([*parts]), pitch, detector.threshold, picker.threshold)
+
+
+def _picked(stretches: Iterator[Stretch], method: Method, picker: "_Picker") -> Iterator[Onsets]:
+    for stretch, level in method.levelled(_opening_whole(stretches, method.opening)):
+        yield picker.push(method.curves(stretch, level))
     yield picker.flush()
 
 
-def _features(frames: Frames, method: Method, start: float) -> Iterator[Stretch]:
+def _with_pitch_changes(found: Onsets, pitch: PitchChanges, usual_threshold: float, threshold: float) -> Onsets:
+    """Add the changes that no onset lies near. Each becomes a spike of the detection function."""
+    frames, changes = pitch.found()
+    excess = changes / _PITCH_CHANGE * usual_threshold - threshold
+    times = found.frame_times[frames].round(6)
+    alone = found.times.searchsorted(times - _PITCH_GAP) == found.times.searchsorted(times + _PITCH_GAP)
+    new = alone & (excess > 0) & (frames >= 0) & (times > _PITCH_GAP)
+    strengths = found.threshold[frames[new]] + excess[new]
+    found.detection[frames[new]] = strengths
+    places = found.times.searchsorted(times[new])
+    return replace(
+        found, times=np.insert(found.times, places, times[new]), strengths=np.insert(found.strengths, places, strengths)
+    )
+
+
+def _features(frames: Frames, method: Method, start: float, pitch: PitchChanges | None = None) -> Iterator[Stretch]:
     for block, length in frames:
         if count := block.shape[-1]:
             room = (math.inf if length is None else length) - (start + method.hop * np.arange(count))
             start += method.hop * count
-            yield method.features(power(block), room)
+            powers = power(block)
+            if pitch:
+                pitch.watch(powers)
+            yield method.features(powers, room)
 
 
 def _opening_whole(stretches: Iterator[Stretch], size: int) -> Iterator[Stretch]:
@@ -97,7 +128,7 @@ class _Picker:
 
     def __init__(self, method: Method, start: float, sr: float, threshold: float | None, online: bool) -> None:
         self._method, self._start, self._sr = method, start, sr
-        self._threshold = method.threshold if threshold is None else checks.number("threshold", threshold, 0)
+        self.threshold = method.threshold if threshold is None else checks.number("threshold", threshold, 0)
         self._back = method.frames(method.history)
         self._ahead = method.frames(_ONLINE_LOOKAHEAD if online else 5)
         self._held = np.zeros((method.curve_count, self._back + 1))  # the smoothing needs one more frame on each side
@@ -113,7 +144,7 @@ class _Picker:
             inner[:2] = (held[:2, :-2] + 2 * inner[:2] + held[:2, 2:]) / 4
         windows = sliding_window_view(inner, size, axis=1) if count else np.zeros((len(held), 0, size))
         values, valid, rises = windows[:3]
-        centre, bar = values[:, back], method.bar(windows, back, self._threshold)
+        centre, bar = values[:, back], method.bar(windows, back, self.threshold)
         span = method.frames(method.peak_span)
         highest = (centre >= values[:, back - span : back + span + 1].max(axis=1)) & (centre > values[:, back - 1])
         # The rise of a held note lies half a frame back, that of a click in the frame itself.

@@ -38,6 +38,7 @@ class LogFlux(Method):
 
     threshold = 0.007
     history = 35
+    hears_pitch = True
     curve_count = 6  # the last three tell noise from the rest
 
     def __init__(self, transform: MatrixTransform, sr: float, online: bool) -> None:

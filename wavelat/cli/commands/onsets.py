@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     type=options.choice("logflux", "flux", "envelope"),
     default="logflux",
     show_default=True,
-    help="logflux: the rise of the level in each frequency band, the most accurate. "
+    help="logflux: the rise of the level in each frequency band, or a step in pitch; the most accurate. "
     "flux: the paper's, the summed rise of the magnitudes. envelope: the rise of the overall amplitude.",
 )
 @click.option(
