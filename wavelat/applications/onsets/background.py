@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wavelat.applications.onsets.bands import OPENING, Bands
+from wavelat.applications.onsets.bands import AUDIBLE, OPENING, Bands
 from wavelat.base.arrays import Array
 
 _SPAN = 2  # seconds at the start within which even a cymbal dies down
@@ -31,6 +31,7 @@ def background(bands: Bands, features: Array, loudest: float) -> Array:
         return np.zeros_like(levels[: len(row_0)])
     lasting = _quietest(later, math.ceil(OPENING / bands.frame_seconds))
     noise = np.median(sliding_window_view(np.pad(lasting, _NEIGHBOURS, "edge"), 2 * _NEIGHBOURS + 1), axis=1)
+    noise = np.where(bands.hertz > AUDIBLE, lasting, noise)  # what lasts up there is the recorder's, however narrow
     if np.median(noise) > _LOUD and np.linalg.norm(lasting) > loudest / 2:  # no floor, but the sound itself
         return bands.dc_step(row_0)
     faint = np.minimum(lasting, _FAINT * loudest)

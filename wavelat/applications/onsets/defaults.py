@@ -10,6 +10,7 @@ from wavelat.transform.stft import STFT
 
 _ALPHA, _M, _M_C, _RATE = 2700, 1012, 20, 44100  # the paper's
 _LEAST_M = 40
+_FULL_HOP_RATE = 690_000  # above it the hop gets shorter than 11.5 ms, since an STFT has a greatest size
 _DECIMATED_RATE = 48000  # about; from one and a half times that, a recording is decimated
 
 
@@ -47,5 +48,5 @@ class OnsetRequest(TransformRequest):
     def build(self, sr: float) -> Transform:
         factor = round(sr / _DECIMATED_RATE)
         if factor > 1 and self.kind == "wavelet" and self.defaults.adapts(self.settings):
-            return Wideband(self.bank(sr / factor), factor)
+            return Wideband(self.bank(min(sr, _FULL_HOP_RATE) / factor), factor)
         return super().build(sr)

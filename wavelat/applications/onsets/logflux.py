@@ -81,7 +81,7 @@ class LogFlux(Method):
         return flux, valid, self._rise(levels, earlier[1], room).sum(axis=1), *motion
 
     def bar(self, windows: Array, centre: int, threshold: float) -> Array:
-        flux, drift, jitter = np.median(windows[[0, 3, 4]], axis=2)
+        flux, drift, jitter = np.median(windows[[0, 3, 4], :, :: self.frames(1)], axis=2)
         unrest = flux * _MARGIN / math.sqrt(self._count)
         steady = drift <= _STEADY * jitter + _DRIFT_SPREAD * np.sqrt(jitter)
         leaps = windows[5, :, centre:].max(axis=1) >= _LEAP
