@@ -25,8 +25,6 @@ class OnsetDefaults(Defaults):
 
     def settings(self, sr: float, given: Settings) -> Settings:
         """The paper's bank, with its hop of 11.5 ms at any rate."""
-        if "bins_per_octave" in given:
-            return {}
         if not self.adapts(given):
             return {"wavelet": f"cauchy:{_ALPHA}", "M": scaled(_M, sr, _RATE, _LEAST_M, 9000), "M_C": _M_C, "red": 4}
         M = scaled(_M, sr, _RATE, 3, 9000)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from wavelat.applications.onsets.detection import Onsets
+from wavelat.base.progress import Progress
 from wavelat.errors import WavelatError
 from wavelat.io.audio.reader import Selection
 from wavelat.sources.source import Source
@@ -27,8 +28,8 @@ class Excerpt:
     def checked(self, source: Source) -> Source:
         """The same source, which fails if it holds nothing but the lead-in."""
 
-        def frames(tolerance: float | None) -> Frames:
-            for block, length in source.frames(tolerance):
+        def frames(tolerance: float | None, progress: Progress) -> Frames:
+            for block, length in source.frames(tolerance, progress):
                 if self.lead and length is not None and length <= round(self.lead * source.sample_rate):
                     seconds = self.to_read.start + length / source.sample_rate
                     raise WavelatError(f"--start is past the end of the audio, which lasts {seconds:.3f} s")

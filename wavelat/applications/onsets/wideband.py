@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.base.arrays import REAL, Array, as_signal, precision_of
+from wavelat.base.progress import Progress, no_progress
 from wavelat.errors import ParameterError
 from wavelat.transform.grid import Grid, Rows
 from wavelat.transform.interface import FrameStream, MatrixTransform
@@ -55,15 +56,17 @@ class Wideband:
     def synthesize(self, c: ArrayLike, length: int, *, tolerance: float | None = None) -> Array:
         raise ParameterError("the transform for onsets at high sample rates has no inverse: use a FilterBank")
 
-    def analyzer(self, *, precision: str | None = None, tolerance: float | None = None) -> FrameStream:
+    def analyzer(
+        self, *, precision: str | None = None, tolerance: float | None = None, progress: Progress = no_progress
+    ) -> FrameStream:
         """A stream for blocks of (audio channels, samples)."""
-        return _Stream(self, precision, tolerance)
+        return _Stream(self, precision, tolerance, progress)
 
 
 class _Stream:
-    def __init__(self, transform: Wideband, precision: str | None, tolerance: float | None) -> None:
+    def __init__(self, transform: Wideband, precision: str | None, tolerance: float | None, progress: Progress) -> None:
         self._transform, self._precision = transform, precision
-        self._low = transform.low.analyzer(precision=precision, tolerance=tolerance)
+        self._low = transform.low.analyzer(precision=precision, tolerance=tolerance, progress=progress)
         self._high = transform.high.analyzer(precision=precision)
         self._held: list[Array] = []  # the frames of each half that wait for the other's
         self._samples = self._frames = 0
