@@ -24,6 +24,11 @@ def ours(path: Path, **options: Any) -> Array:
     return wavelat.onsets(path, **options).times
 
 
+def on_musical_bank(bins_per_octave: int, path: Path) -> Array:
+    x, sr = read_mono(path)
+    return wavelat.onsets(x, sr, transform=wavelat.FilterBank(bins_per_octave=bins_per_octave, sr=sr)).times
+
+
 def by_librosa(path: Path) -> Array:
     x, sr = read_mono(path, 22050)  # the rate that its defaults are tuned for
     return librosa.onset.onset_detect(y=x, sr=sr, units="time")
@@ -43,6 +48,8 @@ def main() -> None:
         "logflux": ours,
         "logflux, online": partial(ours, online=True),
         "logflux, STFT": partial(ours, transform="stft"),
+        "logflux, 12 bins an octave": partial(on_musical_bank, 12),
+        "logflux, 36 bins an octave": partial(on_musical_bank, 36),
         "flux": partial(ours, method="flux"),
         "flux, STFT": partial(ours, method="flux", transform="stft"),
         "envelope": partial(ours, method="envelope"),

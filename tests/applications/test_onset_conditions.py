@@ -96,6 +96,14 @@ def test_the_lead_in_hides_no_mistake(cli, refused):
     refused("onsets", "a.npz", "--start", 0.3, cause="apply to audio", status=2)
 
 
+@pytest.mark.parametrize("bins", [12, 36])
+def test_a_musical_bank_and_its_coefficients(cli, bins):
+    soundfile.write("a.wav", piece() + 0.01, SR, "FLOAT")
+    cli("analyze", "a.wav", "--bins-per-octave", bins)
+    for arguments in (["a.npz"], ["a.wav", "--bins-per-octave", bins]):
+        assert cli("onsets", *arguments, "--json").records[0]["onsets"] == pytest.approx(TIMES, abs=0.02)
+
+
 def sung(semitones):
     phase = 2 * np.pi * np.cumsum(220 * 2 ** (semitones / 12)) / SR
     return sum(np.sin(k * phase) / k for k in range(1, 9))
@@ -147,6 +155,10 @@ def test_music_at_a_high_rate(sr, hiss):
     spectrum = np.fft.rfft(noise(len(x))) * (np.fft.rfftfreq(len(x), 1 / sr) > 24000)
     found = wavelat.onsets(x + hiss * np.fft.irfft(spectrum, len(x)).astype(np.float32), sr).times
     assert found == pytest.approx(wavelat.onsets(piece(48000), 48000).times, abs=0.003)
+
+
+def test_a_megahertz():
+    assert wavelat.onsets(place([(0.3, [1])], 10**6, 0.5), 10**6).times == pytest.approx([0.3], abs=0.01)
 
 
 def test_a_high_rate_sets_up_no_larger_bank_and_flux_keeps_the_papers():

@@ -11,10 +11,13 @@ from wavelat.applications.onsets.bands import AUDIBLE, Bands, musical_edges
 from wavelat.applications.onsets.levels import Level, Levelled, Stretch, in_pieces, local_level, recent_level
 from wavelat.applications.onsets.methods import Delay, Method, energy_of
 from wavelat.base.arrays import Array
+from wavelat.filterbank import FilterBank
 from wavelat.transform.interface import MatrixTransform
 
 _GAIN = 160  # the scale turns from linear to logarithmic this far under the playback level
 _PIECE = 400  # frames worked on at once, which include all that the background is judged from
+_RECENT = 4  # frames back, from the second on, whose maximum a band must top
+_RECENT_IF_WIDE, _WIDE_Q = 6, 12  # under this Q-factor, partials share a filter and beat. That takes a longer look
 _MARGIN = 750  # on the median of the detection function, over the root of the number of bands
 
 # Noise flickers from frame to frame (jitter), but goes nowhere (drift). Music moves on, however dense it is.
@@ -49,6 +52,8 @@ class LogFlux(Method):
         self._treble = np.s_[:, min(top_half_octave, count - 1) : count]
         self._in_level = ~self._bands.hear_dc | self._bands.hear_dc.all()
         self._delay = Delay(self.frames(_DRIFT_LAG) + self.frames(_DRIFT_MEAN))
+        wide = isinstance(transform, FilterBank) and transform.q_factor < _WIDE_Q
+        self._recent = self.frames(_RECENT_IF_WIDE if wide else _RECENT)
         self._done = 0  # frames
 
     def features(self, power: Array, room: Array) -> Stretch:
@@ -64,7 +69,7 @@ class LogFlux(Method):
     def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
         levels, room, gain = stretch.features[:, 1:], stretch.room, _GAIN / level.here[:, None]
         earlier = self._delay(levels)
-        recent = np.maximum.reduce(earlier[self.frames(2) : self.frames(4) + 1])
+        recent = np.maximum.reduce(earlier[self.frames(2) : self._recent + 1])
         near = self._widened(self._with_ultrasonic_bar(recent, levels))
         flux = self._flux(levels, near, gain, room)
         # The rise of a wide vibrato all but vanishes against two neighbours. That of a note does not.
