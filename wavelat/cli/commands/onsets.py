@@ -13,7 +13,7 @@ import click
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
-from wavelat.errors import ParameterError
+from wavelat.errors import ParameterError, WavelatError, collect_warnings, explain
 
 if TYPE_CHECKING:
     from wavelat.applications.onsets.detection import OnsetOptions, Onsets
@@ -26,7 +26,14 @@ if TYPE_CHECKING:
 
 @click.command("onsets")
 @options.batch_options("INPUT...", plot="Draw the detection")
-@click.option("--method", type=options.choice("logflux", "flux", "envelope"), default="logflux", show_default=True)
+@click.option(
+    "--method",
+    type=options.choice("logflux", "flux", "envelope"),
+    default="logflux",
+    show_default=True,
+    help="logflux: the rise of the level in each frequency band, or a step in pitch; the most accurate. "
+    "flux: the paper's, the summed rise of the magnitudes. envelope: the rise of the overall amplitude.",
+)
 @click.option(
     "--threshold", type=options.Number(), help="Higher finds fewer.  [default: 0.007, 1.34 or 0.05, by method]"
 )
@@ -63,11 +70,10 @@ def command(
       wavelat onsets song.wav
       wavelat onsets drums/ --reference labels/
     """
-    from wavelat.applications.onsets.defaults import OnsetDefaults
+    from wavelat.applications.onsets.defaults import OnsetDefaults, OnsetRequest
     from wavelat.applications.onsets.detection import OnsetOptions
     from wavelat.applications.onsets.scores import Score
     from wavelat.cli import runner
-    from wavelat.sources.transform_request import TransformRequest
 
     if batch.output == "-":
         batch = replace(batch, output=None)
@@ -77,7 +83,7 @@ def command(
     planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, None if batch.output is None else suffix, binary=False)
     prints_times = batch.output is None and reference is None and not report.mode.json
     live = online and prints_times and planned[0].alone and not batch.scheduler
-    request = TransformRequest(OnsetDefaults(), transform, bank)
+    request = OnsetRequest(OnsetDefaults(method), transform, bank)
     work = _Detection(
         request, selection, OnsetOptions(method, threshold, online), reference, merge, style, prints_times, live
     )
@@ -88,15 +94,41 @@ def command(
         report.result("input,time,strength\n")
     scores: list[Score] = []
 
-    def observe(outcome: tasks.Outcome) -> None:
+    def observe(task: tasks.Task, outcome: tasks.Outcome) -> None:
+        if reference is not None and "skipped" in outcome.record:
+            _score_kept_output(work, task, outcome)
         if "hits" in outcome.record:
             scores.append(Score(*(outcome.record[key] for key in ("hits", "detected", "labelled"))))
 
     status = runner.run_tasks(work, planned, batch, observe=observe, bar=not live)
     if scores and not planned[0].alone:
-        line = _score_line(sum(scores, Score()), f"pooled over {len(scores)} files")
+        files = f"{len(scores)} files" if len(scores) == len(planned) else f"only {len(scores)} of {len(planned)} files"
+        line = _score_line(sum(scores, Score()), f"pooled over {files}")
         report.note(line) if report.mode.json else report.result(line + "\n")
     return status
+
+
+def _score_kept_output(work: _Detection, task: tasks.Task, outcome: tasks.Outcome) -> None:
+    """Score the output of an earlier run, so that the pooled figure covers the skipped inputs too."""
+    from wavelat.applications.onsets.scores import score_onsets
+    from wavelat.io.labels import read_labels
+
+    with collect_warnings() as warnings:
+        try:
+            reference = work.labels(task)
+            assert reference is not None
+            _add_score(outcome, task, score_onsets(reference, read_labels(task.path(task.output)), merge=work.merge))
+        except (WavelatError, OSError) as error:
+            warnings.append(f"skipped and not scored: {explain(error)[0]}")
+    outcome.warnings += warnings
+    for message in warnings:
+        report.warning(f"{task.input}: {message}")
+
+
+def _add_score(outcome: tasks.Outcome, task: tasks.Task, score: Score) -> None:
+    keys = ("precision", "recall", "f_measure", "hits", "detected", "labelled")
+    outcome.record |= {key: getattr(score, key) for key in keys}
+    outcome.text = _score_line(score, task.input) + "\n"
 
 
 def _check_reference(reference: str, planned: list[tasks.Task]) -> None:
@@ -125,7 +157,7 @@ class _Detection:
         from wavelat.base import atomic
         from wavelat.io import labels
 
-        reference = self._labels(task)
+        reference = self.labels(task)
         found = self._detect(task, reference, progress)
         outcome = tasks.Outcome({"onsets": found.times.tolist(), "strengths": found.strengths.tolist()})
         header = labels.CSV_HEADER if self.style == "csv" else ""
@@ -136,13 +168,11 @@ class _Detection:
         elif self.prints_times and not self.live:
             outcome.text = header + lines if task.alone else _with_name(task.input, lines, self.style)
         if reference is not None:
-            score = found.score(reference, merge=self.merge)
-            keys = ("precision", "recall", "f_measure", "hits", "detected", "labelled")
-            outcome.record |= {key: getattr(score, key) for key in keys}
-            outcome.text = _score_line(score, task.input) + "\n"
+            _add_score(outcome, task, found.score(reference, merge=self.merge))
         return outcome
 
-    def _labels(self, task: tasks.Task) -> Array | None:
+    def labels(self, task: tasks.Task) -> Array | None:
+        """The reference times within the excerpt."""
         from wavelat.io.labels import find_labels, read_labels
 
         if self.reference is None:
@@ -154,34 +184,36 @@ class _Detection:
     def _detect(self, task: tasks.Task, reference: Array | None, progress: Progress) -> Onsets:
         from wavelat.applications.onsets.api import find_onsets
         from wavelat.applications.onsets.detection import join
+        from wavelat.applications.onsets.excerpt import Excerpt
         from wavelat.io import labels
         from wavelat.plotting.pooling import Pool
         from wavelat.sources.source import open_source
 
-        start = self.selection.start
+        excerpt = Excerpt(self.selection, lead_in=self.settings.method != "flux")
         parts: list[Onsets] = []
         counted = bool(task.plot)  # the picture's scale depends on the length
         with open_source(
-            task.path(task.input), self.request, self.selection, counted=counted, live=self.settings.online
+            task.path(task.input), self.request, excerpt.to_read, counted=counted, live=self.settings.online
         ) as source:
+            source = excerpt.checked(source)
             if task.plot:
-                pool = Pool(source.matrix, source.sample_rate, 0, (source.length or 0) / source.sample_rate)
+                end = max((source.length or 0) / source.sample_rate, excerpt.lead + 1 / source.sample_rate)
+                pool = Pool(source.matrix, source.sample_rate, excerpt.lead, end)
                 frames = source.frames
                 source = replace(source, frames=lambda *arguments: pool.watch(frames(*arguments)))
             if self.live and self.style == "csv":
                 report.result(labels.CSV_HEADER)
-            for part in find_onsets(source, self.settings, progress):
-                part = replace(part, times=(part.times + start).round(6), frame_times=part.frame_times + start)
+            for part in map(excerpt.placed, find_onsets(source, self.settings, progress)):
                 if self.live and len(part.times):
                     report.result(labels.format_onsets(part.times, part.strengths, self.style))
-                if task.plot or not parts or (len(part.times) and not self.live):  # a live pipe may never end
+                if task.plot or not parts or not self.live:  # a live pipe may never end
                     parts.append(part)
         found = join(parts)
         if task.plot:
             from wavelat.plotting import figure, scalogram
 
             drawing = scalogram.onsets_figure(
-                pool.picture(offset=start), found, reference, f"{task.title}: {self.settings.method}"
+                pool.picture(offset=excerpt.to_read.start), found, reference, f"{task.title}: {self.settings.method}"
             )
             figure.save_figure(drawing, task.path(task.plot))
         return found
