@@ -52,9 +52,9 @@ def signature(function):
 
 
 def members(label, instance):
-    names = {name for name in dir(instance) if not name.startswith("_")}
+    names = set(dir(instance))
     names |= {field.name for field in dataclasses.fields(instance)} if dataclasses.is_dataclass(instance) else set()
-    values = {name: getattr(instance, name) for name in sorted(names)}
+    values = {name: getattr(instance, name) for name in sorted(names) if not name.startswith("_")}
     return {f"{label}.{name}": signature(value) if inspect.ismethod(value) else "" for name, value in values.items()}
 
 

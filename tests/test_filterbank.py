@@ -201,3 +201,34 @@ def test_any_tiny_bank_works(M, M_C, hop, boundary):
         assert error(bank.synthesize(bank.analyze(x), 37), x) < 1e-13
     else:
         assert np.isfinite(bank.analyze(x)).all()
+
+
+ANALYSES = {
+    "bank": lambda x: FilterBank(**SMALL).analyze(x),
+    "stream": lambda x: FilterBank(**SMALL).analyzer().push(x),
+    "stft": lambda x: wavelat.STFT(64).analyze(x),
+    "stft stream": lambda x: wavelat.STFT(64).analyzer().push(x),
+    "classical": lambda x: wavelat.ClassicalWavelets(lowest=0.1).analyze(x),
+}
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_an_untransposed_signal_warns_and_is_refused_if_it_cannot_fit(name, monkeypatch):
+    with pytest.warns(wavelat.WavelatWarning, match="transpose"):
+        assert len(ANALYSES[name](noise((100, 2)))) == 100
+    monkeypatch.setattr("wavelat.base.memory.free_memory", lambda: 2 * 10**8)
+    with pytest.warns(wavelat.WavelatWarning), pytest.raises(WavelatError, match=r"GB of memory.*transpose"):
+        ANALYSES[name](noise((441_000, 2)))
+
+
+def test_set_up_reports_its_stages(tmp_path, monkeypatch):
+    monkeypatch.setenv("WAVELAT_CACHE_DIR", str(tmp_path))
+    bank, shares = FilterBank(**SMALL | {"M": 51}), {}
+
+    def progress(stage, share):
+        shares.setdefault(stage, []).append(share)
+
+    bank.synthesize(bank.analyze(noise(9), progress=progress), progress=progress)
+    for stage in ("filters", "dual filters"):
+        assert shares[stage] == sorted(shares[stage])
+        assert shares[stage][0] < 0.5 < shares[stage][-1] <= 1

@@ -61,10 +61,9 @@ def require_room_for(signal: Array, values: float) -> None:
     The likeliest cause is worth a warning even where the result fits.
     """
     size = 2.0 * signal.itemsize * math.prod(signal.shape[:-1]) * values
-    shape = signal.shape
+    warn_if_transposed(shape := signal.shape)
     remedy = "if that is (samples, channels), transpose it" if _looks_transposed(shape) else "analyze it in parts"
     require_memory(size, f"the result for a signal of the shape {shape}", remedy)
-    warn_if_transposed(shape)
 
 
 def _looks_transposed(shape: tuple[int, ...]) -> bool:

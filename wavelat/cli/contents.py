@@ -24,7 +24,7 @@ from wavelat.io.view_file import ViewReader
 
 Record = dict[str, Any]
 
-_LABEL_SUFFIXES = (".onsets", ".txt", ".csv", ".tsv", ".lab")
+_LABEL_SUFFIXES = (".onsets", ".txt", ".csv", ".tsv", ".lab", ".textgrid")
 _PICTURE_BYTES = 2**28
 _VECTOR_SIZES = {
     "PDF": rb"/MediaBox\s*\[\s*0 0 (\d+\.?\d*) (\d+\.?\d*)",

@@ -21,7 +21,6 @@ REMEDY = "use kronecker or digital delays, a higher oversampling, or more compen
 SINGULAR = f"the bank is not invertible: {REMEDY}"
 NO_DECAY = f"the bank is not invertible in practice (its duals do not decay): {REMEDY}"
 _LEVEL = 1e-12  # of the filters' tails that are left out
-_LONG = 32  # hops. With filters that reach farther, the operator is quicker to form in frequency
 _MARGIN = 1e-9  # eigenvalues that are flat in ω differ by rounding alone
 
 
@@ -55,7 +54,7 @@ class Operator(Protocol):
 def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
     progress("frame bounds", 0)
     frame: Operator
-    if design.half_lengths[0] > _LONG * design.hop and design.wavelet.is_compact(_LEVEL):
+    if design.has_long_filters and design.wavelet.is_compact(_LEVEL):
         # Among the rows that do not alias, the eigenvalues are the summed response, whose extremes are found apart.
         frame = Folded(Responses(design, _LEVEL))
         suspects, width = frame.summed_extremes(), design.rows.widths[frame.first_aliasing]

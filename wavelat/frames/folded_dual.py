@@ -34,11 +34,10 @@ class _Room:
     frequency: float
 
 
-def _first_guess(tolerance: float, ratio: float) -> _Room:
-    """S⁻¹ is a series in S. Each term spreads the filter as a random walk does, and is smaller by `rate`."""
+def series_terms(tolerance: float, ratio: float) -> float:
+    """S⁻¹ is a series in S, whose terms shrink the faster the nearer B/A, the `ratio`, is to 1."""
     rate = (math.sqrt(ratio) - 1) / (math.sqrt(ratio) + 1)
-    terms = math.log(tolerance) / math.log(min(max(rate, 0.1), 0.8))
-    return _Room(time=1.15 * math.sqrt(terms), frequency=0.36 * math.sqrt(terms))
+    return math.log(tolerance) / math.log(min(max(rate, 0.1), 0.8))
 
 
 def folded_duals(
@@ -50,7 +49,8 @@ def folded_duals(
     undivided = min(narrow, int(np.count_nonzero(np.ceil(responses.high) <= folded.diagonal_below)))
     groups = [*responses.groups(0, undivided), *responses.groups(undivided, narrow, count)]
     groups += responses.groups(narrow, count, count)
-    room = _first_guess(tolerance, ratio)
+    spread = math.sqrt(series_terms(tolerance, ratio))  # each term spreads the filter as a step of a random walk does
+    room = _Room(time=1.15 * spread, frequency=0.36 * spread)
     low: list[NarrowGroup] = []
     high: list[tuple[int, Array]] = []
     for index, rows in enumerate(groups):

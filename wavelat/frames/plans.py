@@ -13,13 +13,14 @@ from wavelat.engine.tiling import Tiling, make_tiling
 from wavelat.errors import NotInvertibleError
 from wavelat.frames.bounds import SINGULAR, Bounds, Operator, from_eigenvalues, lies_between
 from wavelat.frames.folded import Folded
-from wavelat.frames.folded_dual import folded_duals
+from wavelat.frames.folded_dual import folded_duals, series_terms
 from wavelat.frames.polyphase import Polyphase
 from wavelat.frames.polyphase_dual import polyphase_duals
 from wavelat.transform.design import Design
 from wavelat.transform.filters import Responses, analysis_filters
 
 _USUAL = Bounds(0.72, 1.28)  # at oversampling 4 and above
+_MANY_TERMS = 22  # duals then spread over all frequencies, and one solve for all rows beats one per octave
 _DUAL_STRETCH = 2  # about how much longer a dual is than its filter
 
 
@@ -48,17 +49,19 @@ def analysis_plan(
 def dual_plan(design: Design, tolerance: float, dtype: type, progress: Progress) -> tuple[Plan, float]:
     """The plan of the canonical dual, and roughly the bank's B/A."""
     progress("checking the bank", 0)
+    frame = (
+        Folded(Responses(design, tolerance / 10))
+        if design.wavelet.is_compact(tolerance)
+        else _polyphase(design, tolerance)
+    )
+    ratio = _ratio(frame, design, progress)
+    reachable = max(tolerance, 1e-16 * ratio)  # the rounding noise of the solutions
     groups: list[NarrowGroup] = []
-    if design.wavelet.is_compact(tolerance):
-        narrow = design.narrow_rows(tolerance, _DUAL_STRETCH)
-        folded = Folded(Responses(design, tolerance / 10))
-        ratio = _ratio(folded, design, progress)
-        groups, filters = folded_duals(folded, narrow, ratio, _reachable(tolerance, ratio), progress)
+    if isinstance(frame, Folded) and (design.has_long_filters or series_terms(reachable, ratio) < _MANY_TERMS):
+        groups, filters = folded_duals(frame, design.narrow_rows(tolerance, _DUAL_STRETCH), ratio, reachable, progress)
     else:
-        # A cut in the analysis filters gives the duals long tails at its level, so it must lie well below.
-        polyphase = Polyphase(analysis_filters(design, tolerance / 100), design.hop)
-        ratio = _ratio(polyphase, design, progress)
-        filters = polyphase_duals(polyphase, design, _reachable(tolerance, ratio), progress)
+        frame = frame if isinstance(frame, Polyphase) else _polyphase(design, tolerance)
+        filters = polyphase_duals(frame, design, reachable, progress)
     report = partial(progress, "arranging the dual filters")
     return _joined(make_tiling(filters, design.hop, tolerance, dtype, dual=True, report=report), groups), ratio
 
@@ -77,8 +80,9 @@ def _ratio(frame: Operator, design: Design, progress: Progress) -> float:
     return ratio
 
 
-def _reachable(tolerance: float, ratio: float) -> float:
-    return max(tolerance, 1e-16 * ratio)  # the rounding noise of the solutions
+def _polyphase(design: Design, tolerance: float) -> Polyphase:
+    # A cut in the analysis filters gives the duals long tails at its level, so it must lie well below.
+    return Polyphase(analysis_filters(design, tolerance / 100), design.hop)
 
 
 def _joined(tiling: Tiling, groups: list[NarrowGroup]) -> Plan:

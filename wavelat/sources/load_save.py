@@ -1,5 +1,7 @@
 """The public functions that read and write `Coefficients`."""
 
+from typing import IO
+
 from wavelat.base import checks
 from wavelat.base.arrays import REAL
 from wavelat.base.atomic import PathLike
@@ -16,7 +18,7 @@ from wavelat.sources.view import View, stored_form
 
 
 def load(
-    path: PathLike,
+    path: PathLike | IO[bytes],
     bank: FilterBank | None = None,
     *,
     precision: str = "auto",
@@ -28,7 +30,7 @@ def load(
     """Read a coefficient file, or read and analyze a recording.
 
     Args:
-        path: A coefficient file, or audio in any format that wavelat reads.
+        path: A coefficient file, or audio in any format that wavelat reads. It may be a binary file object.
         bank: For a recording, the default bank unless given. A coefficient file must agree with it.
         precision: "single", "double", or "auto" for the one in which the samples come back bit for bit.
         mono: Whether to average the audio channels.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
-from typing import cast
+from typing import IO, cast
 
 import numpy as np
 
@@ -82,7 +82,7 @@ class Source:
 
 @contextmanager
 def open_source(
-    path: PathLike,
+    path: PathLike | IO[bytes],
     request: TransformRequest | Transform,
     selection: Selection,
     *,

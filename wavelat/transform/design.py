@@ -20,6 +20,7 @@ MAX_FILTER_LENGTH = 2**20
 MAX_NARROW_LENGTH = 2**22
 MAX_TAPS = 2**25
 FINEST = 1e-14  # the least tolerance that filters are ever made for
+_LONG_HOPS = 32
 _NARROW_HOPS, _NARROW_SAMPLES = 8, 256  # a filter that is longer than both runs faster on the FFT path,
 _NARROW_WORTH = 1000  # if such filters together have enough hops to pay for the FFT of the signal
 
@@ -61,6 +62,11 @@ class Design:
         periodic = self.boundary == "periodic"
         pad = 0 if periodic else -(-int((self.half_lengths + np.abs(delays)).max()) // self.hop)
         return Grid(self.hop, pad, periodic, self.rows, delays)
+
+    @property
+    def has_long_filters(self) -> bool:
+        """Whether the frame operator is far quicker to form in frequency than from the taps."""
+        return bool(self.half_lengths[0] > _LONG_HOPS * self.hop)
 
     def narrow_rows(self, tolerance: float, stretch: float = 1) -> int:
         """How many of the lowest rows take the FFT path, if their filters are `stretch` times as long as these."""

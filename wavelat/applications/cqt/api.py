@@ -48,6 +48,7 @@ def cqt(
         (..., 12, frames); and `apply(gain)`, which gives the edited signal.
 
     Example:
+        >>> import numpy as np
         >>> x = np.sin(2 * np.pi * 440 * np.arange(22050) / 22050)
         >>> view = cqt(x, 22050, bins=84)
         >>> view.magnitude.shape, round(view.frequencies[view.magnitude[:, 40].argmax()])
