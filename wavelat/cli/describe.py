@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Any
 
 from wavelat.base.progress import Progress
-from wavelat.config.keys import BankSettings
 from wavelat.errors import warn
 from wavelat.filterbank import FilterBank
 from wavelat.frames.bounds import REMEDY
@@ -14,7 +13,7 @@ from wavelat.frames.kernels import Kernels
 from wavelat.io.coefs_file import Header
 from wavelat.io.view_file import ViewHeader
 from wavelat.transform.delays import parse_delays
-from wavelat.transform.design import Design, resolve
+from wavelat.transform.design import Design
 
 _SPARSE_RATIO = 100  # the sparsest banks in use, at oversampling 1.2, have about 20
 
@@ -64,8 +63,8 @@ def _quick_ratio(design: Design, precision: str) -> float:
 
 def warn_if_sparse(bank: FilterBank, precision: str, progress: Progress) -> None:
     """It makes the plan that the analysis in this `precision` then finds ready."""
-    design = resolve(BankSettings(**bank.settings()))
-    Kernels(design).analysis(precision, None, progress)
-    if (ratio := _quick_ratio(design, precision)) > _SPARSE_RATIO:
+    kernels = Kernels.of(bank.settings())
+    kernels.analysis(precision, None, progress)
+    if (ratio := _quick_ratio(kernels.design, precision)) > _SPARSE_RATIO:
         size = f"B/A is at least {ratio:.0f}" if math.isfinite(ratio) else "not invertible"
         warn(f"the bank is too sparse to invert well ({size}): {REMEDY}")

@@ -84,7 +84,7 @@ def synthesize(plan: Plan, c: Array, time: int, length: int, *, periodic: bool =
         values = np.zeros((len(part), narrow.count, circle.size), complex_type)
         for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
             values[..., theirs] += part[:, ours].swapaxes(1, 2)
-        return signals, time + circle.origin * hop, narrow.synthesize(values)[:, : circle.hops * hop]
+        return signals, time + circle.origin * hop, narrow.synthesize(values, circle.hops)
 
     y = np.zeros((len(c), length), plan.dtype)
     for work, blocks, told in (

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from wavelat.base.arrays import Array
+from wavelat.engine.decimation import Decimator, decimator_for
 from wavelat.engine.filters import support
 
 _FAST_SIZES = (8, 9, 10, 12, 15)  # times a power of two. With few sizes, blocks share their windows
@@ -97,9 +98,14 @@ class Narrow:
         touched = (group.fold + np.flatnonzero(group.touched.any(axis=0)) for group in self.groups)
         return sorted({int(fold) % self.hop for folds in touched for fold in folds})
 
-    def bins(self, size: int) -> tuple[Array, Array]:
-        """Where `folds` lie in a real FFT of `size` hops: first as they are, and then as their mirror images."""
-        bins, length = (np.array(self.folds)[:, None] * size + np.arange(size)).ravel(), size * self.hop
+    @cached_property
+    def _decimator(self) -> Decimator | None:
+        return decimator_for(self.hop, max(min(fold + 1, self.hop - fold) for fold in self.folds), self.single)
+
+    def bins(self, size: int, rate: int) -> tuple[Array, Array]:
+        """Where `folds` lie in a real FFT of `size` hops of `rate` samples: as they are, and then as mirror images."""
+        folds = np.array([fold if 2 * fold < self.hop else fold - self.hop + rate for fold in self.folds])
+        bins, length = (folds[:, None] * size + np.arange(size)).ravel(), size * rate
         return bins[2 * bins <= length], length - bins[2 * bins > length]
 
     def spans(self, frames: int) -> list[slice]:
@@ -141,32 +147,36 @@ class Narrow:
 
     def analyze(self, x: Array, size: int) -> Array:
         """One period of `size` hops, of which `x` is the beginning, to (signals, rows, size)."""
-        half, (direct, mirrored) = np.fft.rfft(x, size * self.hop), self.bins(size)
+        x, rate = (self._decimator.down(x, size), self._decimator.rate) if self._decimator else (x, self.hop)
+        half, (direct, mirrored) = np.fft.rfft(x, size * rate), self.bins(size, rate)
         by_fold = np.concatenate([half[:, direct], half[:, mirrored].conj()], axis=1).reshape(len(x), -1, 1, size)
         c = np.zeros((len(x), self.count, size), self.dtype)
         for window in self.windows(size):
             c[:, window.rows] += window.values * by_fold[:, window.fold]
         return np.fft.ifft(c, out=c)
 
-    def synthesize(self, c: Array) -> Array:
-        """The transpose of `analyze`. It overwrites `c`."""
+    def synthesize(self, c: Array, hops: int) -> Array:
+        """The transpose of `analyze`: the first `hops` hops of the period. It overwrites `c`."""
         signals, _, size = c.shape
         # With conjugate spectra, the windows of the analysis serve as they are.
         np.fft.ifft(np.conjugate(c, out=c), out=c)
         by_fold = np.zeros((signals, len(self.folds), size), self.dtype)
         for window in self.windows(size):
             by_fold[:, window.fold] += (window.values * c[:, window.rows]).sum(axis=1)
-        length, (direct, mirrored) = size * self.hop, self.bins(size)
+        rate = self._decimator.rate if self._decimator else self.hop
+        length, (direct, mirrored) = size * rate, self.bins(size, rate)
         spectrum = by_fold.reshape(signals, -1) * (length / 2)
         half = np.zeros((signals, length // 2 + 1), self.dtype)
         half[:, direct] = spectrum[:, : len(direct)].conj()
         half[:, mirrored] += spectrum[:, len(direct) :]
-        half[:, self.own_mirrors(size)] *= 2
-        return np.fft.irfft(half, length)
+        half[:, own_mirrors(length)] *= 2
+        y = np.fft.irfft(half, length)
+        return self._decimator.up(y, hops) if self._decimator else y[:, : hops * self.hop]
 
-    def own_mirrors(self, size: int) -> list[int]:
-        """The bins that are their own mirror image: 0 Hz, and half the sample rate if there is one for it."""
-        return [0] if size * self.hop % 2 else [0, size * self.hop // 2]
+
+def own_mirrors(length: int) -> list[int]:
+    """The bins of a real FFT that are their own mirror image: 0 Hz, and half the rate if there is one for it."""
+    return [0] if length % 2 else [0, length // 2]
 
 
 _lock = threading.Lock()  # the blocks of one call all want the same windows at once

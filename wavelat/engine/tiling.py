@@ -21,7 +21,8 @@ from wavelat.engine.threads import each
 _BAND_EDGES = (1 / 64, 1 / 20, 1 / 10, 1 / 6)  # cycles per sample
 _SVD_NOISE = 4e-15
 _SPARE_DIRECTIONS = 8  # a random mixture needs a few more than the rank
-_TILE_OVERHEAD = 10  # what a tile costs beside its own channels, counted in channels
+# What a tile costs beside its own channels, counted in channels. In synthesis its result must also be added up.
+_TILE_OVERHEAD, _DUAL_TILE_OVERHEAD = 4, 12
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ def make_tiling(
 
     `report` is told the finished share.
     """
+    overhead = _DUAL_TILE_OVERHEAD if dual else _TILE_OVERHEAD
     low, high = filters.supports(tolerance)
     rows = -(-int(high.max() - low.min()) // hop)
     # Round up to whole rows on the side where that adds no latency.
@@ -98,7 +100,7 @@ def make_tiling(
     candidates = [channels for channels in candidates if len(channels)]
 
     def subspace(channels: Array) -> Array | None:
-        return _subspace(filters, channels, low, high, hop, tolerance)
+        return _subspace(filters, channels, low, high, hop, tolerance, overhead)
 
     bases = []
     for found in each(subspace, candidates):
@@ -114,7 +116,7 @@ def make_tiling(
         begin, end = (low, high) if basis is None else (low // hop * width, -(-high // hop) * width)
         first = int(begin[channels].min()) // width
         tiles = []
-        for group in _groups(channels, begin, end)[1]:
+        for group in _groups(channels, begin, end, overhead)[1]:
             a, b = int(begin[group].min()), int(end[group].max())
             if basis is None:
                 taps = filters.dense(group, a, b)
@@ -134,11 +136,11 @@ def _cast(matrix: Array, dtype: type, dual: bool) -> Array:
     return np.where(np.abs(matrix) < np.finfo(dtype).eps ** 2, 0, matrix).astype(dtype, order="F" if dual else "C")
 
 
-def _groups(channels: Array, begin: Array, end: Array) -> tuple[int, list[Array]]:
+def _groups(channels: Array, begin: Array, end: Array, overhead: int) -> tuple[int, list[Array]]:
     """The cost and the members of the tiles, from halving by length or by position while that pays."""
 
     def cost(group: Array) -> int:
-        return int(end[group].max() - begin[group].min()) * (len(group) + _TILE_OVERHEAD)
+        return int(end[group].max() - begin[group].min()) * (len(group) + overhead)
 
     if len(channels) < 16:
         return cost(channels), [channels]
@@ -148,18 +150,20 @@ def _groups(channels: Array, begin: Array, end: Array) -> tuple[int, list[Array]
         # Multiples of 8 channels fill whole vector registers.
         splits += [np.split(ranked, [max(8, int(len(ranked) * part) // 8 * 8)]) for part in (0.5, 0.8)]
     halves = min(splits, key=lambda pair: cost(pair[0]) + cost(pair[1]))
-    (left_cost, left), (right_cost, right) = (_groups(half, begin, end) for half in halves)
+    (left_cost, left), (right_cost, right) = (_groups(half, begin, end, overhead) for half in halves)
     if left_cost + right_cost < cost(channels):
         return left_cost + right_cost, left + right
     return cost(channels), [channels]
 
 
-def _subspace(filters: Filters, channels: Array, low: Array, high: Array, hop: int, tolerance: float) -> Array | None:
+def _subspace(
+    filters: Filters, channels: Array, low: Array, high: Array, hop: int, tolerance: float, overhead: int
+) -> Array | None:
     """An orthonormal basis for the hops of `channels`, or None if filtering them directly is cheaper."""
-    direct = _groups(channels, low, high)[0]
+    direct = _groups(channels, low, high, overhead)[0]
 
     def pays(rank: int) -> bool:
-        return _groups(channels, low // hop * rank, -(-high // hop) * rank)[0] + hop * rank // 2 < direct
+        return _groups(channels, low // hop * rank, -(-high // hop) * rank, overhead)[0] + hop * rank // 2 < direct
 
     # A band of frequencies spans two dimensions for each cycle per hop that it is wide. Filters widen it.
     lowest, highest = 2 * hop * filters.centres[channels[[0, -1]]]

@@ -1,16 +1,18 @@
 """The plans of one bank, made when first needed and then kept."""
 
 from functools import lru_cache, partial
+from typing import Any
 
 from wavelat.base import checks
 from wavelat.base.arrays import REAL
 from wavelat.base.progress import Progress, no_progress
+from wavelat.config.keys import BankSettings
 from wavelat.engine.plan import Plan
 from wavelat.errors import warn
 from wavelat.frames import cache
 from wavelat.frames.bounds import REMEDY
 from wavelat.frames.plans import analysis_plan, dual_plan
-from wavelat.transform.design import FINEST, Design
+from wavelat.transform.design import FINEST, Design, resolve
 
 TOLERANCE = {"single": 2e-7, "double": FINEST}  # the share of a filter's norm that may be dropped
 _WORTH_KEEPING = 2**21  # taps on each side of the filters. The plan of so many takes about a second
@@ -29,16 +31,21 @@ def _analysis_plans(design: Design) -> dict[tuple[str, float, range | None], Pla
 
 class Kernels:
     def __init__(self, design: Design) -> None:
-        self._design = design
+        self.design = design
         self._duals: dict[tuple[str, float], Plan] = {}
+
+    @classmethod
+    def of(cls, settings: dict[str, Any]) -> "Kernels":
+        """For work that needs the plans of the bank with these `settings` themselves."""
+        return cls(resolve(BankSettings(**settings)))
 
     def analysis(
         self, precision: str, tolerance: float | None, progress: Progress = no_progress, rows: range | None = None
     ) -> Plan:
         cut = _tolerance(precision, tolerance)
-        plans = _analysis_plans(self._design)
+        plans = _analysis_plans(self.design)
         if (precision, cut, rows) not in plans:
-            design = self._design
+            design = self.design
 
             def compute() -> cache.Entry:
                 return analysis_plan(design, cut, REAL[precision], rows, progress=progress), 0
@@ -49,7 +56,7 @@ class Kernels:
         return plans[precision, cut, rows]
 
     def synthesis(self, precision: str, tolerance: float | None, progress: Progress = no_progress) -> Plan:
-        design, cut = self._design, _tolerance(precision, tolerance)
+        design, cut = self.design, _tolerance(precision, tolerance)
         if (precision, cut) not in self._duals:
             compute = partial(dual_plan, design, cut, REAL[precision], progress)
             self._duals[precision, cut], ratio = cache.fetch((*design.identity, precision, cut), compute)

@@ -14,7 +14,7 @@ from torch import Tensor
 from wavelat.base.arrays import Array
 from wavelat.engine.blocks import circle_for, frames_in_reach, laps, samples_in_reach
 from wavelat.engine.framing import overlaps
-from wavelat.engine.narrow import Circle, Narrow
+from wavelat.engine.narrow import Circle, Narrow, own_mirrors
 from wavelat.engine.plan import Plan
 
 _KEPT_SIZES = 4
@@ -136,7 +136,7 @@ class TensorPlan:
             half = spectra.new_zeros(signals, circle.size * plan.hop // 2 + 1)
             half[:, constants.bins[:split]] = spectrum[:, :split].conj_physical()
             half[:, constants.bins[split:]] += spectrum[:, split:]
-            for index in narrow.own_mirrors(circle.size):
+            for index in own_mirrors(circle.size * plan.hop):
                 half[:, index] = 2 * half[:, index].real  # not every device's inverse FFT ignores the imaginary part
             samples = torch.fft.irfft(half, circle.size * plan.hop)[:, : circle.hops * plan.hop]
             _add(y, samples, place.time + circle.origin * plan.hop, period)
@@ -157,7 +157,7 @@ class TensorPlan:
     def _spectral_for(self, narrow: Narrow, size: int) -> _Spectral:
         if (constants := self._spectral.get(size)) is None:
             windows = [(item.rows, item.fold, self._tensor(item.values[:, None])) for item in narrow.windows(size)]
-            direct, mirrored = narrow.bins(size)
+            direct, mirrored = narrow.bins(size, narrow.hop)
             constants = _Spectral(self._tensor(np.concatenate([direct, mirrored])), len(direct), windows)
             self._spectral = dict([*self._spectral.items()][1 - _KEPT_SIZES :]) | {size: constants}
         return constants

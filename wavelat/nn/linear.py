@@ -16,10 +16,8 @@ from weakref import WeakValueDictionary
 import torch
 from torch import Tensor
 
-from wavelat.config.keys import BankSettings
 from wavelat.frames.kernels import Kernels
 from wavelat.nn.engine import Placement, TensorPlan
-from wavelat.transform.design import resolve
 
 _by_name: "WeakValueDictionary[str, Plans]" = WeakValueDictionary()
 _precision_lock = threading.Lock()
@@ -30,7 +28,7 @@ class Plans:
 
     def __init__(self, settings: dict[str, Any]) -> None:
         self._settings = settings
-        self._kernels = Kernels(resolve(BankSettings(**settings)))
+        self._kernels = Kernels.of(settings)
         self._made: dict[tuple[object, ...], TensorPlan] = {}
         self.name = json.dumps(settings, default=lambda function: f"custom at {id(self)}")
         _by_name.setdefault(self.name, self)

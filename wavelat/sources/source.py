@@ -39,7 +39,7 @@ class Whole:
 
 @dataclass(frozen=True)
 class Source:
-    """One of `frames`, `whole` and `signal` may be called, once."""
+    """One of `frames`, `whole` and `audio` may be used, once."""
 
     transform: Transform
     sample_rate: float
@@ -50,7 +50,7 @@ class Source:
     magnitude: bool
     frames: Callable[[float | None, Progress], Frames]  # takes the tolerance of the analysis, and reports its set-up
     whole: Callable[[], Whole]
-    signal: Callable[[], Array] | None = None  # if it is audio
+    audio: Audio | None = None  # if that is what it is
     bins: Bins | None = None  # if it is a log-frequency view, whose magnitudes take the place of coefficients
     speakers: Speakers = None
 
@@ -72,8 +72,11 @@ class Source:
 
     def tracked(self, stage: str, progress: Progress = no_progress, tolerance: float | None = None) -> Frames:
         """`frames`, reporting how far they have come."""
+        return self.reported(self.frames(tolerance, progress), stage, progress)
+
+    def reported(self, frames: Frames, stage: str, progress: Progress) -> Frames:
         done = 0
-        for block, length in self.frames(tolerance, progress):
+        for block, length in frames:
             yield block, length
             done += block.shape[-1] * self.matrix.hop
             if self.length:
@@ -186,7 +189,7 @@ def _from_audio(audio: Audio, transform: Transform) -> Source:
         False,
         frames,
         whole,
-        audio.read,
+        audio,
         speakers=audio.speakers,
     )
     return result

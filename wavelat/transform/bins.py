@@ -86,8 +86,11 @@ class Bins:
     def used_rows(self) -> range:
         return range(self.poolings[0].rows.start, self.poolings[-1].rows.stop)
 
-    def pool(self, c: Array) -> Array:
-        """Coefficients or their magnitudes, (signals, rows, frames), to magnitudes, (signals, bins, frames)."""
+    def pool(self, c: Array, first_row: int = 0) -> Array:
+        """Coefficients or their magnitudes, (signals, rows, frames), to magnitudes, (signals, bins, frames).
+
+        `c` may hold only the `used_rows`, from `first_row` on.
+        """
         real, parts = c.real.dtype, 2 if c.dtype.kind == "c" else 1
         result = np.empty((len(c), c.shape[2], self.count), real)
         # Squaring real and imaginary parts alike, and adding them in the product, is quicker than |c|².
@@ -96,7 +99,7 @@ class Bins:
         def run(block: tuple[int, slice]) -> None:
             squares = np.square(np.ascontiguousarray(c.swapaxes(1, 2)[block]).view(real))
             for pooling, matrix in zip(self.poolings, weights, strict=True):
-                used = squares[:, parts * pooling.rows.start : parts * pooling.rows.stop]
+                used = squares[:, parts * (pooling.rows.start - first_row) : parts * (pooling.rows.stop - first_row)]
                 np.matmul(used, matrix, out=result[block][:, pooling.bins])
             np.sqrt(result[block], out=result[block])
 

@@ -65,10 +65,14 @@ def stream_frames(
         signal = np.concatenate(list(blocks), axis=-1)
         yield transform.analyze(signal, tolerance=tolerance), signal.shape[-1]
         return
-    stream, length = transform.analyzer(tolerance=tolerance, progress=progress), 0
+    yield from pushed(transform.analyzer(tolerance=tolerance, progress=progress), transform.grid, blocks)
+
+
+def pushed(stream: FrameStream, grid: Grid, blocks: Iterable[Array]) -> Frames:
+    length = 0
     for block in blocks:
         # A small hop makes many coefficients of few samples, so the frames are what is rationed.
-        step = transform.hop * max(32, _BLOCK_VALUES // (len(block) * len(transform.grid.rows)))
+        step = grid.hop * max(32, _BLOCK_VALUES // (len(block) * len(grid.rows)))
         for start in range(0, block.shape[-1], step):
             yield stream.push(block[:, start : start + step]), None
         length += block.shape[-1]

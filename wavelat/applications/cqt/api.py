@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Iterator
 
 from wavelat.applications.cqt.defaults import CqtDefaults
+from wavelat.applications.cqt.pooling import view_frames
 from wavelat.base.arrays import REAL, Array, as_signal
 from wavelat.base.progress import Progress, no_progress
 from wavelat.coefficients import Coefficients
@@ -77,27 +77,11 @@ def bins_of(source: Source, count: int | None) -> Bins:
     return source.bins or Bins(source.grid, count)
 
 
-def view_frames(source: Source, bins: Bins, progress: Progress) -> Iterator[Array]:
-    """Blocks of magnitudes, (audio channels, bins, frames), without the frames of the boundary."""
-    if source.bins:
-        yield from (block for block, _ in source.tracked("reading", progress))
-        return
-    frame, opening = -bins.bank.pad, None
-    for block, length in source.tracked("analysis", progress):
-        stop = block.shape[2] if length is None else max(bins.frames(length) - frame, 0)
-        if (inside := block[..., max(-frame, 0) : stop]).size:
-            yield (pooled := bins.pool(inside))
-            opening = pooled[..., :1] if opening is None else opening
-        frame += block.shape[2]
-    if opening is not None and frame < bins.frames(length or 0):  # a period of whole hops ends on its first frame
-        yield opening
-
-
 def _kept(source: Source) -> tuple[Array | Coefficients | None, Source]:
     """What the view needs to return to sound, safe from later changes to a file, and the same as a source."""
     bank = source.bank
-    if source.signal:
-        signal = source.signal()
+    if source.audio:
+        signal = source.audio.read()
         return signal, from_signal(signal, source.sample_rate, bank)
     if source.magnitude:
         return None, source

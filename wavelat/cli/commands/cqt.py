@@ -59,7 +59,8 @@ def _view_file(
 ) -> tasks.Outcome:
     import numpy as np
 
-    from wavelat.applications.cqt.api import bins_of, view_frames
+    from wavelat.applications.cqt.api import bins_of
+    from wavelat.applications.cqt.pooling import view_frames
     from wavelat.base.atomic import scratch_folder
     from wavelat.cli import describe
     from wavelat.io.view_file import ViewHeader, write_view
