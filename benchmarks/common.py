@@ -4,16 +4,20 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import soundfile
 import soxr
 from matplotlib.figure import Figure
 
+import wavelat
 from wavelat.base.arrays import Array
 
 RATE = 44100
@@ -54,6 +58,30 @@ def race(jobs: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str,
             job()
             seconds[name].append(time.perf_counter() - start)
     return {name: float(np.median(values[1:])) for name, values in seconds.items()}
+
+
+def versus(name: str, ours: Callable[[], object], theirs: Callable[[], object], rounds: int = 7) -> list[Any]:
+    seconds = race({"ours": ours, "theirs": theirs}, rounds)
+    return [name, seconds["ours"], seconds["theirs"], f"{seconds['ours'] / seconds['theirs']:.2f}"]
+
+
+def trip(bank: "wavelat.FilterBank", x: Array) -> Array:
+    return bank.synthesize(bank.analyze(x), len(x))
+
+
+@contextmanager
+def empty_cache() -> Iterator[None]:
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, WAVELAT_CACHE_DIR=folder):
+        yield
+
+
+def first_trip(x: Array, **settings: Any) -> None:
+    """The round trip of a bank of which nothing is kept, in memory or on disk."""
+    from wavelat.frames import kernels
+
+    kernels._analysis_plans.cache_clear()
+    with empty_cache():
+        trip(wavelat.FilterBank(**settings), x)
 
 
 def run(*command: object) -> None:

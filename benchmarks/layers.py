@@ -52,11 +52,11 @@ def invertible(name: str, B: int) -> tuple[Callable[[Tensor], Tensor], Callable[
         return m, partial(m.synthesize, length=LENGTH)
     from cqt_pytorch import CQT
 
-    peer = CQT(8, B, RATE, block_length=LENGTH, power_of_2_length=True)
+    peer = CQT(9, B, RATE, block_length=LENGTH, power_of_2_length=True)
     return (lambda x: peer.encode(x[:, None])), (lambda c: peer.decode(c)[:, 0])
 
 
-def trip(forward: Callable[[Tensor], Tensor], inverse: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
+def both_ways(forward: Callable[[Tensor], Tensor], inverse: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
     return inverse(forward(x))
 
 
@@ -65,7 +65,7 @@ def peak_of_training_step(name: str, B: int, x: Tensor) -> float:
     there_and_back(torch.sin, x)
     before = psutil.Process().memory_info().rss
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
-    there_and_back(partial(trip, *invertible(name, B)), x)
+    there_and_back(partial(both_ways, *invertible(name, B)), x)
     peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
     return (1024 * int(peak.split()[1]) - before) / 1e6
 
@@ -74,7 +74,7 @@ def trip_rows(x: Tensor, folder: Path) -> Iterator[list[Any]]:
     names = ("wavelat", "cqt-pytorch")
     for B in (12, 36):
         pairs = {name: invertible(name, B) for name in names}
-        seconds = race({name: partial(there_and_back, partial(trip, *pair), x) for name, pair in pairs.items()})
+        seconds = race({name: partial(there_and_back, partial(both_ways, *pair), x) for name, pair in pairs.items()})
         for name, (forward, inverse) in pairs.items():
             c = forward(x)
             peak = json.loads(subprocess.check_output([sys.executable, __file__, folder, "--peak", name, str(B)]))

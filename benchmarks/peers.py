@@ -22,7 +22,7 @@ from wavelat.base.arrays import Array
 
 SAMPLES = 2**20
 MEMORY_CAP = 12 * 10**9
-NAMES = ("librosa.stft", "wavelat", "wavelat, double", "librosa.cqt", "cicuetea")
+NAMES = ("librosa.stft", "wavelat", "wavelat, double", "wavelat, 12 bins", "librosa.cqt", "cicuetea")
 
 
 def build(name: str) -> tuple[Callable[[Array], Any], Callable[[Any], Array]]:
@@ -30,7 +30,8 @@ def build(name: str) -> tuple[Callable[[Array], Any], Callable[[Any], Array]]:
     if name.startswith("wavelat"):
         import wavelat
 
-        bank, dtype = wavelat.FilterBank(), np.float64 if "double" in name else np.float32
+        bank = wavelat.FilterBank(bins_per_octave=12 if "bins" in name else None)
+        dtype = np.float64 if "double" in name else np.float32
         return lambda x: bank.analyze(x.astype(dtype, copy=False)), lambda c: bank.synthesize(c, SAMPLES)
     if name == "cicuetea":
         import cicuetea

@@ -64,7 +64,8 @@ def main() -> None:
     x, presets = music(parser.parse_args().audio, 30), ("default", "low-latency")
     print_machine()
     header = ["Bank", "Tolerance", "Analysis (ms)", "Synthesis (ms)", "Error", "Real-time factor", "99th percentile"]
-    print_table(header, (stream_row(preset, tolerance, x) for preset in presets for tolerance in (None, 1e-4, 1e-2)))
+    cases = [(preset, tolerance) for preset in (*presets, "music") for tolerance in (None, 1e-4, 1e-2)]
+    print_table(header, (stream_row(*case, x) for case in cases))
     print_table(["Bank", "L_W", "Real products a frame, paper's count", "wavelat"], map(count_row, presets))
     median, most = np.percentile(1000 * online_delays(x), [50, 100])
     print(f"Online onsets are reported {median:.0f} ms after their time (median), {most:.0f} ms at most.")

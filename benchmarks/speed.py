@@ -1,4 +1,4 @@
-"""Speed against librosa's STFT, as ratios within one run.
+"""Speed against the STFTs of PyTorch and librosa, as ratios within one run.
 
 python benchmarks/speed.py AUDIO_DIR
 """
@@ -15,12 +15,25 @@ from typing import Any
 import librosa
 import numpy as np
 import soundfile
-from common import RATE, WAVELAT, music, print_machine, print_table, race, relative_error, run
+import torch
+from common import (
+    RATE,
+    WAVELAT,
+    empty_cache,
+    first_trip,
+    music,
+    print_machine,
+    print_table,
+    race,
+    relative_error,
+    run,
+    trip,
+    versus,
+)
 from threadpoolctl import threadpool_limits
 
 import wavelat
 from wavelat.base.arrays import Array
-from wavelat.frames import kernels
 
 PEER_SCRIPT = (
     "import sys, librosa, numpy, soundfile; x = soundfile.read(sys.argv[1], dtype='float32')[0];"
@@ -37,21 +50,6 @@ def stft_trip(x: Array, hop: int = 384) -> Array:
     return librosa.istft(stft(x, hop), hop_length=hop, length=len(x))
 
 
-def trip(bank: wavelat.FilterBank, x: Array) -> Array:
-    return bank.synthesize(bank.analyze(x), len(x))
-
-
-def versus(name: str, ours: Any, theirs: Any, rounds: int = 7) -> list[Any]:
-    seconds = race({"ours": ours, "theirs": theirs}, rounds)
-    return [name, seconds["ours"], seconds["theirs"], f"{seconds['ours'] / seconds['theirs']:.2f}"]
-
-
-def first_use(x: Array, folder: str) -> None:
-    os.environ["WAVELAT_CACHE_DIR"] = tempfile.mkdtemp(dir=folder)
-    kernels._analysis_plans.cache_clear()
-    trip(wavelat.FilterBank(), x)
-
-
 def griffinlim_iteration(x: Array) -> list[Any]:
     """The difference between a long and a short run, so that set-up counts on neither side."""
     magnitude = np.abs(stft(x, 512))
@@ -62,11 +60,30 @@ def griffinlim_iteration(x: Array) -> list[Any]:
     return ["One `griffinlim` iteration, 5 s, oversampling 3", ours, theirs, f"{ours / theirs:.2f}"]
 
 
-def targets(x: Array, folder: str) -> Rows:
-    bank = wavelat.FilterBank()
-    yield versus("Analysis against `stft`", partial(bank.analyze, x), partial(stft, x), 15)
-    yield versus("Round trip against `stft` + `istft`", partial(trip, bank, x), partial(stft_trip, x), 15)
-    yield versus("First round trip of a new bank", partial(first_use, x, folder), partial(stft_trip, x))
+def against_torch(x: Array) -> Rows:
+    bank, tensor, window = wavelat.FilterBank(), torch.from_numpy(x), torch.hann_window(1536)
+    forward = partial(torch.stft, tensor, 1536, 384, window=window, return_complex=True)
+
+    def both() -> None:
+        torch.istft(forward(), 1536, 384, window=window, length=len(x))
+
+    most = torch.get_num_threads()
+    for threads in (1, most):
+        torch.set_num_threads(threads)
+        with threadpool_limits(threads, "blas"):
+            for row in (
+                versus("Analysis against `torch.stft`", partial(bank.analyze, x), forward, 15),
+                versus("Round trip against `torch.stft` + `istft`", partial(trip, bank, x), both, 15),
+            ):
+                yield [*row, f"{threads} and {threads}"]
+
+
+def against_librosa(x: Array, folder: str) -> Rows:
+    bank, double = wavelat.FilterBank(), x.astype(np.float64)
+    yield versus("Analysis against `librosa.stft`", partial(bank.analyze, x), partial(stft, x), 15)
+    yield versus("Round trip against its `stft` + `istft`", partial(trip, bank, x), partial(stft_trip, x), 15)
+    yield versus("The same in double precision", partial(trip, bank, double), partial(stft_trip, double))
+    yield versus("First round trip of a new bank, against the same", partial(first_trip, x), partial(stft_trip, x))
     yield griffinlim_iteration(x[: 5 * RATE])
     os.chdir(folder)
     soundfile.write("song.wav", x, RATE)
@@ -80,6 +97,15 @@ def targets(x: Array, folder: str) -> Rows:
             run(sys.executable, "-c", PEER_SCRIPT, "song.wav", Path(out, "song.npz"))
 
     yield versus("`wavelat analyze` against a librosa script", partial(analyze, "song.wav"), peer)
+    soundfile.write("second.wav", x[:RATE], RATE)
+
+    def cold(*arguments: str) -> None:
+        with empty_cache():
+            analyze("second.wav", *arguments)
+
+    yield versus(
+        "`analyze --fmin 32.7` on 1 s, uncached, against the default bank", partial(cold, "--fmin", "32.7"), cold
+    )
     numpy_import = partial(run, sys.executable, "-c", "import numpy")
     yield versus("`wavelat --help` against `import numpy`", partial(run, WAVELAT, "--help"), numpy_import, 15)
     clips = np.resize(x, (200, 10 * RATE))
@@ -93,15 +119,13 @@ def targets(x: Array, folder: str) -> Rows:
 
 def variants(x: Array) -> Rows:
     """The STFT has the same oversampling and precision in each row. It runs on one thread in any case."""
-    cases = [(red, "single", None) for red in (1.2, 2, 4, 8)] + [(4, "double", None), (4, "single", 1)]
-    for red, precision, threads in cases:
+    for red, precision in [*((red, "single") for red in (1.2, 2, 4, 8)), (4, "double")]:
         bank, hop = wavelat.FilterBank(red=red), round(1536 / red)
         signal = x.astype(np.float32 if precision == "single" else np.float64)
         ours = {"analysis": partial(bank.analyze, signal), "trip": partial(trip, bank, signal)}
-        with threadpool_limits(threads):
-            seconds = race(ours | {"stft": partial(stft, signal, hop), "both": partial(stft_trip, signal, hop)}, 5)
+        seconds = race(ours | {"stft": partial(stft, signal, hop), "both": partial(stft_trip, signal, hop)}, 5)
         ratios = f"{seconds['analysis'] / seconds['stft']:.2f}", f"{seconds['trip'] / seconds['both']:.2f}"
-        yield [red, precision, threads or os.cpu_count(), *ratios, f"{relative_error(trip(bank, signal), signal):.1e}"]
+        yield [red, precision, *ratios, f"{relative_error(trip(bank, signal), signal):.1e}"]
 
 
 def share_of_peak(x: Array) -> Rows:
@@ -122,8 +146,9 @@ def main() -> None:
     x = music(parser.parse_args().audio, 180)
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        print_table(["", "wavelat (s)", "Peer (s)", "Ratio"], targets(x, folder))
-        print_table(["Oversampling", "Precision", "Threads", "Analysis", "Round trip", "Error"], variants(x))
+        print_table(["", "wavelat (s)", "Peer (s)", "Ratio", "Threads"], against_torch(x))
+        print_table(["", "wavelat (s)", "Peer (s)", "Ratio"], against_librosa(x, folder))
+        print_table(["Oversampling", "Precision", "Analysis", "Round trip", "Error"], variants(x))
         print_table(["", "Products per sample", "GFLOP/s", "Peak GFLOP/s", "Share"], share_of_peak(x))
 
 

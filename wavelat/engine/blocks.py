@@ -5,6 +5,7 @@ that fit the processor's cache, and the blocks are shared among threads.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ _BLOCK_VALUES = 200_000  # coefficients in a block
 
 Block = tuple[slice, slice]  # signals and frames
 Report = Callable[[float], None] | None
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -37,7 +39,7 @@ def synthesize_whole(plan: Plan, framing: Framing, c: Array, length: int, report
 
 def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None = None, report: Report = None) -> Array:
     """`frames` frames of `x`, the first at sample `time`. Outside, `x` is zero or repeats with `period`."""
-    tiling, narrow, hop = plan.tiling, plan.narrow, plan.hop
+    tiling, hop = plan.tiling, plan.hop
     c = np.empty((len(x), frames, plan.channels), np.result_type(plan.dtype, np.complex64))
     heard = range(frames) if period else frames_in_reach(plan, time, frames, x.shape[1])
     c[:, : heard.start] = c[:, heard.stop :] = 0
@@ -47,25 +49,25 @@ def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None 
         samples = _segment(x[signals], *samples_in_reach(plan, time, span), period)
         np.take(products.analyze(tiling, samples), plan.sources, 2, c[block], "clip")
 
-    def by_fft(block: Block) -> None:
-        assert narrow
+    def by_fft(work: tuple[Narrow, Block]) -> None:
+        narrow, block = work
         signals, span = block
         circle = circle_for(narrow, span, time, x.shape[1], period)
         first = time + circle.origin * hop
         values = narrow.analyze(_segment(x[signals], first, first + circle.hops * hop, period), circle.size)
         for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
-            c[block][:, ours, : narrow.count] = values[..., theirs].swapaxes(1, 2)
+            c[block][:, ours, narrow.rows] = values[..., theirs].swapaxes(1, 2)
 
     for _ in _run(by_products, _product_blocks(plan, len(x), heard), report):
         pass
-    for _ in _run(by_fft, _fft_blocks(narrow, len(x), frames), None):
+    for _ in _run(by_fft, _fft_blocks(plan, len(x), frames), None):
         pass
     return c
 
 
 def synthesize(plan: Plan, c: Array, time: int, length: int, *, periodic: bool = False, report: Report = None) -> Array:
     """The transpose of `analyze`: `length` samples, which are one period if `periodic`. Callers check for NaN."""
-    tiling, narrow, hop = plan.tiling, plan.narrow, plan.hop
+    tiling, hop = plan.tiling, plan.hop
     frames, period = c.shape[1], length if periodic else None
     complex_type = np.result_type(plan.dtype, np.complex64)
     heard = range(frames) if periodic else frames_in_reach(plan, time, frames, length)
@@ -77,24 +79,21 @@ def synthesize(plan: Plan, c: Array, time: int, length: int, *, periodic: bool =
         return block[0], samples_in_reach(plan, time, block[1])[0], products.synthesize(tiling, part)
 
     @np.errstate(invalid="ignore", over="ignore")
-    def by_fft(block: Block) -> tuple[slice, int, Array]:
-        assert narrow
+    def by_fft(work: tuple[Narrow, Block]) -> tuple[slice, int, Array]:
+        narrow, block = work
         signals, span = block
-        circle, part = circle_for(narrow, span, time, length, period), c[block][..., : narrow.count]
+        circle, part = circle_for(narrow, span, time, length, period), c[block][..., narrow.rows]
         values = np.zeros((len(part), narrow.count, circle.size), complex_type)
         for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
             values[..., theirs] += part[:, ours].swapaxes(1, 2)
         return signals, time + circle.origin * hop, narrow.synthesize(values, circle.hops)
 
     y = np.zeros((len(c), length), plan.dtype)
-    for work, blocks, told in (
-        (by_products, _product_blocks(plan, len(c), heard), report),
-        (by_fft, _fft_blocks(narrow, len(c), frames), None),
-    ):
-        for signals, start, samples in _run(work, blocks, told):
-            with np.errstate(invalid="ignore", over="ignore"):
-                for ours, theirs in overlaps(start, samples.shape[1], length, period):
-                    y[signals, theirs] += samples[:, ours]
+    products_done = _run(by_products, _product_blocks(plan, len(c), heard), report)
+    for signals, start, samples in chain(products_done, _run(by_fft, _fft_blocks(plan, len(c), frames), None)):
+        with np.errstate(invalid="ignore", over="ignore"):
+            for ours, theirs in overlaps(start, samples.shape[1], length, period):
+                y[signals, theirs] += samples[:, ours]
     return y
 
 
@@ -117,7 +116,7 @@ def circle_for(narrow: Narrow, span: slice, time: int, length: int, period: int 
     return circle if circle.size < hops else Circle(0, hops, hops)  # a short period is its own block
 
 
-def _run(work: Callable[[Block], Result], blocks: Sequence[Block], report: Report) -> Iterator[Result]:
+def _run(work: Callable[[Item], Result], blocks: Sequence[Item], report: Report) -> Iterator[Result]:
     for done, result in enumerate(each(work, blocks) if blocks else (), 1):
         yield result
         if report:
@@ -137,12 +136,13 @@ def _product_blocks(plan: Plan, signals: int, frames: range) -> list[Block]:
     ]
 
 
-def _fft_blocks(narrow: Narrow | None, signals: int, frames: int) -> list[Block]:
-    if not (narrow and frames):
-        return []
-    together = max(1, _BLOCK_VALUES // (narrow.count * (frames + narrow.stop - narrow.first)))
-    spans = narrow.spans(frames)
-    return [(slice(signal, signal + together), span) for signal in range(0, signals, together) for span in spans]
+def _fft_blocks(plan: Plan, signals: int, frames: int) -> list[tuple[Narrow, Block]]:
+    blocks = []
+    for narrow in plan.narrow:
+        together = max(1, _BLOCK_VALUES // (narrow.count * (frames + narrow.stop - narrow.first)))
+        for signal in range(0, signals, together):
+            blocks += [(narrow, (slice(signal, signal + together), span)) for span in narrow.spans(frames)]
+    return blocks
 
 
 def laps(start: int, count: int, size: int) -> Iterator[tuple[slice, slice]]:

@@ -5,9 +5,12 @@ value a hop lays all folds on top of each other. So for a block of N hops that r
 are the inverse FFT, of N points, of the sum over the few folds that it touches of spectrum times response.
 """
 
+import math
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -17,6 +20,7 @@ from wavelat.engine.filters import support
 
 _FAST_SIZES = (8, 9, 10, 12, 15)  # times a power of two. With few sizes, blocks share their windows
 _LEAST_BLOCK = 512  # frames
+_SHORTER = 3
 _KEPT_SIZES = 3
 
 
@@ -27,7 +31,7 @@ class NarrowGroup:
     first: int  # the hop in which their taps begin, counted from the frame's
     fold: int  # the lowest of the folds
     taps: Array  # (rows, hops, folds)
-    touched: Array  # (rows, folds): whether this row matters in this fold
+    bands: Array  # (rows, 2): where each begins and ends, in folds
 
     def spectra(self, size: int) -> Array:
         """(rows, folds, size): the responses at `size` frequencies in each fold."""
@@ -40,23 +44,23 @@ class NarrowGroup:
 
 def narrow_group(spectra: Array, fold: int, tolerance: float) -> NarrowGroup:
     """The filters whose responses from `fold` on are `spectra`, (rows, folds, size), without needless tails."""
-    energy = np.sum(spectra.real**2 + spectra.imag**2, axis=2)
-    spans = np.array([support(np.sqrt(row), tolerance / 2) for row in energy])
-    low, high = int(spans[:, 0].min()), int(spans[:, 1].max())
-    touched = (spans[:, :1] <= np.arange(low, high)) & (np.arange(low, high) < spans[:, 1:])
-    rows, _, size = spectra.shape
+    rows, folds, size = spectra.shape
+    spans = np.array([support(row, tolerance / 2) for row in spectra.reshape(rows, -1)])
+    bands = np.clip((spans + np.array([-1, 0])) / size, 0, folds)
+    low, high = math.floor(bands.min()), math.ceil(bands.max())
     taps = np.fft.ifft(np.roll(spectra[:, low:high], fold + low, axis=1).reshape(rows, -1)).reshape(rows, size, -1)
     taps = np.roll(taps, size // 2, axis=1)
     spans = np.array([support(row, tolerance / 2) for row in np.linalg.norm(taps, axis=2)])
     first, stop = int(spans[:, 0].min()), int(spans[:, 1].max())
-    return NarrowGroup(first - size // 2, fold + low, taps[:, first:stop].copy(), touched)
+    return NarrowGroup(first - size // 2, fold + low, taps[:, first:stop].copy(), fold + bands)
 
 
 @dataclass(frozen=True)
 class Window:
     rows: slice
     fold: int  # its place in `Narrow.folds`
-    values: Array  # (rows, size): conjugate responses over the hop
+    bins: slice  # within the fold
+    values: Array  # (rows, bins): conjugate responses over the hop
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,10 @@ class Circle:
 
 @dataclass(frozen=True, eq=False)
 class Narrow:
+    """Rows that share their blocks."""
+
     hop: int
+    row: int  # the lowest, counted from the plan's
     single: bool  # the precision that it runs in
     groups: tuple[NarrowGroup, ...]  # from the lowest row up
     _windows: dict[int, list[Window]] = field(default_factory=dict, init=False, repr=False)
@@ -84,6 +91,10 @@ class Narrow:
         return sum(len(group.taps) for group in self.groups)
 
     @property
+    def rows(self) -> slice:
+        return slice(self.row, self.row + self.count)
+
+    @property
     def first(self) -> int:
         """The first hop that a frame touches, counted from its own."""
         return min(group.first for group in self.groups)
@@ -95,8 +106,9 @@ class Narrow:
     @cached_property
     def folds(self) -> list[int]:
         """Those that any row touches, rising. Frequency is periodic, so the negative ones come last."""
-        touched = (group.fold + np.flatnonzero(group.touched.any(axis=0)) for group in self.groups)
-        return sorted({int(fold) % self.hop for folds in touched for fold in folds})
+        return sorted(
+            {(group.fold + index) % self.hop for group in self.groups for index in range(group.taps.shape[2])}
+        )
 
     @cached_property
     def _decimator(self) -> Decimator | None:
@@ -133,15 +145,15 @@ class Narrow:
     def _make_windows(self, size: int) -> list[Window]:
         windows, row = [], 0
         for group in self.groups:
-            spectra = group.spectra(size).conj() / self.hop
-            for index in np.flatnonzero(group.touched.any(axis=0)).tolist():
-                first, last = np.flatnonzero(group.touched[:, index])[[0, -1]].tolist()
-                values = spectra[first : last + 1, index].astype(self.dtype)
-                windows.append(
-                    Window(
-                        slice(row + first, row + last + 1), self.folds.index((group.fold + index) % self.hop), values
-                    )
-                )
+            spectra = group.spectra(size)
+            for index in range(spectra.shape[1]):
+                bands = np.clip(group.bands - (group.fold + index), 0, 1)
+                if len(inside := np.flatnonzero(bands[:, 0] < bands[:, 1])):
+                    first, stop = int(inside[0]), int(inside[-1]) + 1
+                    bins = slice(math.floor(bands[inside].min() * size), math.ceil(bands[inside].max() * size))
+                    values = (spectra[first:stop, index, bins].conj() / self.hop).astype(self.dtype)
+                    place = self.folds.index((group.fold + index) % self.hop)
+                    windows.append(Window(slice(row + first, row + stop), place, bins, values))
             row += len(spectra)
         return windows
 
@@ -152,7 +164,7 @@ class Narrow:
         by_fold = np.concatenate([half[:, direct], half[:, mirrored].conj()], axis=1).reshape(len(x), -1, 1, size)
         c = np.zeros((len(x), self.count, size), self.dtype)
         for window in self.windows(size):
-            c[:, window.rows] += window.values * by_fold[:, window.fold]
+            c[:, window.rows, window.bins] += window.values * by_fold[:, window.fold, :, window.bins]
         return np.fft.ifft(c, out=c)
 
     def synthesize(self, c: Array, hops: int) -> Array:
@@ -162,7 +174,7 @@ class Narrow:
         np.fft.ifft(np.conjugate(c, out=c), out=c)
         by_fold = np.zeros((signals, len(self.folds), size), self.dtype)
         for window in self.windows(size):
-            by_fold[:, window.fold] += (window.values * c[:, window.rows]).sum(axis=1)
+            by_fold[:, window.fold, window.bins] += (window.values * c[:, window.rows, window.bins]).sum(axis=1)
         rate = self._decimator.rate if self._decimator else self.hop
         length, (direct, mirrored) = size * rate, self.bins(size, rate)
         spectrum = by_fold.reshape(signals, -1) * (length / 2)
@@ -172,6 +184,18 @@ class Narrow:
         half[:, own_mirrors(length)] *= 2
         y = np.fft.irfft(half, length)
         return self._decimator.up(y, hops) if self._decimator else y[:, : hops * self.hop]
+
+
+def share_blocks(groups: Sequence[NarrowGroup], hop: int, single: bool) -> tuple[Narrow, ...]:
+    """Blocks overlap by their longest filter. Where that costs much, far shorter ones get blocks of their own."""
+    parts: list[list[NarrowGroup]] = []
+    for group in groups:
+        longest = parts[-1][0].taps.shape[1] if parts else math.inf
+        if longest > max(_LEAST_BLOCK // 2, _SHORTER * group.taps.shape[1]):
+            parts.append([])
+        parts[-1].append(group)
+    firsts = accumulate((sum(len(group.taps) for group in part) for part in parts), initial=0)
+    return tuple(Narrow(hop, row, single, tuple(part)) for row, part in zip(firsts, parts, strict=False))
 
 
 def own_mirrors(length: int) -> list[int]:

@@ -15,7 +15,7 @@ class Plan:
     """The lowest rows may take the FFT path. All others are matrix products."""
 
     tiling: Tiling
-    narrow: Narrow | None = None
+    narrow: tuple[Narrow, ...]
 
     @property
     def hop(self) -> int:
@@ -25,21 +25,21 @@ class Plan:
     def dtype(self) -> np.dtype:
         return self.tiling.dtype
 
-    @property
+    @cached_property
     def start(self) -> int:
         """The first sample that a frame touches, counted from the frame's time."""
-        early = self.tiling.start - self.narrow.first * self.hop if self.narrow else 0
+        early = max((self.tiling.start - part.first * self.hop for part in self.narrow), default=0)
         return self.tiling.start - self._whole_hops(early)
 
-    @property
+    @cached_property
     def stop(self) -> int:
         """The end of those samples, a whole number of hops from `start`."""
-        late = self.narrow.stop * self.hop - self.tiling.stop if self.narrow else 0
+        late = max((part.stop * self.hop - self.tiling.stop for part in self.narrow), default=0)
         return self.tiling.stop + self._whole_hops(late)
 
     @property
     def narrow_count(self) -> int:
-        return self.narrow.count if self.narrow else 0
+        return sum(part.count for part in self.narrow)
 
     @property
     def channels(self) -> int:

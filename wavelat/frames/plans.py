@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from wavelat.base.progress import Progress, no_progress
-from wavelat.engine.narrow import Narrow, NarrowGroup
+from wavelat.engine.narrow import NarrowGroup, share_blocks
 from wavelat.engine.plan import Plan
 from wavelat.engine.threads import each
 from wavelat.engine.tiling import Tiling, make_tiling
@@ -86,4 +86,4 @@ def _polyphase(design: Design, tolerance: float) -> Polyphase:
 
 
 def _joined(tiling: Tiling, groups: list[NarrowGroup]) -> Plan:
-    return Plan(tiling, Narrow(tiling.hop, bool(tiling.dtype == np.float32), tuple(groups)) if groups else None)
+    return Plan(tiling, share_blocks(groups, tiling.hop, bool(tiling.dtype == np.float32)))

@@ -17,7 +17,7 @@ from wavelat.engine.framing import overlaps
 from wavelat.engine.narrow import Circle, Narrow, own_mirrors
 from wavelat.engine.plan import Plan
 
-_KEPT_SIZES = 4
+_KEPT_SIZES = 12
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class _Spectral:
 
     bins: Tensor  # where the folds lie in the signal's spectrum
     direct: int  # how many of those come as they are, before the mirror images
-    windows: list[tuple[slice, int, Tensor]]
+    windows: list[tuple[slice, int, slice, Tensor]]
 
 
 class TensorPlan:
@@ -72,7 +72,7 @@ class TensorPlan:
                 for ours, theirs in laps(tile.offset, len(tile.taps), width)
             ]
             self._bands.append((None if band.basis is None else self._tensor(band.basis), pieces))
-        self._spectral: dict[int, _Spectral] = {}
+        self._spectral: dict[tuple[int, int], _Spectral] = {}
 
     def analyze(self, x: Tensor, place: Placement) -> Tensor:
         plan, period = self._plan, place.period(self._plan.hop)
@@ -98,11 +98,11 @@ class TensorPlan:
             by_fold.imag[:, constants.direct :].neg_()
             by_fold = by_fold.view(len(x), -1, circle.size)
             spectra = half.new_zeros(narrow.count, len(x), circle.size)
-            for channels, fold, window in constants.windows:
-                spectra[channels].addcmul_(window, by_fold[:, fold])
+            for channels, fold, bins, window in constants.windows:
+                spectra[channels, :, bins].addcmul_(window, by_fold[:, fold, bins])
             values = torch.view_as_real(torch.fft.ifft(spectra)).movedim(3, 1)
             for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
-                c[: narrow.count, ..., span][..., ours] = values[..., theirs]
+                c[narrow.rows, ..., span][..., ours] = values[..., theirs]
         return c
 
     def synthesize(self, c: Tensor, place: Placement) -> Tensor:
@@ -125,13 +125,13 @@ class TensorPlan:
         for narrow, span, circle, constants in self._circles(place):
             values = c.new_zeros(narrow.count, signals, circle.size, 2)
             for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
-                values[:, :, theirs] += c[: narrow.count, ..., span][..., ours].movedim(1, 3)
+                values[:, :, theirs] += c[narrow.rows, ..., span][..., ours].movedim(1, 3)
             # Conjugate spectra, as in `Narrow`. Never by the lazy `conj`, which compiled code can lose in an operator.
             values[..., 1].neg_()
             spectra = torch.fft.ifft(torch.view_as_complex(values))
             by_fold = spectra.new_zeros(signals, len(narrow.folds), circle.size)
-            for channels, fold, window in constants.windows:
-                by_fold[:, fold] += (window * spectra[channels]).sum(dim=0)
+            for channels, fold, bins, window in constants.windows:
+                by_fold[:, fold, bins] += (window * spectra[channels, :, bins]).sum(dim=0)
             spectrum, split = by_fold.view(signals, -1) * (circle.size * plan.hop / 2), constants.direct
             half = spectra.new_zeros(signals, circle.size * plan.hop // 2 + 1)
             half[:, constants.bins[:split]] = spectrum[:, :split].conj_physical()
@@ -149,17 +149,19 @@ class TensorPlan:
         return slice(frames.start, frames.stop)
 
     def _circles(self, place: Placement) -> Iterator[tuple[Narrow, slice, Circle, _Spectral]]:
-        if narrow := self._plan.narrow:
+        for narrow in self._plan.narrow:
             for span in narrow.spans(place.frames):
                 circle = circle_for(narrow, span, place.time, place.length, place.period(narrow.hop))
                 yield narrow, span, circle, self._spectral_for(narrow, circle.size)
 
     def _spectral_for(self, narrow: Narrow, size: int) -> _Spectral:
-        if (constants := self._spectral.get(size)) is None:
-            windows = [(item.rows, item.fold, self._tensor(item.values[:, None])) for item in narrow.windows(size)]
+        if (constants := self._spectral.get((narrow.row, size))) is None:
+            windows = [
+                (item.rows, item.fold, item.bins, self._tensor(item.values[:, None])) for item in narrow.windows(size)
+            ]
             direct, mirrored = narrow.bins(size, narrow.hop)
             constants = _Spectral(self._tensor(np.concatenate([direct, mirrored])), len(direct), windows)
-            self._spectral = dict([*self._spectral.items()][1 - _KEPT_SIZES :]) | {size: constants}
+            self._spectral = dict([*self._spectral.items()][1 - _KEPT_SIZES :]) | {(narrow.row, size): constants}
         return constants
 
     def _tensor(self, array: Array) -> Tensor:
