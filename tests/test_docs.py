@@ -54,6 +54,8 @@ def test_shell_examples(page, recordings):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples(page, recordings, recwarn):
+    if page.name == "pytorch.md":
+        pytest.importorskip("torch")
     exec("".join(blocks(page, "python")), {})
     assert not [caught for caught in recwarn if caught.category is wavelat.WavelatWarning]
 
