@@ -17,7 +17,7 @@ from wavelat.transform.design import Design
 from wavelat.transform.filters import Responses, analysis_filters
 
 SINGULAR_RATIO = 1e6  # beyond it, rounding errors swamp the inverse
-REMEDY = "use kronecker or digital delays, a higher oversampling, or more compensation channels (M_C)"
+REMEDY = "use kronecker or digital delays, a higher oversampling, a lower Q, or more compensation channels (M_C)"
 SINGULAR = f"the bank is not invertible: {REMEDY}"
 NO_DECAY = f"the bank is not invertible in practice (its duals do not decay): {REMEDY}"
 _LEVEL = 1e-12  # of the filters' tails that are left out

@@ -89,7 +89,9 @@ class Pool:
         if self._hertz[0]:  # a view has nothing below its bins
             low = max(low, bottom)
         if low >= high:
-            raise ParameterError(f"the frequency range {low:g} to {high:g} Hz is empty: lower --freq-min")
+            raise ParameterError(
+                f"the frequency range {low:g} to {high:g} Hz is empty: lower --freq-min or raise --freq-max"
+            )
         edges = np.geomspace(low, high, ROWS + 1)
         channels = self._rows.nearest(edges / self._sr)
         rows = [self._power[a : b + 1, 1:-1].max(axis=0) for a, b in pairwise(channels)]

@@ -1,6 +1,7 @@
 """The scalogram, alone or above an onset detection."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,8 +16,9 @@ from wavelat.plotting.figure import hertz_ticks, new_figure, own_style
 from wavelat.plotting.pooling import COLUMNS, Picture
 
 DB_RANGE = 80.0
-_NAMED_CLASSES = (range(12), (0, 2, 4, 5, 7, 9, 11), (0, 4, 7), (0, 7), (0,))  # ever fewer pitch classes
-_MOST_NAMES = 26
+# Ever fewer notes: all, C E G, C G, C, and every other C.
+_NAMED_NOTES = ((12, range(12)), (12, (0, 4, 7)), (12, (0, 7)), (12, (0,)), (24, (0,)))
+_NAME_HEIGHT = 11  # points
 # The axes are placed by hand: with fewer pixels than the picture has cells, short events would drop out.
 _WIDTH, _LEFT, _SPAN = 12, 0.075, 0.82
 
@@ -82,8 +84,11 @@ def _note_ticks(axes: Axes, low: float, high: float) -> None:
     if len(numbers) < 2:
         _hertz_ticks(axes, low, high)
         return
-    choices = ([number for number in numbers if number % 12 in classes] for classes in _NAMED_CLASSES)
-    named = next((choice for choice in choices if len(choice) <= _MOST_NAMES), [n for n in numbers if n % 24 == 0])
+    semitone = axes.bbox.height / axes.figure.dpi * 72 / len(numbers)  # in points
+    for period, classes in _NAMED_NOTES:
+        named = [number for number in numbers if number % period in classes]
+        if all((upper - lower) * semitone >= _NAME_HEIGHT for lower, upper in pairwise(named)):
+            break
     axes.set_yticks([notes.note_hertz(number) for number in named], [notes.note_name(number) for number in named])
     axes.set_yticks([notes.note_hertz(number) for number in numbers], [], minor=True)
     axes.tick_params(axis="y", which="minor", length=1.5, width=0.4)
