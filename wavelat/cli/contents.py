@@ -15,7 +15,6 @@ from wavelat.cli import describe
 from wavelat.config import names
 from wavelat.config.files import read_config
 from wavelat.errors import WavelatError
-from wavelat.filterbank import FilterBank
 from wavelat.io import labels
 from wavelat.io.audio.reader import InputFile, Selection, open_audio, open_file
 from wavelat.io.coefs_file import CoefsReader
@@ -91,9 +90,9 @@ def _factors(file: IO[bytes], _progress: Progress) -> Record:
     factors, origin, version = load_factors(file)
     record = {"kind": "factors", "format_version": version, "k": factors.k, "iterations": len(factors.cost)}
     record |= {"shape": (len(factors.W), factors.H.shape[1]), "sample_rate": origin.sample_rate}
-    record |= {"selection": asdict(origin.selection), "transform": origin.transform}
+    record |= {"selection": asdict(origin.selection), "divergence": factors.divergence, "transform": origin.transform}
     if origin.transform == "wavelet":
-        return record | describe.bank_record(FilterBank(**origin.settings))
+        return record | describe.bank_record(origin.bank())
     return record | {"settings": origin.settings}
 
 

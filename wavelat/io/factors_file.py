@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import PathLike, atomic_output
 from wavelat.config.keys import BANK_KEYS
-from wavelat.errors import WavelatError
+from wavelat.errors import WavelatError, brief
+from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import Selection
 from wavelat.io.npz import Archive, write_npz
+from wavelat.io.stored_bank import stored_bank
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # for Kullback-Leibler factors and musical banks. All others are written as version 1
 MAX_COMPONENTS = 999
 _MAX_BYTES = 2**30
 
@@ -29,6 +31,7 @@ class Factors:
     H: Array
     cost: Array
     profile: Array | None = None  # of the recording, to know it again by
+    divergence: str = "is"  # WH models the power, or for "kl" the magnitudes
 
     @property
     def k(self) -> int:
@@ -43,6 +46,14 @@ class Origin:
     settings: dict[str, Any]
     selection: Selection
     sample_rate: int
+
+    @property
+    def musical(self) -> bool:
+        return "bins_per_octave" in self.settings
+
+    def bank(self) -> FilterBank:
+        """If the transform is "wavelet"."""
+        return stored_bank(self.settings, "factors") if self.musical else FilterBank(**self.settings)
 
 
 def checked_factors(W: ArrayLike, H: ArrayLike, cost: ArrayLike) -> Factors:
@@ -59,8 +70,11 @@ def checked_factors(W: ArrayLike, H: ArrayLike, cost: ArrayLike) -> Factors:
 
 
 def write_factors(path: PathLike, factors: Factors, origin: Origin, frequencies: Array, times: Array) -> None:
-    arrays = {"format_version": FORMAT_VERSION, "config": json.dumps(asdict(origin))}
-    arrays |= {key: values for key, values in vars(factors).items() if values is not None}
+    version, config = 1, asdict(origin)
+    if factors.divergence != "is" or origin.musical:  # a reader of version 1 would pass over either, and go wrong
+        version, config = FORMAT_VERSION, config | {"divergence": factors.divergence}
+    arrays = {"format_version": version, "config": json.dumps(config)}
+    arrays |= {key: values for key, values in vars(factors).items() if isinstance(values, np.ndarray)}
     with atomic_output(path) as file, write_npz(file, arrays | {"frequencies": frequencies, "times": times}):
         pass
 
@@ -82,8 +96,10 @@ def load_factors(file: IO[bytes]) -> tuple[Factors, Origin, int]:
             factors = replace(factors, profile=profile)
     config = archive.table("config")
     try:
-        settings = {key: config["settings"][key] for key in BANK_KEYS if key in config["settings"]}
+        settings = {key: value for key, value in config["settings"].items() if key in (*BANK_KEYS, "sr")}
         origin = Origin(config["transform"], settings, Selection(**config["selection"]), config["sample_rate"])
-    except (KeyError, TypeError):
+    except (AttributeError, KeyError, TypeError):
         raise WavelatError("its config is damaged: run nmf again") from None
-    return factors, origin, archive.version
+    if (divergence := config.get("divergence", "is")) not in ("is", "kl"):
+        raise WavelatError(f"its config names the unknown divergence {brief(divergence)}: run nmf again")
+    return replace(factors, divergence=divergence), origin, archive.version

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from wavelat.base.arrays import Array
 from wavelat.plotting.figure import hertz_ticks, new_figure, own_style
+from wavelat.transform.grid import Rows
 
 MAX_ROWS = 40
 _OUTLINE_POINTS = 1200
+_LOWEST_HEARD = 20  # hertz
 
 
 @own_style()
@@ -29,9 +32,23 @@ def outline(signal: Array, sr: float) -> Array:
     return np.stack([starts / sr, lowest.min(axis=0), highest.max(axis=0)])
 
 
+def densities(power: Array, rows: Rows, sr: float) -> tuple[Array, Array]:
+    """The spectra `power`, (rows, k), as they are drawn, and their frequencies.
+
+    A musical bank's rows are weaker where they lie closer, so its spectra are per hertz: white noise is flat. Its
+    compensation rows below hearing become one, or they would fill much of a logarithmic axis.
+    """
+    if not rows.bins_per_octave:
+        return power, rows.hertz(sr)
+    density = power / rows.shares[:, None]
+    last_merged = max(0, int(rows.hertz(sr)[: rows.compensation // 2].searchsorted(_LOWEST_HEARD)) - 1)
+    density[last_merged] = density[: last_merged + 1].max(axis=0)
+    return density[last_merged:], rows.hertz(sr)[last_merged:]
+
+
 @own_style()
 def components_figure(W: Array, hertz: Array, outlines: Sequence[Array], title: str) -> Figure:
-    """The spectrum of each component beside its waveform."""
+    """The power spectrum of each component beside its waveform. The first row only counts towards the peak."""
     shown = outlines[:MAX_ROWS]
     if len(shown) < len(outlines):
         title += f" (the strongest {len(shown)} of {len(outlines)} components)"
@@ -48,4 +65,5 @@ def components_figure(W: Array, hertz: Array, outlines: Sequence[Array], title: 
     grid[-1, 0].set_xlabel("Frequency (Hz)")
     grid[-1, 1].set_xlabel("Time (s)")
     hertz_ticks(grid[-1, 0].xaxis, hertz[1], hertz[-1])
+    grid[-1, 0].xaxis.set_major_formatter(EngFormatter(sep=""))  # 10000 and 20000 would run into each other
     return figure

@@ -4,9 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.applications.nmf.defaults import NmfDefaults
+from wavelat.applications.nmf.divergences import DIVERGENCES
 from wavelat.applications.nmf.factorization import NmfOptions, factorize
-from wavelat.applications.nmf.fit import belongs
+from wavelat.applications.nmf.fit import belongs, fitted_frames
 from wavelat.applications.nmf.separation import Decomposition, require_room
+from wavelat.base import checks
 from wavelat.base.progress import Progress, no_progress
 from wavelat.coefficients import NO_PHASE
 from wavelat.errors import WavelatError, warn
@@ -22,6 +24,7 @@ def nmf(
     sr: float | None = None,
     *,
     transform: str | Transform = "wavelet",
+    divergence: str = "is",
     k: int = 10,
     smoothness: float = 25,
     iterations: int = 200,
@@ -29,18 +32,23 @@ def nmf(
     factors: tuple[ArrayLike, ArrayLike] | None = None,
     progress: Progress = no_progress,
 ) -> Decomposition:
-    """Split a recording into components that add up to it, by smooth Itakura-Saito NMF.
+    """Split a recording into components that add up to it, by smooth NMF.
+
+    The defaults are the paper's, and the choice for denoising. To separate instruments, give `divergence="kl"` and
+    `transform=FilterBank.from_config("separate", sr=sr)`.
 
     Args:
         source: A signal, (samples,) or (channels, samples); `Coefficients`; or the path of a file of either.
         sr: The sample rate of a signal.
         transform: "wavelet", "stft", or a `FilterBank` or `STFT`.
+        divergence: "is" fits the power by Itakura-Saito, where soft sounds count as much as loud ones.
+            "kl" fits the magnitudes by Kullback-Leibler, where loud ones count more.
         k: The number of components.
         smoothness: The weight on activations that change slowly; 0 for none.
         iterations: Of the factorisation.
         seed: Of its random start.
-        factors: (W, H) of an earlier run on the same source, to use instead of factorising. If they
-            do not fit the source, there is a warning.
+        factors: (W, H) of an earlier run on the same source, to use instead of factorising, whichever
+            the divergence was. If they do not fit the source, there is a warning.
         progress: Called with the name of a stage and its finished share, from 0 to 1.
 
     Returns:
@@ -53,7 +61,8 @@ def nmf(
         >>> bool(np.allclose(parts.signal(0) + parts.signal(1), x))
         True
     """
-    plan = NmfOptions(k, smoothness, iterations, seed) if factors is None else checked_factors(*factors, cost=[])
+    options = NmfOptions(k, smoothness, iterations, seed, checks.choice("divergence", divergence, DIVERGENCES))
+    plan = options if factors is None else checked_factors(*factors, cost=[])
     with opened(source, sr, requested(transform, NmfDefaults()), counted=True) as (recording, flat):
         return decompose(recording, plan, progress, flat=flat)[0]
 
@@ -68,7 +77,7 @@ def decompose(
     if source.magnitude:
         raise WavelatError(NO_PHASE)
     transform = source.matrix
-    require_room((source.length or 0) / transform.hop * len(transform.grid.rows), source.channels, source.precision)
+    require_room(transform.grid, source.length or 0, source.channels, source.precision)
     progress("analysis", 0)
     whole = source.whole()
     silence = transform.analyze(np.zeros(1, whole.coefs.real.dtype))
@@ -77,9 +86,10 @@ def decompose(
         transform.synthesize(silence, 1, progress=progress)
     else:
         transform.synthesize(silence, 1)
-    factors = plan if isinstance(plan, Factors) else factorize(power(whole.coefs), plan, progress)
+    fitted = fitted_frames(transform.grid)
+    factors = plan if isinstance(plan, Factors) else factorize(power(whole.coefs), plan, progress, fitted)
     parts = Decomposition(factors, whole.coefs[0] if flat else whole.coefs, transform, whole.length)
-    own = factors is not plan or belongs(factors, power(whole.coefs))
+    own = factors is not plan or belongs(factors, power(whole.coefs), fitted)
     if not own:
         warn("the factors do not fit this recording: unless you edited them, they are another's, so factorise anew")
     return parts, factors, own

@@ -4,6 +4,7 @@ from wavelat.sources.transform_request import Defaults, Settings, TransformReque
 from wavelat.transform.stft import STFT
 
 _PAPER_RATE = 11025
+_PAPER_POINTS, _MUSICAL_POINTS = 256, 2048  # of the STFT at that rate; the second separates best
 
 
 class NmfDefaults(Defaults):
@@ -14,5 +15,6 @@ class NmfDefaults(Defaults):
         return {"wavelet": "cauchy:450", "M": scaled(448, sr, _PAPER_RATE, 64, 896), "M_C": 6, "red": 2}
 
     def comparison(self, kind: str, request: TransformRequest, sr: float) -> STFT:
-        """The paper's STFT of 256 points."""
-        return request.stft_of_hop(sr) or STFT(2 * scaled(128, sr, _PAPER_RATE, 16, 8192), red=request.red(sr))
+        """The paper's STFT of 256 points, or in place of a musical bank a longer one."""
+        points = _MUSICAL_POINTS if "bins_per_octave" in request.settings else _PAPER_POINTS
+        return request.stft_of_hop(sr) or STFT(2 * scaled(points // 2, sr, _PAPER_RATE, 16, 8192), red=request.red(sr))

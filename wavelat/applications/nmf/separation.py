@@ -1,4 +1,4 @@
-"""From NMF factors to sound: Wiener masks, which add up to one, so the parts add up to the input."""
+"""From NMF factors to sound: each component's share of WH is its mask, so the parts add up to the input."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -10,13 +10,15 @@ from wavelat.base.arrays import Array
 from wavelat.base.memory import require_memory
 from wavelat.errors import WavelatError
 from wavelat.io.factors_file import Factors
+from wavelat.transform.grid import Grid
 from wavelat.transform.interface import MatrixTransform
 
 _BLOCK_FRAMES = 256
 
 
-def require_room(values: float, channels: int, precision: str) -> None:
-    """Refuse a matrix of `values` coefficients per audio channel that would not fit."""
+def require_room(grid: Grid, length: int, channels: int, precision: str) -> None:
+    """Refuse a recording of `length` samples whose matrix would not fit."""
+    values = math.prod(grid.shape(length))
     coefficient = 8 if precision == "single" else 16
     size = values * (3 * coefficient * channels + 8)  # the coefficients, a masked copy, V and signals
     require_memory(size, "NMF of this recording", "use --duration, --mono or a lower --sr")

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from wavelat.applications.nmf.factorization import NmfOptions
     from wavelat.applications.nmf.separation import Decomposition
     from wavelat.base.progress import Progress
+    from wavelat.filterbank import FilterBank
     from wavelat.io.audio.reader import Selection
     from wavelat.io.factors_file import Factors, Origin
     from wavelat.sources.source import Source
@@ -38,11 +39,25 @@ _MOST_NAMED = 12  # stale files in one warning
     "-k", "--components", "k", type=options.Number(1, 999, whole=True), default=10, show_default=True, metavar="K"
 )
 @click.option(
-    "--smoothness", type=options.Number(0, 1e9), default=25, show_default=True, help="The weight on steady activations."
+    "--divergence",
+    type=options.choice("is", "kl"),
+    default="is",
+    show_default=True,
+    help="is: Itakura-Saito on the power, where soft sounds count as much as loud ones. "
+    "kl: Kullback-Leibler on the magnitudes, where loud ones count more.",
+)
+@click.option(
+    "--smoothness",
+    type=options.Number(0, 1e9),
+    default=25,
+    show_default=True,
+    help="The weight on steady activations, under either divergence. 0 for none.",
 )
 @click.option("--iterations", type=options.Number(1, 1e7, whole=True), default=200, show_default=True, metavar="N")
 @options.seed_option
-@click.option("--factors", metavar="NPZ", help="Use the factors of an earlier run, with its bank and excerpt.")
+@click.option(
+    "--factors", metavar="NPZ", help="Use the factors of an earlier run, with its divergence, bank and excerpt."
+)
 @click.option("--group", metavar="NAME=1,2,5-7", multiple=True, help="Also write the sum of these as NAME.wav.")
 @click.option("--drop", metavar="9,10", help="Also write denoised.wav, without these.")
 @click.option(
@@ -63,17 +78,21 @@ def command(
     drop: str | None,
     pan: tuple[str, ...],
     k: int,
+    divergence: str,
     smoothness: float,
     iterations: int,
     seed: int,
 ) -> int:
-    """Split a recording into components by smooth Itakura-Saito NMF.
+    """Split a recording into components by smooth NMF.
+
+    To denoise, keep the defaults, which are the paper's. To separate instruments, use
+    -c separate, which is --divergence kl on a musical bank.
 
     Run it once, listen, and then regroup the components without factorising again.
 
     \b
     Example:
-      wavelat nmf song.wav -o parts --sr 11025 --mono
+      wavelat nmf song.wav -o parts -c separate -k 20 --sr 11025 --mono
       wavelat nmf song.wav -o parts --factors parts/factors.npz --group lead=1-3 --pan lead=-0.5 --drop 10
     """
     from wavelat.applications.nmf.defaults import NmfDefaults
@@ -85,36 +104,41 @@ def command(
     if output in ("", "-") or Path(output).is_file():
         raise ParameterError(f"nmf writes several files: give -o a folder, not {output!r}")
     request = TransformRequest(NmfDefaults(), transform, bank)
-    plan: NmfOptions | Factors = NmfOptions(k, smoothness, iterations, seed)
+    plan: NmfOptions | Factors = NmfOptions(k, smoothness, iterations, seed, divergence)
+    stored_bank = None
     if factors is not None:
         plan, origin = read_factors(factors)
-        _check_agreement(origin, plan.k, bank)
+        _check_agreement(origin, plan, bank)
         request, selection = TransformRequest(NmfDefaults(), origin.transform, origin.settings), origin.selection
-    work = _Separation(request, selection, plan, parse_mixes(group, drop, pan, plan.k), Path(output))
+        if origin.musical and origin.transform == "wavelet":  # its rows are for its own sr, whatever the input's is
+            stored_bank = origin.bank()
+    work = _Separation(request, stored_bank, selection, plan, parse_mixes(group, drop, pan, plan.k), Path(output))
     task = tasks.Task(source, Path(source))
-    runner.check_request(request, [task], selection.sr)
+    if stored_bank is None:
+        runner.check_request(request, [task], selection.sr)
     tasks.check_outputs([source], [(source, str(work.folder / name)) for name in work.names()])
     return runner.run_tasks(work, [task], options.new_batch((source,), output))
 
 
-def _check_agreement(origin: Origin, k: int, bank: dict[str, Any]) -> None:
+def _check_agreement(origin: Origin, factors: Factors, bank: dict[str, Any]) -> None:
     """The factors fix how the input is read and transformed. Options may repeat that, but not change it."""
-    from wavelat.filterbank import FilterBank
     from wavelat.sources.transform_request import TransformRequest
 
     context = click.get_current_context()
-    for name, value in ({"k": k, "transform": origin.transform} | asdict(origin.selection)).items():
+    fixed = {"k": factors.k, "divergence": factors.divergence, "transform": origin.transform}
+    for name, value in (fixed | asdict(origin.selection)).items():
         if context.get_parameter_source(name) is ParameterSource.COMMANDLINE and context.params[name] != value:
             raise ParameterError(
                 f"{name} = {context.params[name]} contradicts the factors, which have {value}: leave it out"
             )
     if origin.transform == "wavelet":
-        TransformRequest(settings=bank).confirm(FilterBank(**origin.settings), origin.sample_rate)
+        TransformRequest(settings=bank).confirm(origin.bank(), origin.sample_rate)
 
 
 @dataclass(frozen=True)
 class _Separation:
     request: TransformRequest
+    stored_bank: FilterBank | None  # takes the place of the request
     selection: Selection
     plan: NmfOptions | Factors
     mixes: Mixes
@@ -136,7 +160,7 @@ class _Separation:
         from wavelat.sources.source import open_source
 
         progress("reading", 0)
-        with open_source(task.input, self.request, self.selection, counted=True) as source:
+        with open_source(task.input, self.stored_bank or self.request, self.selection, counted=True) as source:
             self.folder.mkdir(parents=True, exist_ok=True)
             check_replaceable(self.folder, self.names())
             parts, factors, own = decompose(source, self.plan, progress)
@@ -171,6 +195,7 @@ class _Separation:
         write_factors(draft / _FACTORS, factors, origin, transform.frequencies(rate), times)
 
     def _write_sounds(self, draft: Path, parts: Decomposition, source: Source, title: str, progress: Progress) -> None:
+        from wavelat.applications.nmf.divergences import DIVERGENCES
         from wavelat.io.audio.writer import write_signal
         from wavelat.plotting import figure, results
 
@@ -186,7 +211,8 @@ class _Separation:
             signal = parts.signal(sums[name]) if name in sums else parts.upmix(self.mixes.pans or {})
             write_signal(draft / path.name, signal, rate, speakers=source.speakers if name in sums else None)
         progress("drawing", 0)
-        drawing = results.components_figure(parts.W, source.matrix.frequencies(rate), outlines, title)
+        power = parts.W ** (2 / DIVERGENCES[self.plan.divergence].exponent)
+        drawing = results.components_figure(*results.densities(power, source.grid.rows, rate), outlines, title)
         figure.save_figure(drawing, draft / _PICTURE)
 
     def _name_stale(self, recording: str, regrouped: bool) -> None:
