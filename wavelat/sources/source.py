@@ -26,7 +26,7 @@ from wavelat.transform.grid import Grid
 from wavelat.transform.interface import Frames, MatrixTransform, Transform, stream_frames
 from wavelat.transform.spacing import DEFAULT_RED
 
-_SPOOL_BYTES = 2**26
+_SPOOL_BYTES = 2**23
 _BLOCK_FRAMES = 2048
 
 
