@@ -1,8 +1,12 @@
 """The transforms for phase retrieval."""
 
 import math
+from dataclasses import replace
 
-from wavelat.errors import ParameterError
+import numpy as np
+
+from wavelat.errors import ParameterError, warn
+from wavelat.filterbank import FilterBank
 from wavelat.sources.transform_request import Defaults, Settings, TransformRequest
 from wavelat.transform.classical import ClassicalWavelets
 from wavelat.transform.interface import Transform
@@ -12,12 +16,24 @@ from wavelat.transform.stft import STFT
 # The paper's experiment, by oversampling: M, M_C, and the size of the STFT.
 _PUBLISHED = {3.0: (750, 11, 1536), 5.0: (968, 13, 1920), 10.0: (1369, 17, 2880)}
 
+_RED = 3
+_FMIN = 50  # hertz. Lower notes fall to the compensation rows, which overlap as much as the others do
+_HIGHEST_FMIN = 1 / 160  # of the sample rate, for rates below 8 kHz
+_STEP = 14.4  # hertz between the even rows: a hop of 23 ms at oversampling 3, which leaves less error than half that
+# sr/step is twice the number of rows. With fewer, the musical rows would add much to the oversampling. With more,
+# the duals would take too long.
+_LEAST_STEPS, _MOST_STEPS = 1536, 3072
+_POOR_SPACING = 0.6  # of the narrowest rows, in bandwidths. The paper's banks have 0.75 and more, musical ones 0.5
+_POOR_RED = 2.5  # half of the numbers are lost with the phase, so 2 leaves none to spare
 
-class PhaseDefaults(Defaults):
+
+class PaperDefaults(Defaults):
+    """The paper's experiment."""
+
     comparisons = ("stft", "classical")
 
     def settings(self, sr: float, given: Settings) -> Settings:
-        red = check_red(given.get("red", 3))
+        red = check_red(given.get("red", _RED))
         sizes = {"M": _PUBLISHED[red][0], "M_C": _PUBLISHED[red][1]} if red in _PUBLISHED else {}
         return {"wavelet": "cauchy:1000", "red": red} | sizes
 
@@ -29,3 +45,32 @@ class PhaseDefaults(Defaults):
         if "hop" in request.settings:
             raise ParameterError("the classical transform has a hop per channel: give red instead of hop")
         return ClassicalWavelets(request.bank(sr).wavelet, red=red, lowest=min(max(50 / sr, 1e-5), 0.125))
+
+
+class PhaseDefaults(PaperDefaults):
+    """A musical bank, if no key but `red` is given. Any other key completes the paper's bank."""
+
+    def settings(self, sr: float, given: Settings) -> Settings:
+        if given.keys() - {"red"}:
+            return super().settings(sr, given)
+        red = check_red(given.get("red", _RED))
+        steps = min(max(sr / _STEP, _LEAST_STEPS), _MOST_STEPS)
+        hop = 2 ** max(0, round(math.log2(steps / red)))
+        return {"bins_per_octave": 12, "fmin": min(_FMIN, sr * _HIGHEST_FMIN), "hop": hop, "red": red}
+
+    def comparison(self, kind: str, request: TransformRequest, sr: float) -> Transform:
+        return super().comparison(kind, replace(request, defaults=PaperDefaults()), sr)
+
+
+def check_suitable(bank: FilterBank, command: str) -> None:
+    """Warn about stored magnitudes that quite different signals share. `command` is the one that stores them."""
+    rows = bank.grid.rows
+    lowest = slice(min(rows.compensation + 1, bank.M))
+    spacing = float((np.diff(rows.centres)[lowest] / rows.widths[lowest]).max()) * bank.q_factor
+    if spacing > _POOR_SPACING:
+        flaw = "its lowest channels overlap too little, so bass comes back badly"
+    elif bank.red < _POOR_RED:
+        flaw = f"an oversampling of {bank.red:.2g} is too low"
+    else:
+        return
+    warn(f"this bank is poor for phase retrieval, as {flaw}: {command} with --bins-per-octave 12 and no other bank option")

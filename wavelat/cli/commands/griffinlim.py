@@ -17,10 +17,18 @@ if TYPE_CHECKING:
     from wavelat.io.audio.reader import Selection
     from wavelat.sources.transform_request import TransformRequest
 
+_LABELS = {"spectral_convergence_db": "spectral convergence", "err_ms_db": "err_MS", "err_stft_db": "err_STFT"}
+
 
 @click.command("griffinlim")
 @options.batch_options("INPUT...", plot="Draw the convergence")
-@click.option("--method", type=options.choice("raar", "fgla", "gla"), default="raar", show_default=True)
+@click.option(
+    "--method",
+    type=options.choice("raar", "fgla", "gla"),
+    default="raar",
+    show_default=True,
+    help="raar: averaged reflections, the most accurate. fgla: the paper's fast Griffin-Lim. gla: plain Griffin-Lim.",
+)
 @click.option(
     "--iterations", type=options.Number(1, 1e7, whole=True), metavar="N", help="[default: 250 for raar, else 150]"
 )
@@ -32,7 +40,7 @@ if TYPE_CHECKING:
 )
 @options.seed_option
 @options.transform_option("stft", "classical")
-@bank_options(wavelet="cauchy:1000", red=3)
+@bank_options(wavelet="cauchy:1000 in an even bank", red=3)
 @options.audio_options
 @options.verbosity_options
 def command(
@@ -47,11 +55,13 @@ def command(
 ) -> int:
     """Rebuild audio from magnitudes alone.
 
-    Given audio, it throws the phase away first and reports the spectral error err_MS.
+    It takes a file from analyze or cqt, of any length. Given audio, it throws the phase away first and reports the
+    spectral error in wavelets (err_MS) and in an STFT. The bank is then a musical one at the oversampling --red;
+    with any other bank option but --bins-per-octave, it is the paper's even one.
 
     \b
     Example:
-      wavelat analyze song.wav --magnitude -o magnitudes.npz
+      wavelat analyze song.wav --magnitude --bins-per-octave 12 -o magnitudes.npz
       wavelat griffinlim magnitudes.npz -o rebuilt.wav
     """
     from wavelat.applications.phase.defaults import PhaseDefaults
@@ -61,7 +71,7 @@ def command(
     from wavelat.sources.transform_request import TransformRequest
 
     request = TransformRequest(PhaseDefaults(), transform, bank)
-    planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, ".wav")
+    planned = tasks.plan_tasks(batch, tasks.WITH_VIEWS, ".wav")
     container_of(str(planned[0].output))
     runner.check_request(request, planned, selection.sr)
     work = partial(_rebuild, request, selection, PhaseOptions(method, iterations, starts, seed))
@@ -71,24 +81,33 @@ def command(
 def _rebuild(
     request: TransformRequest, selection: Selection, settings: PhaseOptions, task: tasks.Task, progress: Progress
 ) -> tasks.Outcome:
-    from wavelat.applications.phase.api import retrieve_phase
-    from wavelat.io.audio.writer import check_output, write_signal
+    from wavelat.applications.phase.rebuilding import Rebuilding
+    from wavelat.base.atomic import scratch_folder
+    from wavelat.io.audio import writer
     from wavelat.sources.source import open_source
 
-    with open_source(task.path(task.input), request, selection, precision="single") as source:
-        check_output(task.path(task.output), int(source.sample_rate), source.channels)
-        result = retrieve_phase(source, settings, progress)
-    write_signal(task.path(task.output), result.signal, int(source.sample_rate), speakers=source.speakers)
+    path, output = task.path(task.input), task.path(task.output)
+    with open_source(
+        path, request, selection, precision="single", counted=True, scratch=scratch_folder(output), views=True
+    ) as source:
+        rebuilding = Rebuilding(source, settings, progress)
+        writer.write_audio(
+            output,
+            rebuilding.blocks(),
+            sample_rate=int(source.sample_rate),
+            channels=source.channels,
+            length=source.length or 0,
+            subtype=writer.nearest_subtype(output, "LOSSY"),
+            speakers=source.speakers,
+        )
     if task.plot:
         from wavelat.plotting import figure, results
 
-        drawing = results.convergence_figure(result.convergence, f"{task.title}: {settings.method}")
+        drawing = results.convergence_figure(rebuilding.convergence(), f"{task.title}: {settings.method}")
         figure.save_figure(drawing, task.path(task.plot))
-    outcome = tasks.Outcome({"spectral_convergence_db": result.spectral_convergence_db})
-    line = f"spectral convergence {result.spectral_convergence_db:.1f} dB"
-    if result.err_ms_db is not None:
-        outcome.record["err_ms_db"] = result.err_ms_db
-        line += f"  err_MS {result.err_ms_db:.1f} dB"
+    errors = rebuilding.errors()
+    outcome = tasks.Outcome(dict(errors))
+    line = "  ".join(f"{_LABELS[key]} {value:.1f} dB" for key, value in errors.items())
     if task.output == "-" or task.plot == "-":
         outcome.summary = line
     else:

@@ -1,0 +1,199 @@
+"""Cutting an input into overlapping stretches, so that memory does not depend on its length.
+
+With m for how far the longest filter reaches, two stretches share 3m:
+
+    earlier   ··· its own output  | handed over | free |
+    later                  | held |    fades    | its own output ···
+
+Frames within m of a cut see samples that are missing, so their magnitudes are left free. The later stretch is held
+to the earlier one's samples and then released gradually, so it takes up their phases.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavelat.applications.phase.targets import ALL
+from wavelat.base.arrays import Array
+from wavelat.base.memory import require_memory
+from wavelat.base.progress import Progress
+from wavelat.filterbank import FilterBank, shared
+from wavelat.sources.source import Source
+from wavelat.transform.interface import MatrixTransform, Transform
+from wavelat.transform.stft import STFT
+from wavelat.transform.wavelet_spec import parse_wavelet
+
+STRETCH = 2**19  # samples: 12 s at 44.1 kHz
+WHOLE = 2**21  # samples up to which the paper's transforms take the signal in one piece, as the paper does
+_LEAST_REACHES = 15  # in a stretch, so that long filters do not make most of it overlap
+_REACH_LEVEL = 3e-3  # of a filter's peak. What lies beyond is far below the error that phase retrieval leaves
+_USUAL_REACH = 0.25  # seconds, for a transform that cannot be asked: that of the classical one at 50 Hz
+_BYTES_PER_COEFFICIENT = 80
+
+
+@dataclass(frozen=True)
+class Span:
+    """The samples [start, stop) of a signal of `total`."""
+
+    start: int
+    stop: int
+    total: int
+    reach: int
+
+    @property
+    def length(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def first(self) -> bool:
+        return self.start == 0
+
+    @property
+    def last(self) -> bool:
+        return self.stop == self.total
+
+    @property
+    def own(self) -> slice:
+        """Its part of the output, counted from `start`."""
+        return slice(0 if self.first else self.reach, self.length - (0 if self.last else 2 * self.reach))
+
+    @property
+    def handed_over(self) -> slice:
+        """The samples that the next stretch begins with."""
+        return slice(self.length - 3 * self.reach, self.length - self.reach)
+
+    def rise(self) -> Array:
+        """From 0 to 1 over `reach` samples."""
+        return (np.sin(np.pi / 2 * (np.arange(self.reach) + 0.5) / self.reach) ** 2).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    span: Span
+    transform: Transform
+    magnitude: Array  # with the audio channels on the first axis
+    original: Array | None  # the span's samples, if the input is audio
+    known: slice = field(default_factory=lambda: ALL)  # the transform's frames that `magnitude` is for
+    own: slice = field(default_factory=lambda: ALL)  # those of `magnitude` that no other stretch accounts for
+    tapered: bool = False  # whether `magnitude` is of an excerpt that fades in over its first reach
+
+    @property
+    def musical(self) -> bool:
+        return isinstance(self.transform, Trimmed) and _is_musical(self.transform.bank)
+
+
+class Trimmed:
+    """A bank with only `kept` of its boundary frames on each side. It has as many as exact results need."""
+
+    def __init__(self, bank: FilterBank, kept: int) -> None:
+        self.bank, self._dropped = bank, bank.grid.pad - kept
+
+    def analyze(self, x: ArrayLike, *, tolerance: float | None = None) -> Array:
+        c = self.bank.analyze(x, tolerance=tolerance)
+        return c[..., self._dropped : c.shape[-1] - self._dropped]
+
+    def synthesize(self, c: ArrayLike, length: int, *, tolerance: float | None = None) -> Array:
+        by_frame = np.pad(np.swapaxes(c, 1, 2), [(0, 0), (self._dropped,) * 2, (0, 0)])
+        return self.bank.synthesize(by_frame.swapaxes(1, 2), length, tolerance=tolerance)
+
+
+class _Tape:
+    """Reads on through blocks along their last axis, and forgets what lies before the latest start."""
+
+    def __init__(self, blocks: Iterable[Array]) -> None:
+        self._blocks = iter(blocks)
+        self._held, self._position = next(self._blocks), 0
+
+    def read(self, start: int, stop: int) -> Array:
+        while self._position + self._held.shape[-1] < start:
+            self._position += self._held.shape[-1]
+            self._held = next(self._blocks)
+        parts = [self._held[..., start - self._position :]]
+        while sum(part.shape[-1] for part in parts) < stop - start:
+            parts.append(next(self._blocks))
+        self._held, self._position = np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0], start
+        return self._held[..., : stop - start]
+
+    def finish(self) -> None:
+        """A file's checksum is verified at its end."""
+        for _ in self._blocks:
+            pass
+
+
+def stretches(source: Source, spans: list[Span], progress: Progress) -> Iterator[Stretch]:
+    """The magnitudes of each of the `spans` that `plan_spans` gave."""
+    transform = source.transform
+    red = transform.grid.red if isinstance(transform, MatrixTransform) else 3
+    coefficients = source.channels * max(span.length for span in spans) * red / 2
+    require_memory(_BYTES_PER_COEFFICIENT * coefficients, "phase retrieval", "use --mono or a lower --red")
+    if len(spans) == 1 and not _is_musical(transform):
+        whole = source.whole()
+        yield Stretch(spans[0], transform, whole.coefs if source.magnitude else np.abs(whole.coefs), whole.signal)
+        return
+    tape = _Tape(source.audio.blocks if source.audio else (block for block, _ in source.frames(None, progress)))
+    for span in spans:
+        yield _frames(source, tape, span) if isinstance(transform, FilterBank) else _excerpt(transform, tape, span)
+    tape.finish()
+
+
+def plan_spans(source: Source) -> list[Span]:
+    """They are of like length, and begin on a frame. `source` must know its length."""
+    transform, total = source.transform, source.length or 0
+    hop = transform.hop if isinstance(transform, MatrixTransform) else 1
+    reach = hop * math.ceil(_reach(transform, source.sample_rate) / hop)
+    in_one_piece = total <= WHOLE and not _is_musical(transform)
+    count = 1 if in_one_piece else math.ceil(total / max(STRETCH, _LEAST_REACHES * reach))
+    starts = [(total - 3 * reach) * index // count // hop * hop for index in range(count)]
+    spans = [Span(start, following + 3 * reach, total, reach) for start, following in pairwise(starts)]
+    return [*spans, Span(starts[-1], total, total, reach)]
+
+
+def _is_musical(transform: Transform) -> bool:
+    return isinstance(transform, FilterBank) and transform.bins_per_octave is not None
+
+
+def _reach(transform: Transform, sr: float) -> float:
+    """In samples."""
+    if isinstance(transform, FilterBank):
+        cycles = parse_wavelet(transform.settings()["wavelet"]).extent(_REACH_LEVEL)
+        return float(cycles / transform.grid.rows.widths[0] + np.abs(transform.delays).max())
+    window = 2 * transform.grid.pad * transform.hop if isinstance(transform, STFT) else 0
+    return max(_USUAL_REACH * sr, window)
+
+
+def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
+    """The span's part of the magnitudes of the whole input. Frames count from the span's start."""
+    bank = source.bank
+    if bank.grid.periodic and (source.bins or not (span.first and span.last)):  # a part of a period does not repeat
+        bank = shared(FilterBank(**bank.settings() | {"boundary": "zero"}))
+    hop, pad = bank.hop, bank.grid.pad
+    margin, offset, inside = span.reach // hop, span.start // hop, -(-span.length // hop)
+    kept = min(margin, pad)
+    stored_pad = pad if source.audio else source.grid.pad
+    boundary = min(kept, stored_pad)
+    end = source.bins.frames(span.length) if source.bins else inside + boundary
+    first, stop = -boundary if span.first else margin, end if span.last else inside - margin
+
+    if source.audio:
+        original = tape.read(span.start, span.stop)
+        values = bank.analyze(original)[..., pad + first : pad + stop]
+    else:
+        original, values = None, tape.read(stored_pad + offset + first, stored_pad + offset + stop)
+    magnitude = values if source.magnitude else np.abs(values)
+    stretch = Stretch(span, Trimmed(bank, kept), magnitude, original, slice(kept + first, kept + stop))
+    return stretch if span.last else replace(stretch, own=slice(stop - first - margin))
+
+
+def _excerpt(transform: Transform, tape: _Tape, span: Span) -> Stretch:
+    """For transforms whose coefficients cannot be cut. Fading spares them the clicks of the cuts."""
+    original = tape.read(span.start, span.stop)
+    faded = original.copy()
+    if not span.first:
+        faded[:, : span.reach] *= span.rise()
+    if not span.last:
+        faded[:, -span.reach :] *= span.rise()[::-1]
+    return Stretch(span, transform, np.abs(transform.analyze(faded)), original, tapered=True)

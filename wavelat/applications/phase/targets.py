@@ -1,0 +1,95 @@
+"""What a stretch of signal is to be fitted to: magnitudes of coefficients, or those of a log-frequency view."""
+
+import numpy as np
+
+from wavelat.base.arrays import Array
+from wavelat.errors import WavelatError
+from wavelat.transform.bins import Bins
+
+_FLOOR = 1e-9  # of the largest magnitude, or silence would decay into slow denormal numbers
+ALL = slice(None)
+
+
+class Magnitudes:
+    """A magnitude for each coefficient in the frames `known`, divided by `scale`. Other frames are free.
+
+    `template` is an output of the transform. Elementwise steps are fastest when all arrays have its memory order.
+    """
+
+    def __init__(self, magnitude: Array, scale: float, template: Array, known: slice) -> None:
+        self._template, self._known = template, known
+        like = self.observe(template)
+        if like.shape != magnitude.shape:
+            raise WavelatError(f"the magnitudes have the shape {magnitude.shape}, but {like.shape} is needed")
+        self.wanted = np.divide(magnitude, scale, out=np.empty_like(like, np.float32), casting="unsafe")
+        np.maximum(self.wanted, _FLOOR, out=self.wanted)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the phase that `start` takes."""
+        return self._template[0, ..., self._known].shape
+
+    def observe(self, c: Array) -> Array:
+        """What `c` has in the place of `wanted`."""
+        return np.abs(c[..., self._known])
+
+    def per_row(self, values: Array, elsewhere: float) -> Array:
+        """From a value for each of `wanted` to one for each coefficient. Rows that have none get `elsewhere`."""
+        return values
+
+    def start(self, phase: Array) -> Array:
+        c = np.zeros_like(self._template, np.complex64)
+        np.multiply(self.per_row(self.wanted, 0), np.exp(1j * phase), out=c[..., self._known], casting="same_kind")
+        return c
+
+    def fit(self, c: Array) -> Array:
+        """The nearest coefficients that have the wanted magnitudes."""
+        ratio = self.observe(c)
+        ratio += 1e-25
+        np.divide(self.wanted, ratio, out=ratio)
+        fitted = np.empty_like(c)
+        first, stop, _ = self._known.indices(c.shape[-1])
+        fitted[..., :first], fitted[..., stop:] = c[..., :first], c[..., stop:]
+        np.multiply(c[..., first:stop], self.per_row(ratio, 1), out=fitted[..., first:stop])
+        return fitted
+
+    def error(self, c: Array, frames: slice = ALL) -> float:
+        """The energy of the difference, in these of the known frames."""
+        difference = self.observe(c)
+        difference -= self.wanted
+        return float(np.sum(np.square(difference, out=difference)[..., frames], dtype=np.float64))
+
+    def energy(self, frames: slice = ALL) -> float:
+        return float(np.sum(np.square(self.wanted[..., frames]), dtype=np.float64))
+
+
+class PooledMagnitudes(Magnitudes):
+    """A magnitude for each bin of a view. How its power is shared among the rows that it pools is free.
+
+    A coefficient is scaled by the bins that it counts towards. Interpolating between bins and frames, as for a gain,
+    would let the ratio of a nearly silent bin blow up a loud neighbour.
+    """
+
+    def __init__(self, magnitude: Array, scale: float, template: Array, known: slice, bins: Bins) -> None:
+        self._bins = bins
+        triangles = [pooling.weights / pooling.weights.max(axis=0) for pooling in bins.poolings]
+        total = np.zeros(len(bins.bank.rows))
+        for pooling, weights in zip(bins.poolings, triangles, strict=True):
+            total[pooling.rows] += weights.sum(axis=1)
+        self._unseen = (total == 0).astype(np.float32)
+        total += self._unseen
+        self._shares = [
+            (weights.T / total[pooling.rows]).astype(np.float32)
+            for pooling, weights in zip(bins.poolings, triangles, strict=True)
+        ]
+        super().__init__(magnitude, scale, template, known)
+
+    def observe(self, c: Array) -> Array:
+        return self._bins.pool(c[..., self._known])
+
+    def per_row(self, values: Array, elsewhere: float) -> Array:
+        by_frame = values.swapaxes(1, 2)
+        result = np.tile(elsewhere * self._unseen, (*by_frame.shape[:2], 1))
+        for pooling, shares in zip(self._bins.poolings, self._shares, strict=True):
+            result[..., pooling.rows] += by_frame[..., pooling.bins] @ shares
+        return result.swapaxes(1, 2)
