@@ -1,10 +1,14 @@
+import shlex
+
 import numpy as np
 import pytest
-from support import SMALL, error, noise
+import soundfile
+from scipy.signal import ShortTimeFFT
+from support import MUSICAL, SMALL, error, noise
 
 import wavelat
 from wavelat.applications.phase.gradient import integrate_phase
-from wavelat.applications.phase.spectral_error import err_ms
+from wavelat.applications.phase.spectral_error import err_ms, err_stft
 
 BANK = wavelat.FilterBank("cauchy:300", M=128, M_C=7, red=4)
 T = np.arange(8000) / 8000
@@ -60,12 +64,13 @@ def test_silence_and_single_samples(length):
     assert np.isfinite([result.err_ms_db, result.spectral_convergence_db]).all()
 
 
-def test_the_phase_gradient_start_is_already_close():
-    target = np.abs(BANK.analyze(X))
-    phase = integrate_phase(target[None], BANK)
+@pytest.mark.parametrize("bank", [BANK, wavelat.FilterBank(**MUSICAL)])
+def test_the_phase_gradient_start_is_already_close(bank):
+    target = np.abs(bank.analyze(X))
+    phase = integrate_phase(target[None], bank)
     start = target.astype(complex)
     start[: len(phase)] *= np.exp(1j * phase)
-    assert err_ms(X, BANK.synthesize(start, 8000), 8000) < -15
+    assert err_ms(X, bank.synthesize(start, 8000), 8000) < -15
 
 
 def test_err_ms():
@@ -79,3 +84,34 @@ def test_err_ms():
 def test_decibels_are_refused():
     with pytest.raises(wavelat.WavelatError, match="negative"):
         wavelat.griffinlim(wavelat.Coefficients(np.log(np.abs(BANK.analyze(X)) + 1e-9), BANK, 8000, 8000))
+
+
+def test_err_stft_agrees_with_scipys_stft():
+    y = X + noise(8000) / 20
+    wanted, found = np.abs(ShortTimeFFT.from_window("hann", 8000, 512, 480).stft(np.stack([X, y])))
+    assert err_stft(X, y, 8000) == pytest.approx(20 * np.log10(error(found, wanted)), abs=0.01)
+
+
+def test_the_default_bank_brings_back_a_bass_line():
+    notes = [(55, 0.2), (82.4, 0.4), (73.4, 0.6), (110, 0.8)]
+    x = sum(np.sin(2 * np.pi * hertz * T) * np.exp(-(((T - middle) / 0.12) ** 2)) for hertz, middle in notes)
+    result = wavelat.griffinlim(x, 8000, iterations=60)
+    assert result.err_ms_db < -28
+    assert result.err_stft_db == err_stft(x, result.signal, 8000) < -22
+
+
+@pytest.mark.parametrize(
+    ("settings", "flaw"), [(SMALL, "overlap too little"), (MUSICAL | {"red": 2, "hop": 256}, "oversampling of 2.2")]
+)
+def test_magnitudes_of_a_poor_bank_get_one_warning(settings, flaw):
+    bank = wavelat.FilterBank(**settings)
+    with pytest.warns(wavelat.WavelatWarning, match=f"{flaw}.*analyze with --bins-per-octave 12") as caught:
+        wavelat.griffinlim(wavelat.Coefficients(np.abs(bank.analyze(X)), bank, 8000, 8000), iterations=1)
+    assert len(caught) == 1
+
+
+def test_the_example_in_the_help_follows_that_advice(cli):
+    soundfile.write("song.wav", X / 2, 8000)
+    analyze, rebuild = (line for line in cli("griffinlim", "--help").out.splitlines() if line.startswith("    wavelat"))
+    cli(*shlex.split(analyze)[1:])
+    assert "warning" not in cli(*shlex.split(rebuild)[1:], "--iterations", "2").err

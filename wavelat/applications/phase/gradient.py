@@ -15,14 +15,23 @@ from wavelat.base.arrays import Array
 from wavelat.filterbank import FilterBank
 
 _NEIGHBOURS = 6
+_PER_ROW = 2  # of those, in a musical bank
 _FLOOR = 1e-5  # of the largest magnitude
 _REACH = 10  # times M_C: on higher channels, a random start does as well
+_MUSICAL_REACH = 400  # channels: the same for a musical bank
+_MOST_COEFFICIENTS = 2**18  # SciPy holds the GIL while it finds the tree, which takes 0.4 s for so many
 _WIDTH = 2.351  # of a Gaussian at the amplitude that defines Q, in σ
 
 
-def integrate_phase(magnitude: Array, bank: FilterBank) -> Array:
-    """The phase of the lowest channels, from `magnitude`, (audio channels, M+1, frames)."""
-    count, frames = min(bank.M + 1, _REACH * bank.M_C), magnitude.shape[-1]
+def integrate_phase(magnitude: Array, bank: FilterBank, opening: Array | None = None) -> Array:
+    """The phase of the lowest channels, (channels, frames), from `magnitude`, (audio channels, M+1, frames).
+
+    Given the phase of the first frame as `opening`, (audio channels, M+1), it continues that for each audio channel.
+    """
+    frames, reach = magnitude.shape[-1], _MUSICAL_REACH if bank.bins_per_octave else _REACH * bank.M_C
+    count = min(bank.M + 1, reach, _MOST_COEFFICIENTS // frames)
+    if count * _PER_ROW < _NEIGHBOURS:
+        return np.empty((0, frames))
     size = magnitude[:, :count].mean(axis=0, dtype=np.float64)
     level = np.log(np.maximum(size, _FLOOR * size.max() + 1e-300))
     centres, delays = bank.grid.rows.centres[:count], bank.delays[:count]
@@ -33,7 +42,7 @@ def integrate_phase(magnitude: Array, bank: FilterBank) -> Array:
     neighbours = np.empty((count, frames, _NEIGHBOURS), np.int64)
     slopes = np.empty((2, count, frames))
     for j in range(count):
-        channel, shift, x, y = _nearest(j, centres, delays, float(sigma[j, 0]), bank.hop)
+        channel, shift, x, y = _nearest(j, count, bank, float(sigma[j, 0]))
         neighbours[j] = channel * frames + np.clip(np.arange(frames)[:, None] + shift, 0, frames - 1)
         # L + (x² + y²)/4 is harmonic, which leaves two terms of second order to fit beside the slopes.
         steps = flat[neighbours[j]] - flat[j * frames : (j + 1) * frames, None] + (x**2 + y**2) / 4
@@ -43,31 +52,41 @@ def integrate_phase(magnitude: Array, bank: FilterBank) -> Array:
     lead = (slopes[0] / (2 * np.pi * sigma)).ravel()
     frequency = (centres[:, None] + slopes[1] * sigma).ravel()
 
-    parent = _spanning_tree(level.ravel(), neighbours.ravel())
+    roots = np.array([level.argmax()]) if opening is None else np.arange(count) * frames
+    parent = _spanning_forest(level.ravel(), neighbours.ravel(), roots)
     time, centre = (np.arange(frames) * bank.hop + delays[:, None]).ravel(), np.repeat(centres, frames)
     turns = (frequency + frequency[parent]) / 2 * (time - time[parent])
     turns -= (lead + lead[parent]) / 2 * (centre - centre[parent])
     # Each pass doubles the stretch of the path to the root that has been summed.
     while (parent != (grandparent := parent[parent])).any():
         turns, parent = turns + turns[parent], grandparent
-    return (2 * np.pi * (turns % 1)).reshape(count, frames)
+    phase = (2 * np.pi * (turns % 1)).reshape(count, frames)
+    return phase if opening is None else phase + opening[:, parent.reshape(count, frames) // frames]
 
 
-def _nearest(j: int, centres: Array, delays: Array, sigma: float, hop: int) -> tuple[Array, Array, Array, Array]:
+def _nearest(j: int, count: int, bank: FilterBank, sigma: float) -> tuple[Array, Array, Array, Array]:
     """The neighbours of channel j: their channels, frames from here, and distances in σ_t and σ_f."""
-    channel, shift = (grid.ravel() for grid in np.mgrid[: len(centres), -3:4])
-    x = (shift * hop + delays[channel] - delays[j]) * 2 * np.pi * sigma
+    centres, delays = bank.grid.rows.centres, bank.delays
+    channel, shift = (grid.ravel() for grid in np.mgrid[:count, -3:4])
+    x = (shift * bank.hop + delays[channel] - delays[j]) * 2 * np.pi * sigma
     y = (centres[channel] - centres[j]) / sigma
-    nearest = np.argsort(x**2 + y**2, kind="stable")[1 : _NEIGHBOURS + 1]
+    distance = np.where((channel == j) & (shift == 0), np.inf, x**2 + y**2).reshape(count, -1)
+    if bank.bins_per_octave:
+        # Its low rows change little from frame to frame, so all the nearest would lie in one row, and none link rows.
+        np.put_along_axis(distance, np.argsort(distance, kind="stable")[:, _PER_ROW:], np.inf, axis=1)
+    nearest = np.argsort(distance.ravel(), kind="stable")[:_NEIGHBOURS]
     return channel[nearest], shift[nearest], x[nearest], y[nearest]
 
 
-def _spanning_tree(level: Array, neighbours: Array) -> Array:
-    """The parent of each coefficient on the loudest path from the loudest one. A root is its own."""
+def _spanning_forest(level: Array, neighbours: Array, roots: Array) -> Array:
+    """The parent of each coefficient on the loudest path from one of the `roots`. A root is its own."""
     from scipy.sparse import csgraph, csr_array
 
+    size = len(level)
     cost = 2 * level.max() + 1 - np.repeat(level, _NEIGHBOURS) - level[neighbours]
-    starts = np.arange(0, len(neighbours) + 1, _NEIGHBOURS, dtype=np.int32)
-    tree = csgraph.minimum_spanning_tree(csr_array((cost, neighbours.astype(np.int32), starts), (len(level),) * 2))
-    parent = csgraph.breadth_first_order(tree, int(level.argmax()), directed=False)[1]
-    return np.where(parent < 0, np.arange(len(level)), parent)
+    # One more node is linked to all roots, more cheaply than any two coefficients are.
+    cost, ends = np.append(cost, np.full(len(roots), 0.5)), np.append(neighbours, roots).astype(np.int32)
+    starts = np.append(np.arange(size + 1) * _NEIGHBOURS, len(ends)).astype(np.int32)
+    tree = csgraph.minimum_spanning_tree(csr_array((cost, ends, starts), (size + 1,) * 2))
+    parent = csgraph.breadth_first_order(tree, size, directed=False)[1][:size]
+    return np.where((parent < 0) | (parent == size), np.arange(size), parent)

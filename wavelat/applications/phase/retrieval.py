@@ -15,16 +15,16 @@ from wavelat.base import checks
 from wavelat.base.arrays import Array, require_finite
 from wavelat.base.progress import Progress
 from wavelat.errors import WavelatError
-from wavelat.filterbank import FilterBank
 from wavelat.transform.bins import Bins
 
 METHODS = {"raar": (250, 1), "fgla": (150, 6), "gla": (150, 6)}  # their iterations and starts
 MOMENTUM = 0.99
 BETA = 0.99
+_VIEW_MOMENTUM = 0.95  # a view leaves more open, and the usual momentum overshoots there
 _TRIAL = 20  # iterations that each start gets
 _RAAR_SHARE = 0.8  # of the iterations; the rest polish with fgla
 _TOLERANCE = 1e-4  # of the transform inside the loop
-_MUSICAL_TOLERANCE = 1e-3  # a fifth faster, and still 20 dB below the error that is left
+_MUSICAL_TOLERANCE = 3e-3  # a third faster, and leaves the same error
 _MEASURE_EVERY = 5
 
 
@@ -86,16 +86,20 @@ class _Problem:
         if magnitude.min() < 0:
             raise WavelatError("the magnitudes hold negative values: they must be linear, not in dB")
         self.transform, self.length = stretch.transform, span.length
-        self.tolerance = _MUSICAL_TOLERANCE if stretch.musical else _TOLERANCE
+        self.tolerance = _MUSICAL_TOLERANCE if stretch.bank and stretch.bank.bins_per_octave else _TOLERANCE
         self.scale = max(float(magnitude.max()), 0 if held is None else float(np.abs(held).max()))
-        template = self.transform.analyze(np.zeros((len(magnitude), self.length), np.float32), tolerance=self.tolerance)
-        given = (magnitude, self.scale or 1, template, stretch.known)
-        self.target = PooledMagnitudes(*given, bins) if bins else Magnitudes(*given)
-        self._held = None if held is None else (held / (self.scale or 1)).astype(np.float32)
-        if self._held is not None:
+        so_far = np.zeros((len(magnitude), self.length), np.float32)
+        self._held = None
+        if held is not None:
+            self._held = so_far[:, : held.shape[1]]
+            self._held[:] = held / (self.scale or 1)
             self._grip = np.concatenate([np.ones(span.reach, np.float32), span.rise()[::-1]])
             if stretch.tapered:
                 self._held[:, : span.reach] *= span.rise()
+        c = self.transform.analyze(so_far, tolerance=self.tolerance)
+        self.opening = None if held is None else np.angle(c[..., stretch.known][..., 0])  # the held phases
+        given = (magnitude, self.scale or 1, c, stretch.known)
+        self.target = PooledMagnitudes(*given, bins) if bins else Magnitudes(*given)
 
     def synthesize(self, c: Array) -> Array:
         signal = self.transform.synthesize(c, self.length, tolerance=self.tolerance)
@@ -125,7 +129,7 @@ class Solver:
         target, own = problem.target, stretch.own
         trial = min(_TRIAL, iterations) if starts > 1 else 0
         reflections = round(_RAAR_SHARE * iterations) if self._method == "raar" else 0
-        momentum = 0 if self._method == "gla" else MOMENTUM
+        momentum = 0 if self._method == "gla" else _VIEW_MOMENTUM if self._bins else MOMENTUM
         done = 0
 
         def advance(run: _Run, steps: range) -> _Run:
@@ -139,7 +143,7 @@ class Solver:
             return run
 
         def begin(index: int) -> _Run:
-            return advance(_Run(problem, target.start(self._phase(index, stretch, target))), range(trial))
+            return advance(_Run(problem, target.start(self._phase(index, stretch, problem))), range(trial))
 
         best = min(map(begin, range(starts)), key=lambda run: run.history[-1][1] if trial else 0)
         advance(best, range(trial, iterations))
@@ -148,11 +152,12 @@ class Solver:
         history = np.array(best.history) * (1, weight)
         return Solution(signal * problem.scale, target.energy(own) * weight, error * weight, history)
 
-    def _phase(self, index: int, stretch: Stretch, target: Magnitudes) -> Array:
-        phase = 2 * np.pi * self._rng.random(target.shape, np.float32)
+    def _phase(self, index: int, stretch: Stretch, problem: _Problem) -> Array:
+        phase = 2 * np.pi * self._rng.random(problem.target.shape, np.float32)
         if index == 0 and self._method != "raar":
             phase[:] = 0
-        elif index == 0 and isinstance(stretch.transform, FilterBank):
-            lowest = integrate_phase(target.wanted, stretch.transform)
-            phase[: len(lowest)] = lowest
+        elif index == 0 and stretch.bank:
+            lowest = integrate_phase(problem.target.estimate(), stretch.bank, problem.opening)
+            phase = np.tile(phase, (*lowest.shape[:-2], 1, 1))
+            phase[..., : lowest.shape[-2], :] = lowest
         return phase

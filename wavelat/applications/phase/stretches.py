@@ -82,8 +82,9 @@ class Stretch:
     tapered: bool = False  # whether `magnitude` is of an excerpt that fades in over its first reach
 
     @property
-    def musical(self) -> bool:
-        return isinstance(self.transform, Trimmed) and _is_musical(self.transform.bank)
+    def bank(self) -> FilterBank | None:
+        inner = self.transform.bank if isinstance(self.transform, Trimmed) else self.transform
+        return inner if isinstance(inner, FilterBank) else None
 
 
 class Trimmed:

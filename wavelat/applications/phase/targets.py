@@ -33,13 +33,17 @@ class Magnitudes:
         """What `c` has in the place of `wanted`."""
         return np.abs(c[..., self._known])
 
-    def per_row(self, values: Array, elsewhere: float) -> Array:
-        """From a value for each of `wanted` to one for each coefficient. Rows that have none get `elsewhere`."""
-        return values
+    def per_row(self, ratio: Array) -> Array:
+        """From a factor for each of `wanted` to one for each coefficient."""
+        return ratio
+
+    def estimate(self) -> Array:
+        """The magnitudes of the coefficients in the known frames, as far as `wanted` tells them."""
+        return self.wanted
 
     def start(self, phase: Array) -> Array:
         c = np.zeros_like(self._template, np.complex64)
-        np.multiply(self.per_row(self.wanted, 0), np.exp(1j * phase), out=c[..., self._known], casting="same_kind")
+        np.multiply(self.estimate(), np.exp(1j * phase), out=c[..., self._known], casting="same_kind")
         return c
 
     def fit(self, c: Array) -> Array:
@@ -50,7 +54,7 @@ class Magnitudes:
         fitted = np.empty_like(c)
         first, stop, _ = self._known.indices(c.shape[-1])
         fitted[..., :first], fitted[..., stop:] = c[..., :first], c[..., stop:]
-        np.multiply(c[..., first:stop], self.per_row(ratio, 1), out=fitted[..., first:stop])
+        np.multiply(c[..., first:stop], self.per_row(ratio), out=fitted[..., first:stop])
         return fitted
 
     def error(self, c: Array, frames: slice = ALL) -> float:
@@ -76,8 +80,8 @@ class PooledMagnitudes(Magnitudes):
         total = np.zeros(len(bins.bank.rows))
         for pooling, weights in zip(bins.poolings, triangles, strict=True):
             total[pooling.rows] += weights.sum(axis=1)
-        self._unseen = (total == 0).astype(np.float32)
-        total += self._unseen
+        self._unseen = np.where(total == 0, _damping(bins), 0).astype(np.float32)  # the factor of rows in no bin
+        total[total == 0] = 1
         self._shares = [
             (weights.T / total[pooling.rows]).astype(np.float32)
             for pooling, weights in zip(bins.poolings, triangles, strict=True)
@@ -87,9 +91,24 @@ class PooledMagnitudes(Magnitudes):
     def observe(self, c: Array) -> Array:
         return self._bins.pool(c[..., self._known])
 
-    def per_row(self, values: Array, elsewhere: float) -> Array:
-        by_frame = values.swapaxes(1, 2)
-        result = np.tile(elsewhere * self._unseen, (*by_frame.shape[:2], 1))
+    def per_row(self, ratio: Array) -> Array:
+        by_frame = ratio.swapaxes(1, 2)
+        result = np.tile(self._unseen, (*by_frame.shape[:2], 1))
         for pooling, shares in zip(self._bins.poolings, self._shares, strict=True):
             result[..., pooling.rows] += by_frame[..., pooling.bins] @ shares
         return result.swapaxes(1, 2)
+
+    def estimate(self) -> Array:
+        """Even within each bin, and silent beyond the bins."""
+        flat = np.ones((1, len(self._unseen), 1), np.float32)
+        return self.per_row(self.wanted / self._bins.pool(flat)) - self._unseen[:, None]
+
+
+def _damping(bins: Bins) -> Array:
+    """A factor for each row: 1 among the bins, and falling to 0 an octave beyond them.
+
+    Rows just outside hold the skirts of what the outermost bins see. Further out, noise would build up unchecked.
+    """
+    rows, (lowest, highest) = bins.bank.rows.centres, bins.grid.rows.centres[[0, -1]]
+    octaves_beyond = np.abs(np.log2(np.maximum(rows, lowest / 100) / np.clip(rows, lowest, highest)))
+    return np.maximum(1 - octaves_beyond, 0)
