@@ -2,7 +2,7 @@
 
 clips  The paper's experiment, on the first 5 s of each recording. Every method gets 250 iterations in all: fgla
        spends 120 of them on its six starts.
-views  The same clips at 22.05 kHz, from 100 constant-Q bins alone, with 100 iterations.
+views  The same clips at 22.05 kHz, from 96 constant-Q bins alone, with 100 iterations.
 song   The command on three minutes, against excerpts of them.
 
 python benchmarks/griffinlim.py AUDIO_DIR [--parts clips views song] [--red 3 5 10] [--plot griffinlim.png]
@@ -36,7 +36,7 @@ CASES = {
     "raar, stft": ("raar", PaperDefaults(), "stft"),
 }
 MEASURES = {"err_MS": err_ms, "err_STFT": err_stft}
-VIEW_RATE, VIEW_BINS, VIEW_HOP, VIEW_ITERATIONS = 22050, 100, 256, 100
+VIEW_RATE, VIEW_BINS, VIEW_HOP, VIEW_ITERATIONS = 22050, 96, 256, 100  # librosa fails nearer to Nyquist
 Series = dict[str, list[float]]
 
 

@@ -38,6 +38,7 @@ def test_fgla_is_the_published_iteration():
     )
 
 
+@pytest.mark.filterwarnings("ignore:this bank is poor")
 @pytest.mark.parametrize("method", ["raar", "fgla"])
 def test_no_phase_leaks_and_a_seed_repeats(method):
     c = BANK.analyze(noise((2, 3000)))
@@ -105,7 +106,7 @@ def test_the_default_bank_brings_back_a_bass_line():
 )
 def test_magnitudes_of_a_poor_bank_get_one_warning(settings, flaw):
     bank = wavelat.FilterBank(**settings)
-    with pytest.warns(wavelat.WavelatWarning, match=f"{flaw}.*analyze with --bins-per-octave 12") as caught:
+    with pytest.warns(wavelat.WavelatWarning, match=f"{flaw}.*run analyze with --bins-per-octave 12") as caught:
         wavelat.griffinlim(wavelat.Coefficients(np.abs(bank.analyze(X)), bank, 8000, 8000), iterations=1)
     assert len(caught) == 1
 
@@ -115,3 +116,11 @@ def test_the_example_in_the_help_follows_that_advice(cli):
     analyze, rebuild = (line for line in cli("griffinlim", "--help").out.splitlines() if line.startswith("    wavelat"))
     cli(*shlex.split(analyze)[1:])
     assert "warning" not in cli(*shlex.split(rebuild)[1:], "--iterations", "2").err
+
+
+def test_the_phase_gradient_start_continues_the_phases_that_it_is_given():
+    bank = wavelat.FilterBank(**MUSICAL)
+    x = np.stack([np.sin(2 * np.pi * 220 * T + a) + np.sin(2 * np.pi * 587 * T + b) for a, b in ((1, 4), (3, 0))])
+    c = bank.analyze(x)[..., bank.grid.pad + 100 : bank.grid.pad + 140]
+    phase = integrate_phase(np.abs(c), bank, np.angle(c[..., 0]))
+    assert error(np.abs(c) * np.exp(1j * phase), c) < 0.3

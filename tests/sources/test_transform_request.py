@@ -23,9 +23,7 @@ def test_the_papers_comparisons(red, sizes, hop):
     assert TransformRequest(PhaseDefaults(), "stft", {"red": red}).build(44100).hop == hop
 
 
-@pytest.mark.parametrize(
-    "given", [{"M": 750}, {"M_C": 11}, {"wavelet": "cauchy:1000"}, {"delays": "kronecker"}]
-)
+@pytest.mark.parametrize("given", [{"M": 750}, {"M_C": 11}, {"wavelet": "cauchy:1000"}, {"delays": "kronecker"}])
 def test_a_key_of_the_even_bank_gets_the_papers_phase_retrieval(given):
     assert TransformRequest(PhaseDefaults(), settings=given).bank(44100) == FilterBank.from_config("paper-griffinlim")
 
@@ -35,11 +33,11 @@ def test_the_classical_comparison_keeps_the_papers_wavelet():
     assert repr(transform) == "ClassicalWavelets('cauchy:1000', red=3, channels=90)"
 
 
-@pytest.mark.parametrize("sr", [100, 1000, 8000, 11025, 16000, 22050, 32000, 44100, 96000, 384_000])
-@pytest.mark.parametrize("given", [{}, {"red": 2}, {"red": 5}, {"red": 30}])
+@pytest.mark.parametrize("sr", [100, 1000, 8000, 11025, 16000, 22050, 32000, 44100, 96000, 384_000, 10_000_000])
+@pytest.mark.parametrize("given", [{}, {"red": 2}, {"red": 5}, {"red": 100}])
 def test_phase_retrieval_gets_a_musical_bank_of_that_true_oversampling(sr, given):
     bank = TransformRequest(PhaseDefaults(), settings=given).bank(sr)
-    assert bank.bins_per_octave == 12
+    assert 12 <= bank.bins_per_octave <= 24
     assert bank.red == pytest.approx(given.get("red", 3), rel=0.07)
 
 

@@ -17,8 +17,9 @@ from wavelat.transform.stft import STFT
 _PUBLISHED = {3.0: (750, 11, 1536), 5.0: (968, 13, 1920), 10.0: (1369, 17, 2880)}
 
 _RED = 3
+_WAVELET = "cauchy:831.15"  # the usual one for 12 bins an octave
 _FMIN = 50  # hertz. Lower notes fall to the compensation rows, which overlap as much as the others do
-_HIGHEST_FMIN = 1 / 160  # of the sample rate, for rates below 8 kHz
+_LEAST_PERIOD, _MOST_PERIOD = 160, 2000  # of fmin, in samples: below 8 kHz and above 100 kHz it follows the rate
 _STEP = 14.4  # hertz between the even rows: a hop of 23 ms at oversampling 3, which leaves less error than half that
 # sr/step is twice the number of rows. With fewer, the musical rows would add much to the oversampling. With more,
 # the duals would take too long.
@@ -54,9 +55,16 @@ class PhaseDefaults(PaperDefaults):
         if given.keys() - {"red"}:
             return super().settings(sr, given)
         red = check_red(given.get("red", _RED))
-        steps = min(max(sr / _STEP, _LEAST_STEPS), _MOST_STEPS)
-        hop = 2 ** max(0, round(math.log2(steps / red)))
-        return {"bins_per_octave": 12, "fmin": min(_FMIN, sr * _HIGHEST_FMIN), "hop": hop, "red": red}
+        # More oversampling would otherwise go to the even rows alone. The wavelet stays, so the rows overlap more.
+        density = min(max(math.sqrt(red / _RED), 1), 2)
+        steps = min(max(sr / _STEP, _LEAST_STEPS * density), _MOST_STEPS)
+        return {
+            "wavelet": _WAVELET,
+            "bins_per_octave": round(12 * density),
+            "fmin": min(max(_FMIN, sr / _MOST_PERIOD), sr / _LEAST_PERIOD),
+            "hop": 2 ** max(0, round(math.log2(steps / red))),
+            "red": red,
+        }
 
     def comparison(self, kind: str, request: TransformRequest, sr: float) -> Transform:
         return super().comparison(kind, replace(request, defaults=PaperDefaults()), sr)
@@ -73,4 +81,5 @@ def check_suitable(bank: FilterBank, command: str) -> None:
         flaw = f"an oversampling of {bank.red:.2g} is too low"
     else:
         return
-    warn(f"this bank is poor for phase retrieval, as {flaw}: {command} with --bins-per-octave 12 and no other bank option")
+    remedy = f"run {command} with --bins-per-octave 12 and no other bank option"
+    warn(f"this bank is poor for phase retrieval, as {flaw}: {remedy}")

@@ -21,6 +21,7 @@ from wavelat.applications.phase.targets import ALL
 from wavelat.base.arrays import Array
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress
+from wavelat.config.keys import override
 from wavelat.filterbank import FilterBank, shared
 from wavelat.sources.source import Source
 from wavelat.transform.interface import MatrixTransform, Transform
@@ -170,7 +171,7 @@ def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
     """The span's part of the magnitudes of the whole input. Frames count from the span's start."""
     bank = source.bank
     if bank.grid.periodic and (source.bins or not (span.first and span.last)):  # a part of a period does not repeat
-        bank = shared(FilterBank(**bank.settings() | {"boundary": "zero"}))
+        bank = shared(FilterBank(**override(bank.settings(), {"boundary": "zero"})))
     hop, pad = bank.hop, bank.grid.pad
     margin, offset, inside = span.reach // hop, span.start // hop, -(-span.length // hop)
     kept = min(margin, pad)
@@ -180,7 +181,7 @@ def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
     first, stop = -boundary if span.first else margin, end if span.last else inside - margin
 
     if source.audio:
-        original = tape.read(span.start, span.stop)
+        original = tape.read(span.start, span.stop)  # the frames that see beyond a cut are not used
         values = bank.analyze(original)[..., pad + first : pad + stop]
     else:
         original, values = None, tape.read(stored_pad + offset + first, stored_pad + offset + stop)
