@@ -123,4 +123,4 @@ def test_the_phase_gradient_start_continues_the_phases_that_it_is_given():
     x = np.stack([np.sin(2 * np.pi * 220 * T + a) + np.sin(2 * np.pi * 587 * T + b) for a, b in ((1, 4), (3, 0))])
     c = bank.analyze(x)[..., bank.grid.pad + 100 : bank.grid.pad + 140]
     phase = integrate_phase(np.abs(c), bank, np.angle(c[..., 0]))
-    assert error(np.abs(c) * np.exp(1j * phase), c) < 0.3
+    assert error(np.abs(c) * np.exp(1j * phase), c) < 0.05

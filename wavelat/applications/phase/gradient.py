@@ -19,7 +19,7 @@ _PER_ROW = 2  # of those, in a musical bank
 _FLOOR = 1e-5  # of the largest magnitude
 _REACH = 10  # times M_C: on higher channels, a random start does as well
 _MUSICAL_REACH = 400  # channels: the same for a musical bank
-_MOST_COEFFICIENTS = 2**18  # SciPy holds the GIL while it finds the tree, which takes 0.4 s for so many
+_MOST_COEFFICIENTS = 2**18  # the tree is found in one call, which must stay short enough for Ctrl-C
 _WIDTH = 2.351  # of a Gaussian at the amplitude that defines Q, in σ
 
 
@@ -39,13 +39,18 @@ def integrate_phase(magnitude: Array, bank: FilterBank, opening: Array | None = 
 
     # Equal energy makes the narrow filters taller, which is no slope of the signal.
     flat = (level + np.log(sigma) / 2).ravel()
+    skew = np.zeros(count)
+    if bank.bins_per_octave:
+        # Its rows differ in energy, and lie so far apart that the skew of the wavelet would count as a slope.
+        flat -= np.repeat(np.log(bank.grid.rows.shares[:count]) / 2, frames)
+        skew[bank.M_C :] = 2 / 3 / (_WIDTH * bank.q_factor)
     neighbours = np.empty((count, frames, _NEIGHBOURS), np.int64)
     slopes = np.empty((2, count, frames))
     for j in range(count):
         channel, shift, x, y = _nearest(j, count, bank, float(sigma[j, 0]))
         neighbours[j] = channel * frames + np.clip(np.arange(frames)[:, None] + shift, 0, frames - 1)
         # L + (x² + y²)/4 is harmonic, which leaves two terms of second order to fit beside the slopes.
-        steps = flat[neighbours[j]] - flat[j * frames : (j + 1) * frames, None] + (x**2 + y**2) / 4
+        steps = flat[neighbours[j]] - flat[j * frames : (j + 1) * frames, None] + (x**2 + y**2) / 4 - skew[j] * y**3
         trust = 1 / (x**2 + y**2)
         terms = np.stack([x, y, x * x - y * y, x * y], axis=1) * trust[:, None]
         slopes[:, j] = np.clip(np.linalg.pinv(terms, 1e-2)[:2] * trust @ steps.T, -4, 4)
