@@ -24,7 +24,7 @@ _VIEW_MOMENTUM = 0.95  # a view leaves more open, and the usual momentum oversho
 _TRIAL = 20  # iterations that each start gets
 _RAAR_SHARE = 0.8  # of the iterations; the rest polish with fgla
 _TOLERANCE = 1e-4  # of the transform inside the loop
-_MUSICAL_TOLERANCE = 1e-3  # faster, and still far below the error that is left
+_MUSICAL_TOLERANCE = 3e-3  # a third faster, and leaves the same error
 _MEASURE_EVERY = 5
 
 
@@ -149,7 +149,7 @@ class Solver:
         advance(best, range(trial, iterations))
         signal = problem.synthesize(target.fit(best.c if best.consistent is None else best.consistent))
         error, weight = target.error(problem.transform.analyze(signal), own), problem.scale**2
-        history = np.array(best.history) * (1, weight)
+        history = np.array([*best.history[:-1], (iterations, error)]) * (1, weight)
         return Solution(signal * problem.scale, target.energy(own) * weight, error * weight, history)
 
     def _phase(self, index: int, stretch: Stretch, problem: _Problem) -> Array:
