@@ -5,7 +5,7 @@ that fit the processor's cache, and the blocks are shared among threads.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -17,7 +17,10 @@ from wavelat.engine.narrow import Circle, Narrow
 from wavelat.engine.plan import Plan
 from wavelat.engine.threads import each
 
-_BLOCK_VALUES = 200_000  # coefficients in a block
+_BLOCK_VALUES = 200_000  # coefficients in a block, at least. For fewer, a thread of their own does not pay
+# Threads wait for each other between NumPy's calls, so long work has larger blocks, as long as it has enough of them.
+_LARGE_BLOCK_VALUES, _ENOUGH_BLOCKS = 700_000, 12
+_BUFFER = 256  # NumPy copies operands whose rows are shorter than its buffer, which takes longer than adding them
 
 Block = tuple[slice, slice]  # signals and frames
 Report = Callable[[float], None] | None
@@ -117,7 +120,12 @@ def circle_for(narrow: Narrow, span: slice, time: int, length: int, period: int 
 
 
 def _run(work: Callable[[Item], Result], blocks: Sequence[Item], report: Report) -> Iterator[Result]:
-    for done, result in enumerate(each(work, blocks) if blocks else (), 1):
+    @np.errstate()  # it restores the buffer's size
+    def unbuffered(block: Item) -> Result:
+        np.setbufsize(_BUFFER)
+        return work(block)
+
+    for done, result in enumerate(each(unbuffered, blocks) if blocks else (), 1):
         yield result
         if report:
             report(done / len(blocks))
@@ -126,13 +134,15 @@ def _run(work: Callable[[Item], Result], blocks: Sequence[Item], report: Report)
 def _product_blocks(plan: Plan, signals: int, frames: range) -> list[Block]:
     if not frames:
         return []
-    size = max(32, _BLOCK_VALUES // plan.channels)
-    parts, together = -(-len(frames) // size), max(1, size // len(frames))
-    edges = [frames.start + len(frames) * part // parts for part in range(parts + 1)]
+    values = min(max(signals * len(frames) * plan.channels // _ENOUGH_BLOCKS, _BLOCK_VALUES), _LARGE_BLOCK_VALUES)
+    size = max(products.BATCH, values // plan.channels)
+    parts, together = max(1, len(frames) // size), max(1, size // len(frames))
+    batches = len(frames) / products.BATCH
+    edges = [*(frames.start + int(batches * part / parts) * products.BATCH for part in range(parts)), frames.stop]
     return [
-        (slice(signal, signal + together), slice(edges[part], edges[part + 1]))
+        (slice(signal, signal + together), slice(start, stop))
         for signal in range(0, signals, together)
-        for part in range(parts)
+        for start, stop in pairwise(edges)
     ]
 
 

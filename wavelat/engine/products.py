@@ -5,25 +5,27 @@ import numpy as np
 from wavelat.base.arrays import Array
 from wavelat.engine.tiling import Band, Tiling
 
+BATCH = 64  # frames. BLAS has kernels for products this small, which read their operands without copying them
+
 
 def analyze(tiling: Tiling, samples: Array) -> Array:
     """(signals, samples) to the frames that they hold whole, (signals, frames, channels in the tiles' order)."""
     rows = samples.reshape(len(samples), -1, tiling.hop)
     count = rows.shape[1] - tiling.rows + 1
-    tiled = np.empty((len(rows) * count, 2 * len(tiling.order)), tiling.dtype)
+    batch = len(rows) * count if count % BATCH else BATCH
+    tiled = np.empty((len(rows) * count // batch, batch, 2 * len(tiling.order)), tiling.dtype)
     for band in tiling.bands:
         if band.basis is None:
             windows = _windows(rows, band.first, band.rows, count)
         else:
-            windows = _windows(
-                rows[:, band.first : band.first + count + band.rows - 1] @ band.basis, 0, band.rows, count
-            )
+            stream = _by_piece(rows[:, band.first : band.first + count + band.rows - 1], band.basis)
+            windows = _windows(stream, 0, band.rows, count)
         # BLAS reads the frames in place unless they overlap, or come from several signals.
         if len(rows) > 1 or band.overlaps(tiling.hop):
             windows = windows.copy()
-        windows = windows.reshape(len(tiled), -1)
+        windows = windows.reshape(len(tiled), batch, -1)
         for tile in band.tiles:
-            np.matmul(windows[:, tile.samples], tile.taps, out=tiled[:, tile.columns])
+            np.matmul(windows[..., tile.samples], tile.taps, out=tiled[..., tile.columns])
     return tiled.view(np.result_type(tiled, np.complex64)).reshape(len(rows), count, -1)
 
 
@@ -36,10 +38,15 @@ def synthesize(tiling: Tiling, c: Array) -> Array:
         if band.basis is None:
             _add_tiles(band, tiled, _windows(rows, band.first, band.rows, count))
         else:
-            stream = np.zeros((signals, count + band.rows - 1, band.basis.shape[1]), tiling.dtype)
+            stream = np.zeros((signals, count + band.rows - 1, band.width(tiling.hop)), tiling.dtype)
             _add_tiles(band, tiled, _windows(stream, 0, band.rows, count))
-            rows[:, band.first : band.first + stream.shape[1]] += stream @ band.basis.T
+            rows[:, band.first : band.first + stream.shape[1]] += _by_piece(stream, band.basis.T)
     return rows.reshape(signals, -1)
+
+
+def _by_piece(rows: Array, matrix: Array) -> Array:
+    """(signals, rows, width), with each piece of a row multiplied by `matrix`."""
+    return (rows.reshape(len(rows), -1, len(matrix)) @ matrix).reshape(*rows.shape[:2], -1)
 
 
 def _windows(stream: Array, first: int, rows: int, count: int) -> Array:

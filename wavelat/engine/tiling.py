@@ -2,12 +2,13 @@
 
 The signal is read as rows of one hop. Two things keep the matrices small:
 
-- Low channels are long but narrow-band, so all their hops lie close to a subspace of few dimensions.
-  A *band* of them projects each row onto that subspace once, and filters the short rows.
+- Low channels are long but narrow-band, so all their pieces lie close to a subspace of few dimensions.
+  A *band* of them projects each row, piece by piece, onto that subspace once, and filters the short rows.
 - High channels are far shorter than a hop. A *tile* holds those of like length and delay, and covers
   only the samples that they touch.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,11 +19,12 @@ from wavelat.base.arrays import Array
 from wavelat.engine.filters import Filters
 from wavelat.engine.threads import each
 
-_BAND_EDGES = (1 / 64, 1 / 20, 1 / 10, 1 / 6)  # cycles per sample
+_BAND_EDGES = (1 / 64, 1 / 20, 1 / 10, 1 / 6, 1 / 4)  # cycles per sample
 _SVD_NOISE = 4e-15
 _SPARE_DIRECTIONS = 8  # a random mixture needs a few more than the rank
 # What a tile costs beside its own channels, counted in channels. In synthesis its result must also be added up.
 _TILE_OVERHEAD, _DUAL_TILE_OVERHEAD = 4, 12
+_CALL_OVERHEAD = 300  # and what it costs whatever its size, counted in taps
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,16 @@ class Tile:
 class Band:
     first: int  # the first row of its window, counted from the tiling's
     rows: int
-    basis: Array | None  # (hop, rank), or None to filter the rows as they are
+    basis: Array | None  # (samples of a piece, rank), or None to filter the rows as they are
     tiles: tuple[Tile, ...]
+
+    def width(self, hop: int) -> int:
+        """The length of its rows."""
+        return hop if self.basis is None else hop // len(self.basis) * self.basis.shape[1]
 
     def overlaps(self, hop: int) -> bool:
         """Whether any tile is longer than the step from frame to frame."""
-        return max(len(tile.taps) for tile in self.tiles) > (hop if self.basis is None else self.basis.shape[1])
+        return max(len(tile.taps) for tile in self.tiles) > self.width(hop)
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,7 @@ class Tiling:
     @property
     def products(self) -> int:
         """Real multiplications per frame."""
-        bases = sum(band.basis.size for band in self.bands if band.basis is not None)
+        bases = sum(self.hop * band.basis.shape[1] for band in self.bands if band.basis is not None)
         return bases + sum(tile.taps.size for band in self.bands for tile in band.tiles)
 
 
@@ -111,17 +117,16 @@ def make_tiling(
     bands: list[Band] = []
     order: list[int] = []
     for channels, basis in [*(pair for pair in pairs if pair[1] is not None), (plain, None)]:
-        width = hop if basis is None else basis.shape[1]
-        # Positions in the band's own stream: samples, or whole projected rows.
-        begin, end = (low, high) if basis is None else (low // hop * width, -(-high // hop) * width)
+        piece, rank = (1, 1) if basis is None else basis.shape
+        # Positions in the band's own stream: samples, or whole projected pieces.
+        width, begin, end = hop // piece * rank, low // piece * rank, -(-high // piece) * rank
         first = int(begin[channels].min()) // width
         tiles = []
         for group in _groups(channels, begin, end, overhead)[1]:
             a, b = int(begin[group].min()), int(end[group].max())
-            if basis is None:
-                taps = filters.dense(group, a, b)
-            else:
-                taps = filters.dense(group, a // width * hop, b // width * hop).reshape(-1, hop) @ basis
+            taps = filters.dense(group, a // rank * piece, b // rank * piece)
+            if basis is not None:
+                taps = taps.reshape(-1, piece) @ basis
             tiles.append(Tile(a - first * width, len(order), _cast(taps.reshape(2 * len(group), -1).T, dtype, dual)))
             order += group.tolist()
             report(0.5 + 0.5 * len(order) / len(low))
@@ -140,7 +145,7 @@ def _groups(channels: Array, begin: Array, end: Array, overhead: int) -> tuple[i
     """The cost and the members of the tiles, from halving by length or by position while that pays."""
 
     def cost(group: Array) -> int:
-        return int(end[group].max() - begin[group].min()) * (len(group) + overhead)
+        return int(end[group].max() - begin[group].min()) * (len(group) + overhead) + _CALL_OVERHEAD
 
     if len(channels) < 16:
         return cost(channels), [channels]
@@ -159,30 +164,39 @@ def _groups(channels: Array, begin: Array, end: Array, overhead: int) -> tuple[i
 def _subspace(
     filters: Filters, channels: Array, low: Array, high: Array, hop: int, tolerance: float, overhead: int
 ) -> Array | None:
-    """An orthonormal basis for the hops of `channels`, or None if filtering them directly is cheaper."""
-    direct = _groups(channels, low, high, overhead)[0]
+    """An orthonormal basis for the pieces of `channels`, or None if filtering them directly is cheaper."""
+    direct, band = _groups(channels, low, high, overhead)[0], filters.centres[channels[[0, -1]]]
+    piece, likely_rank = _piece(band, (high - low)[channels], hop, tolerance)
+    first, last = low // piece, -(-high // piece)
 
     def pays(rank: int) -> bool:
-        return _groups(channels, low // hop * rank, -(-high // hop) * rank, overhead)[0] + hop * rank // 2 < direct
+        return _groups(channels, first * rank, last * rank, overhead)[0] + hop * rank // 2 < direct
 
-    # A band of frequencies spans two dimensions for each cycle per hop that it is wide. Filters widen it.
-    lowest, highest = 2 * hop * filters.centres[channels[[0, -1]]]
-    if not pays(int(1.2 * highest - 0.8 * lowest) + 8):
+    if not pays(int(0.8 * likely_rank)):
         return None
-    first, last = low[channels] // hop, -(-high[channels] // hop)
     pieces = np.concatenate(
-        [
-            filters.dense(channels[i : i + 1], first[i] * hop, last[i] * hop).reshape(-1, hop)
-            for i in range(len(channels))
-        ]
+        [filters.dense(j, first[j[0]] * piece, last[j[0]] * piece).reshape(-1, piece) for j in channels[:, None]]
     )
+    lowest, highest = 2 * piece * band
     pieces = pieces[np.any(pieces, axis=1)]
     allowed = max(tolerance / 2, _SVD_NOISE) ** 2 * np.vdot(pieces, pieces)
     for size in (1.4 * highest - 0.7 * lowest + 32, 2 * highest + 64):  # enough for most wavelets, and for the rest
-        directions, left_out = _directions(pieces, min(int(size), hop, len(pieces)))
+        directions, left_out = _directions(pieces, min(int(size), piece, len(pieces)))
         if (rank := int(np.count_nonzero(left_out > allowed))) + _SPARE_DIRECTIONS <= size:
             break
     return directions[:, :rank] if left_out[-1] <= allowed and pays(rank) else None
+
+
+def _piece(band: Array, lengths: Array, hop: int, tolerance: float) -> tuple[int, float]:
+    """The divisor of the hop that promises the fewest products for filters of these `lengths`, and its likely rank.
+
+    Short pieces are cheap to project and fit the filters closely, but the two cuts of each add dimensions.
+    """
+    pieces = np.flatnonzero(hop % np.arange(1, hop + 1) == 0) + 1
+    # A band of frequencies spans two dimensions for each cycle per piece that it is wide. Filters widen it.
+    ranks = 2 * pieces * (1.2 * band[1] - 0.8 * band[0]) + 1.3 * math.log(1 / tolerance)
+    best = np.argmin(ranks * (hop + 2 * lengths.sum() / pieces + 3 * len(lengths)))
+    return int(pieces[best]), float(ranks[best])
 
 
 def _directions(pieces: Array, size: int) -> tuple[Array, Array]:

@@ -60,7 +60,7 @@ class TensorPlan:
         self._order = self._tensor(plan.tiling.order + plan.narrow_count)
         self._bands = []
         for band in plan.tiling.bands:
-            width = plan.hop if band.basis is None else band.basis.shape[1]
+            width = band.width(plan.hop)
             pieces = [
                 _Piece(
                     band.first + (tile.offset + ours.start) // width,
@@ -71,7 +71,7 @@ class TensorPlan:
                 for tile in band.tiles
                 for ours, theirs in laps(tile.offset, len(tile.taps), width)
             ]
-            self._bands.append((None if band.basis is None else self._tensor(band.basis), pieces))
+            self._bands.append((None if band.basis is None else self._tensor(band.basis), width, pieces))
         self._spectral: dict[tuple[int, int], _Spectral] = {}
 
     def analyze(self, x: Tensor, place: Placement) -> Tensor:
@@ -83,8 +83,8 @@ class TensorPlan:
         rows = _segment(x, *samples_in_reach(plan, place.time, heard), period).reshape(-1, plan.hop)
         count = len(rows) - plan.tiling.rows + 1
         tiled = x.new_zeros(2 * len(self._order), len(rows))
-        for basis, pieces in self._bands:
-            stream = rows if basis is None else rows @ basis
+        for basis, width, pieces in self._bands:
+            stream = rows if basis is None else (rows.reshape(-1, len(basis)) @ basis).view(-1, width)
             for piece in pieces:
                 tiled[piece.columns, :count].addmm_(piece.taps, stream[piece.lag : piece.lag + count, piece.samples].T)
         c[..., heard].index_copy_(
@@ -114,12 +114,12 @@ class TensorPlan:
         tiled = tiled.reshape(2 * len(self._order), -1)
         rows = c.new_zeros(tiled.shape[1], plan.hop)
         count = len(rows) - plan.tiling.rows + 1
-        for basis, pieces in self._bands:
-            stream = rows if basis is None else c.new_zeros(len(rows), basis.shape[1])
+        for basis, width, pieces in self._bands:
+            stream = rows if basis is None else c.new_zeros(len(rows), width)
             for piece in pieces:
                 stream[piece.lag : piece.lag + count, piece.samples].addmm_(tiled[piece.columns, :count].T, piece.taps)
             if basis is not None:
-                rows.addmm_(stream, basis.T)
+                rows.view(-1, len(basis)).addmm_(stream.view(-1, basis.shape[1]), basis.T)
         _add(y, rows.view(signals, -1), samples_in_reach(plan, place.time, heard)[0], period)
 
         for narrow, span, circle, constants in self._circles(place):
