@@ -16,6 +16,7 @@ import numpy as np
 import soundfile
 import soxr
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_info
 
 import wavelat
 from wavelat.base.arrays import Array
@@ -31,7 +32,9 @@ _LAUNCHER = (
 
 
 def print_machine() -> None:
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}\n")
+    blas = ", ".join({item["architecture"] for item in threadpool_info() if "architecture" in item})
+    versions = f"Python {platform.python_version()}, NumPy {np.__version__}"
+    print(f"{platform.machine()}, {os.cpu_count()} cores, {versions}, BLAS kernels {blas}\n")
 
 
 def audio_files(folder: Path) -> list[Path]:
