@@ -13,6 +13,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from unittest import mock
 
 import librosa
 import numpy as np
@@ -54,6 +55,9 @@ def rebuilt_clips(x: Array, sr: int, red: float) -> Iterator[tuple[str, Array]]:
     for name, (method, defaults, kind) in CASES.items():
         transform = TransformRequest(defaults, kind, {"red": red}).build(sr)
         yield name, wavelat.griffinlim(x, sr, transform=transform, method=method).signal
+    with mock.patch("wavelat.applications.phase.retrieval.integrate_phase", return_value=np.empty((0, 1))):
+        bank = TransformRequest(PhaseDefaults(), settings={"red": red}).build(sr)
+        yield "raar, musical bank, random start", wavelat.griffinlim(x, sr, transform=bank).signal
     hop = round(1536 / red)
     magnitude = np.abs(librosa.stft(x, n_fft=1536, hop_length=hop))
     yield "librosa", librosa.griffinlim(magnitude, n_iter=250, hop_length=hop, length=len(x), random_state=0)

@@ -41,8 +41,9 @@ def theirs(x: Array, B: int, bins: int) -> Array:
     return librosa.cqt(x, sr=RATE, hop_length=HOP, bins_per_octave=B, n_bins=bins)
 
 
-def their_trip(x: Array, B: int, bins: int) -> Array:
-    return librosa.icqt(theirs(x, B, bins), sr=RATE, hop_length=HOP, bins_per_octave=B, length=len(x))
+def their_trip(x: Array, B: int) -> Array:
+    """On whole octaves: with a part of one more, `icqt` returns noise."""
+    return librosa.icqt(theirs(x, B, 8 * B), sr=RATE, hop_length=HOP, bins_per_octave=B, length=len(x))
 
 
 def speed_rows(x: Array) -> Rows:
@@ -56,7 +57,7 @@ def speed_rows(x: Array) -> Rows:
                 ),
             ]
         bank = wavelat.FilterBank(bins_per_octave=B, sr=RATE)
-        yield [B, *versus("Round trip against `cqt` + `icqt`", partial(trip, bank, x), partial(their_trip, x, B, most))]
+        yield [B, *versus("Round trip against `cqt` + `icqt`", partial(trip, bank, x), partial(their_trip, x, B))]
         first = partial(first_trip, x, bins_per_octave=B, sr=RATE)
         yield [B, *versus("First round trip against the default bank's", first, partial(first_trip, x), 3)]
 
@@ -65,7 +66,7 @@ def likeness_rows(clips: list[Array]) -> Rows:
     for B in (12, 36):
         pairs = ((wavelat.cqt(x, RATE, B, bins=8 * B).magnitude, np.abs(theirs(x, B, 8 * B))) for x in clips)
         yield [f"Difference at {B} bins an octave", *(f"{relative_error(*pair):.0%}" for pair in pairs)]
-    yield ["Error of `icqt(cqt(x))` at 12", *(f"{relative_error(their_trip(x, 12, 100), x):.0%}" for x in clips)]
+    yield ["Error of `icqt(cqt(x))` at 12", *(f"{relative_error(their_trip(x, 12), x):.0%}" for x in clips)]
 
 
 def main() -> None:
