@@ -56,7 +56,8 @@ def test_gains_from_files(cli, song, small_blocks, shape, order):
     np.savez_compressed("b.npz", other=0, gain=gain)
     wanted = wavelat.cqt("song.npz", bins=shape[-2]).apply(gain)
     for name in ("a.npy", "b.npz"):
-        cli("synthesize", "song.npz", "--gain", name, "-o", "edited.wav", "--subtype", "FLOAT")
+        told = cli("synthesize", "song.npz", "--gain", name, "-o", "edited.wav", "--subtype", "FLOAT").err
+        assert ("40 of this bank's 75 bins" in told) == ("warning" in told) == (shape[0] == 40)
         assert error(soundfile.read("edited.wav")[0].T, wanted) < 2e-6
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.base.arrays import Array, numeric
-from wavelat.errors import WavelatError
+from wavelat.errors import WavelatError, warn
 from wavelat.io.matrices import StoredMatrix
 from wavelat.transform.bins import Bins, GainFrames
 from wavelat.transform.grid import Grid
@@ -41,6 +41,11 @@ def stored_gain(matrix: StoredMatrix, grid: Grid, channels: int, length: int) ->
     shape = matrix.shape or (1,)
     count = shape[-2] if len(shape) > 1 and 0 < shape[-2] < most and shape[-1] in (1, frames) else most
     check_gain_shape(shape, (channels, count, frames))
+    if 1 < count < most:  # right for a view with --bins, but wrong for one of a coarser bank
+        warn(
+            f"the gain has {count} of this bank's {most} bins, so it is taken for the lowest, and its top bin holds "
+            "above them: if it is from a view with other bins an octave, run cqt on this coefficient file instead"
+        )
     if shape[-1] == 1:
         return Gain(Bins(grid, count), length, as_gain(matrix.frames(0, 1), (channels, count, frames)))
     for block in matrix.blocks():
