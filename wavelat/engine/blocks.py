@@ -1,7 +1,7 @@
 """The block engine. Whole signals, streams and periodic signals all go through it.
 
 Signals are (signals, samples) and coefficients (signals, frames, channels). Work is cut into blocks
-that fit the processor's cache, and the blocks are shared among threads.
+of bounded size, and the blocks are shared among threads.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -20,7 +20,7 @@ from wavelat.engine.filters import support
 
 _FAST_SIZES = (8, 9, 10, 12, 15)  # times a power of two. With few sizes, blocks share their windows
 _LEAST_BLOCK = 512  # frames
-_SHORTER = 3
+_SHORTER = 3  # filters this many times shorter than the longest would waste most of its overlap
 _KEPT_SIZES = 3
 
 

@@ -21,6 +21,8 @@ from wavelat.engine.threads import each
 
 _BAND_EDGES = (1 / 64, 1 / 20, 1 / 10, 1 / 6, 1 / 4)  # cycles per sample
 _SVD_NOISE = 4e-15
+_CUT_DIMENSIONS = 1.3  # about what the cuts of a piece add to the rank, for each factor e of accuracy
+_LUCKY_RANK = 0.8  # of the estimate. A band that would not pay even so is not worth its SVD
 _SPARE_DIRECTIONS = 8  # a random mixture needs a few more than the rank
 # What a tile costs beside its own channels, counted in channels. In synthesis its result must also be added up.
 _TILE_OVERHEAD, _DUAL_TILE_OVERHEAD = 4, 12
@@ -172,10 +174,10 @@ def _subspace(
     def pays(rank: int) -> bool:
         return _groups(channels, first * rank, last * rank, overhead)[0] + hop * rank // 2 < direct
 
-    if not pays(int(0.8 * likely_rank)):
+    if not pays(int(_LUCKY_RANK * likely_rank)):
         return None
     pieces = np.concatenate(
-        [filters.dense(j, first[j[0]] * piece, last[j[0]] * piece).reshape(-1, piece) for j in channels[:, None]]
+        [filters.dense(np.array([j]), first[j] * piece, last[j] * piece).reshape(-1, piece) for j in channels]
     )
     lowest, highest = 2 * piece * band
     pieces = pieces[np.any(pieces, axis=1)]
@@ -194,7 +196,7 @@ def _piece(band: Array, lengths: Array, hop: int, tolerance: float) -> tuple[int
     """
     pieces = np.flatnonzero(hop % np.arange(1, hop + 1) == 0) + 1
     # A band of frequencies spans two dimensions for each cycle per piece that it is wide. Filters widen it.
-    ranks = 2 * pieces * (1.2 * band[1] - 0.8 * band[0]) + 1.3 * math.log(1 / tolerance)
+    ranks = 2 * pieces * (1.2 * band[1] - 0.8 * band[0]) + _CUT_DIMENSIONS * math.log(1 / tolerance)
     best = np.argmin(ranks * (hop + 2 * lengths.sum() / pieces + 3 * len(lengths)))
     return int(pieces[best]), float(ranks[best])
 
