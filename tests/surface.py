@@ -25,12 +25,16 @@ CALLS = {
     "skipped": "synthesize a.npz -o b.wav --skip-existing",
     "failed": "synthesize a.wav -o c.wav",
     "cqt": "cqt a.wav -o v.npz --fmin 500",
+    "cqt, like": "cqt a.wav -o s.npz --like librosa --complex",
+    "chroma": "chroma a.wav -o h.npz",
+    "analyze, geometric": "analyze a.wav -o g.npz -c live --spacing geometric --fmin 500",
     "analyze, musical": "analyze a.wav -o m.npz -c music --fmin 500",
     "bounds": f"bounds {BANK}",
     "onsets": "onsets a.npz --reference a.txt",
     "griffinlim": f"griffinlim a.wav -o d.wav --iterations 1 {BANK}",
     "nmf": "nmf a.npz -o parts -k 1 --iterations 1",
     "info on a view": "info v.npz",
+    "info on chroma": "info h.npz",
     "info on factors": "info parts/factors.npz",
     "info on labels": "info a.txt",
     "info on a picture": "info a.png",
@@ -47,8 +51,8 @@ def signature(function):
             annotation=parameter.empty, default=parameter.empty if parameter.default is parameter.empty else default
         )
 
-    parameters = [plain(item) for item in inspect.signature(function).parameters.values() if item.name != "self"]
-    return str(inspect.Signature(parameters))
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([plain(item) for item in parameters if item.name != "self" and item.name[0] != "_"]))
 
 
 def members(label, instance):
@@ -71,7 +75,10 @@ def instances():
         "analyzer()": bank.analyzer(),
         "synthesizer()": bank.synthesizer(),
         "onsets()": found,
-        "cqt()": wavelat.cqt(x, 8000, fmin=500),
+        "cqt()": wavelat.cqt(x, 8000, fmin=500, like="librosa"),
+        "cqt_stream()": wavelat.cqt_stream(8000, fmin=500),
+        "chroma()": wavelat.chroma(x, 8000),
+        "bands()": wavelat.FilterBank(bins_per_octave=6, fmin=500, sr=8000, spacing="geometric").bands(1, 8000)[0],
         "score()": found.score([0]),
         "griffinlim()": wavelat.griffinlim(x, 8000, transform=bank, iterations=1),
         "nmf()": wavelat.nmf(x, 8000, transform=bank, k=1, iterations=1),

@@ -69,7 +69,7 @@ def test_config_examples(cli, song):
 
 
 @pytest.mark.parametrize(
-    "name", ["FilterBank", "STFT", "ClassicalWavelets", "onsets", "griffinlim", "nmf", "cqt", "plot"]
+    "name", ["FilterBank", "STFT", "ClassicalWavelets", "onsets", "griffinlim", "nmf", "cqt", "chroma", "plot"]
 )
 def test_docstring_examples(name):
     result = doctest.testmod(import_module(getattr(wavelat, name).__module__))
@@ -85,7 +85,7 @@ def test_help_explains_every_parameter_and_member():
     for name, item in described.items():
         assert item.__doc__, name
         if callable(item) and not (isinstance(item, type) and issubclass(item, BaseException)):
-            parameters = inspect.signature(item).parameters.keys() - {"self"}
+            parameters = [name for name in inspect.signature(item).parameters if name != "self" and name[0] != "_"]
             assert not [word for word in parameters if not re.search(rf"`{word}`|\n +{word}: ", item.__doc__)], name
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from wavelat.errors import NotInvertibleError, ParameterError, WavelatError, WavelatWarning
 
 if TYPE_CHECKING:
-    from wavelat.applications.cqt.api import cqt
+    from wavelat.applications.chroma.api import chroma
+    from wavelat.applications.cqt.api import cqt, cqt_stream
     from wavelat.applications.nmf.api import nmf
     from wavelat.applications.onsets.api import onsets
     from wavelat.applications.phase.api import griffinlim
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from wavelat.sources.load_save import load, save
     from wavelat.transform.classical import ClassicalWavelets
     from wavelat.transform.stft import STFT
+    from wavelat.views.view import View
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,9 +31,12 @@ __all__ = [
     "FilterBank",
     "NotInvertibleError",
     "ParameterError",
+    "View",
     "WavelatError",
     "WavelatWarning",
+    "chroma",
     "cqt",
+    "cqt_stream",
     "griffinlim",
     "load",
     "nmf",
@@ -47,7 +52,10 @@ _MODULES = {
     "ClassicalWavelets": "transform.classical",
     "Coefficients": "coefficients",
     "FilterBank": "filterbank",
+    "View": "views.view",
+    "chroma": "applications.chroma.api",
     "cqt": "applications.cqt.api",
+    "cqt_stream": "applications.cqt.api",
     "griffinlim": "applications.phase.api",
     "load": "sources.load_save",
     "nmf": "applications.nmf.api",

@@ -54,11 +54,11 @@ def brief(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> ParameterError:
-    """The error for a name that is not among `known`, with the nearest one that is."""
+def unknown(kind: str, name: object, known: Iterable[str], near: Iterable[str] | None = None) -> ParameterError:
+    """The error for a name that is not among `known`, with the nearest one that is, or the nearest of `near`."""
     by_lower = {item.lower(): item for item in known}
-    near = difflib.get_close_matches(str(name)[:60].lower(), by_lower, n=1)
-    guess = f"did you mean {by_lower[near[0]]!r}? Choose" if near else "choose"
+    nearest = difflib.get_close_matches(str(name)[:60].lower(), [item.lower() for item in near or by_lower], n=1)
+    guess = f"did you mean {by_lower[nearest[0]]!r}? Choose" if nearest else "choose"
     return ParameterError(f"unknown {kind} {brief(name)}: {guess} from {', '.join(by_lower.values())}")
 
 

@@ -3,14 +3,15 @@
 import inspect
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.base import checks
-from wavelat.base.arrays import REAL, Array, as_coefs, as_signal, precision_of, require_room_for
+from wavelat.base.arrays import REAL, Array, as_coefs, as_signal, numeric, precision_of, require_room_for
 from wavelat.base.progress import Progress, no_progress
 from wavelat.config.files import read_config
 from wavelat.config.keys import BankSettings
@@ -20,7 +21,7 @@ from wavelat.errors import WavelatError
 from wavelat.frames.bounds import Bounds, frame_bounds
 from wavelat.frames.kernels import Kernels
 from wavelat.transform.design import Design, released_settings, resolve
-from wavelat.transform.grid import Grid
+from wavelat.transform.grid import Band, Grid, check_part_shapes, require_parts
 
 Fields = ParamSpec("Fields")
 Bank = TypeVar("Bank")
@@ -45,7 +46,7 @@ class FilterBank:
     """Constant-Q wavelets with one hop and a delay per channel. Immutable.
 
     `analyze` turns (..., samples) into (..., M+1, frames), and `synthesize` turns that back. The channels are evenly
-    spaced, as in the paper, unless `bins_per_octave` makes it a musical bank.
+    spaced, as in the paper, unless `bins_per_octave` makes it a musical bank, or with `spacing` a geometric one.
 
     Args:
         wavelet: Text such as "cauchy:900", or a function that returns the frequency response for an array of u > 0,
@@ -53,14 +54,20 @@ class FilterBank:
         M: The channels are 0 to M, from 0 Hz to half the sample rate. A musical bank takes none.
         M_C: How many of the lowest channels are compensation channels of equal bandwidth.
         red: The oversampling: 4 unless `M` and `hop` imply another. For a musical bank, that of its even part.
-        hop: Samples from frame to frame. For a musical bank, by default the power of two nearest to 11.6 ms.
-        delays: "kronecker[:step]", "digital", "vdc", "none", or M+1 fractions of the hop.
+            For a geometric bank, the least that any bin has, 2 by default.
+        hop: Samples from frame to frame, or a time such as "10ms". For a musical bank, by default the power of two
+            nearest to 11.6 ms; for a geometric bank, the largest that gives each bin one row.
+        delays: "kronecker[:step]", "digital", "vdc", "none", or M+1 fractions of the hop. A geometric bank takes none.
         boundary: "zero" or "periodic".
         q: A Q-factor, which replaces the wavelet's first parameter.
         fmin: Where the constant-Q range starts, in hertz or as a note such as "A0". For a musical bank, the lowest
             bin, 32.703 Hz by default. Otherwise it chooses M.
         bins_per_octave: Spaces the channels geometrically from `fmin`, up to where the even spacing is finer.
-        sr: The sample rate that `fmin` and a musical bank's default hop refer to.
+        spacing: "geometric" keeps all channels on that scale. High bins then get several rows, which sample a hop in
+            even steps.
+        gamma: With `bins_per_octave`: hertz by which every filter is widened, which shortens the low ones; or "erb"
+            for widths in proportion to the ear's.
+        sr: The sample rate that hertz and times refer to.
 
     Example:
         >>> import numpy as np
@@ -103,12 +110,10 @@ class FilterBank:
         return hash(self._design)
 
     def __repr__(self) -> str:
-        delays = self._design.delays
+        spec = self._design.delays
         rows = "".join(f"{key}={value!r}, " for key, value in self._design.spacing.settings().items())
-        return (
-            f"FilterBank({self.wavelet!r}, {rows}hop={self.hop}, "
-            f"delays={repr(delays) if isinstance(delays, str) else '[...]'}, boundary={self.boundary!r})"
-        )
+        delays = "" if self.grid.rows.parts else f"delays={repr(spec) if isinstance(spec, str) else '[...]'}, "
+        return f"FilterBank({self.wavelet!r}, {rows}hop={self.hop}, {delays}boundary={self.boundary!r})"
 
     @property
     def grid(self) -> Grid:
@@ -132,7 +137,7 @@ class FilterBank:
 
     @property
     def bins_per_octave(self) -> int | None:
-        """Of a musical bank. None for the paper's even spacing."""
+        """Of a musical or geometric bank. None for the paper's even spacing."""
         return self.grid.rows.bins_per_octave
 
     @property
@@ -225,6 +230,35 @@ class FilterBank:
         coefs = coefs.reshape(math.prod(lead), self.M + 1, frames).swapaxes(1, 2)
         y = blocks.synthesize_whole(plan, self.grid, coefs, length, partial(progress, "synthesis"))
         return y.reshape(*lead, length)
+
+    def split(self, c: ArrayLike) -> list[Array]:
+        """Rearrange the coefficients `c` of a geometric bank, (..., M+1, frames), so that each bin has one row.
+
+        Returns:
+            Arrays of (..., bins, p·frames), for bins that are sampled p times a hop: the compensation rows, each
+            octave upwards, and the row at half the sample rate.
+        """
+        parts, coefs = require_parts(self.grid.rows.parts), as_coefs(c, (self.M + 1, None))
+        return [part.in_time(coefs).copy() for part in parts]
+
+    def join(self, parts: Iterable[ArrayLike]) -> Array:
+        """The inverse of `split`: from its `parts` to coefficients, (..., M+1, frames)."""
+        arrays = [numeric(values, "cfiub", "each part must be an array of numbers") for values in parts]
+        check_part_shapes(own := self.grid.rows.parts, [values.shape for values in arrays])
+        return np.concatenate([part.in_rows(values) for part, values in zip(own, arrays, strict=True)], axis=-2)
+
+    def bands(self, length: int, sr: float) -> list[Band]:
+        """The axes of each part that `split` gives for a signal of `length` samples at the rate `sr`.
+
+        Returns:
+            Objects with `frequencies` in hertz, `times` in seconds, and `hop`, the samples from column to column.
+        """
+        hertz, rate = self.frequencies(sr), checks.sample_rate(sr)
+        samples = self.grid.frame_times(checks.integer("length", length, 0)) + self.delays[:, None]
+        return [
+            Band(hertz[part.rows][:: part.per_hop], part.in_time(samples)[0] / rate, self.hop // part.per_hop)
+            for part in require_parts(self.grid.rows.parts)
+        ]
 
     def analyzer(
         self, *, precision: str | None = None, tolerance: float | None = None, progress: Progress = no_progress

@@ -44,7 +44,10 @@ def test_the_view_file(cli, refused, song, view, small_blocks):
 
 def test_view_format_1_still_opens():
     view = wavelat.cqt(DATA / "view-format-1.npz")
-    assert error(view.magnitude, wavelat.cqt(DATA / "coefs-format-2.npz").magnitude) < 1e-6
+    with np.load(DATA / "view-format-1.npz") as stored:
+        for key in ("magnitude", "frequencies", "times"):
+            assert np.array_equal(getattr(view, key), stored[key])
+    assert view.bank == wavelat.load(DATA / "coefs-format-2.npz").bank
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

@@ -1,9 +1,12 @@
 """On BLAS libraries that behave unlike the one that NumPy's wheels bring."""
 
+import subprocess
+import sys
 import threading
 from contextlib import contextmanager
 
 import pytest
+from support import needs_linux
 
 from wavelat.engine import threads
 
@@ -45,3 +48,39 @@ def test_without_a_known_blas_the_cores_count(monkeypatch, request, limit, count
     assert threads.available() == count
     together = threading.Barrier(count, timeout=30)
     assert sorted(threads.each(lambda _: together.wait(), range(count))) == list(range(count))
+
+
+FORKING = """
+import os, signal, threading
+import numpy as np, threadpoolctl, wavelat
+from wavelat.engine import threads
+
+threadpoolctl.threadpool_limits(2)
+x, inside, go_on = np.ones(4000), threading.Event(), threading.Event()
+
+def stall(*_):
+    if threading.current_thread() is not threading.main_thread():
+        inside.set()
+        go_on.wait()
+
+def response(u):
+    stall()
+    return np.exp(-50 * np.log(u) ** 2)
+
+bank = wavelat.FilterBank("cauchy:100", M=48)
+bank.analyze(x)
+threading.Thread(target=lambda: %s).start()
+inside.wait()
+if not os.fork():
+    signal.alarm(30)
+    wavelat.FilterBank(response, M=16).analyze(x)
+    os._exit(0 if threads.available() == 2 else 3)
+go_on.set()
+assert os.wait()[1] == 0
+"""
+
+
+@needs_linux
+@pytest.mark.parametrize("work", ["bank.analyze(x, progress=stall)", "wavelat.FilterBank(response, M=32)"])
+def test_a_child_that_is_forked_during_another_threads_work_can_work(work):
+    subprocess.run([sys.executable, "-W", "ignore", "-c", FORKING % work], check=True, timeout=120)

@@ -100,7 +100,7 @@ def test_save_and_load(stored):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda c: {"format_version": 3}, "upgrade wavelat"),
+        (lambda c: {"format_version": 4}, "upgrade wavelat"),
         (lambda c: {"coefs": c[:, 1:]}, "shape"),
         (lambda c: {"coefs": c[..., 1:]}, "shape"),
         (lambda c: {"coefs": c * np.nan}, "NaN"),

@@ -81,6 +81,12 @@ def as_coefs(c: ArrayLike, shape: tuple[int | None, ...]) -> Array:
     return array.astype(types[precision_of(array)], copy=False)
 
 
+def require_linear(magnitude: Array) -> Array:
+    if require_finite(magnitude).size and magnitude.min() < 0:
+        raise WavelatError("the magnitudes hold negative values: they must be linear, not in dB")
+    return magnitude
+
+
 def require_finite(result: Array) -> Array:
     """Check coefficients, or a signal synthesized from them, which is smaller and inherits any NaN."""
     if not np.isfinite(result).all():

@@ -3,9 +3,12 @@
 import math
 import numbers
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from wavelat.errors import ParameterError, brief, unknown
+
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600}
+_HERTZ = {"millihertz": 1e-3, "hz": 1, "k": 1e3, "khz": 1e3, "mhz": 1e6}
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
@@ -41,9 +44,54 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
 
 
 def sample_rate(value: object) -> float:
-    return number("the sample rate", value, 1, 2**31 - 1)
+    return hertz("the sample rate", value, 1, 2**31 - 1)
 
 
 def number_text(value: float) -> str:
     """The shortest text that reads back as exactly `value`."""
     return repr(float(value)).removesuffix(".0")
+
+
+def with_unit(value: object, units: Mapping[str, float]) -> float | None:
+    """The number that text such as "10 ms" stands for, or None if it ends in none of these `units`."""
+    match = (
+        re.fullmatch(r"\s*([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*([^\W\d]+)\s*", value.lower())
+        if isinstance(value, str)
+        else None
+    )
+    if not match or match[2] not in units:
+        return None
+    return float(f"{number(brief(value), match[1]) * units[match[2]]:.15g}")  # so that 44.1 kHz is whole
+
+
+def seconds(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """A number of seconds, or text such as "0.1s", "10ms" or "1:30"."""
+    if isinstance(value, str) and re.fullmatch(r"\s*(\d{1,9}:[0-5]?\d|\d{1,9}):[0-5]?\d(\.\d*)?\s*", value):
+        value = sum(float(part) * 60**place for place, part in enumerate(reversed(value.split(":"))))
+    return _measured(name, value, _SECONDS, "of seconds, or a time such as 1:30, 0.1s or 10ms", low, high)
+
+
+def hertz(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """A number of hertz, or text such as "32.7Hz" or "16kHz"."""
+    if isinstance(value, str) and value.strip().endswith("mHz"):  # lower case would not tell it from MHz
+        value = value.replace("mHz", "millihertz")
+    return _measured(name, value, _HERTZ, "of hertz, or a frequency such as 32.7Hz or 16kHz", low, high)
+
+
+def samples(name: str, value: object, sr: float, high: float) -> int:
+    """A count of samples from 1 up, or text such as "10ms", which is rounded to the nearest at the rate `sr`."""
+    if (time := with_unit(value, _SECONDS)) is None:
+        return integer(name, _measured(name, value, {}, "of samples, or a time such as 10ms"), 1, high)
+    return integer(f"{name} ({brief(value)}, in samples at {sr:g} Hz)", math.floor(time * sr + 0.5), 1, high)
+
+
+def _measured(
+    name: str, value: object, units: Mapping[str, float], wanted: str, low: float = -math.inf, high: float = math.inf
+) -> float:
+    if (
+        (converted := with_unit(value, units)) is None
+        and isinstance(value, str)
+        and re.search(r"\d\s*(:|[^\W\d]+\s*$)", value)
+    ):
+        raise ParameterError(f"{name} must be a number {wanted}, not {brief(value)}")
+    return number(name, value if converted is None else converted, low, high)

@@ -33,7 +33,7 @@ def file_set(folder: Path, names: Sequence[str]) -> Iterator[Path]:
             yield draft
             for name in names:
                 _prepare(draft / name, folder / name)
-            with leftovers.uninterrupted:
+            with leftovers.uninterrupted():
                 try:
                     _move(draft, folder, names)
                 except (KeyboardInterrupt, SystemExit):  # too late to keep the old set, so finish the new one

@@ -9,7 +9,7 @@ from wavelat.base.progress import no_progress
 from wavelat.batch.attempt import Results, Watch, Work, attempt, failure
 from wavelat.batch.cluster import on_cluster
 from wavelat.batch.processes import in_processes
-from wavelat.batch.tasks import Batch, Outcome, Task
+from wavelat.batch.tasks import Batch, Outcome, Task, file_kind
 from wavelat.engine.threads import cores
 from wavelat.errors import ParameterError
 
@@ -41,6 +41,10 @@ def _is_stream(name: str) -> bool:
 def _without_work(task: Task, batch: Batch) -> Outcome | None:
     names = [name for name in (task.output, task.plot) if name and name != STANDARD_STREAM]
     present = [name for name in names if os.path.isfile(name)]  # noqa: PTH113  (it never raises)
+    derived = task.output in present and task.output != batch.output
+    if derived and task.kind and not batch.force and (found := file_kind(str(task.output))) != task.kind:
+        held = f"is a {found} file".replace("coefficients", "coefficient") if found else "is no file of this command"
+        return failure(f"{task.output} exists and {held}: choose another output with -o, or replace it with --force")
     if batch.skip_existing and names and present == names:
         return Outcome({"skipped": True}, summary=f"skipped, as {names[0]} exists")
     if task.output in present and batch.output is None and not batch.force:

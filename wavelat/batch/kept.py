@@ -5,24 +5,30 @@ A command gives the runner a `Check`. For a .npz with a `config`, that is `diffe
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from wavelat.applications.chroma.chromagram import ChromaSettings
 from wavelat.base.arrays import precision_of
 from wavelat.batch.tasks import Task, npz_kind
 from wavelat.errors import WavelatError, brief, collect_warnings, explain
+from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import Selection, open_audio, open_file
 from wavelat.io.audio.subtypes import FLOATS, LOSSY, PCM_BITS
+from wavelat.io.chroma_file import read_chroma_header
 from wavelat.io.coefs_file import FORMAT_VERSION, MAX_LENGTH, CoefsReader
 from wavelat.io.npz import Archive
 from wavelat.io.view_file import ViewReader
 from wavelat.sources.transform_request import TransformRequest
-from wavelat.transform.bins import Bins
+from wavelat.views.measure import Measure
+from wavelat.views.settings import ViewSettings
 
 Settings = dict[str, Any]
 Check = Callable[[Task], list[str]]
 """Gives the differences between a task's kept output and what was asked for."""
 
+_OPTIONAL = ("spacing", "gamma", "tuning", "pad_mode")  # keys that a file has only if they were used
 _LENGTH_SLACK = 0.01  # seconds: resampling rounds the length
 
 
@@ -61,6 +67,8 @@ def recorded(
 ) -> Settings:
     """The `config` of a .npz with what its array `matrix` shows. `kind` and `newest` are as for `Archive`."""
     with Path(path).open("rb") as file:
+        if matrix not in Archive(file, kind).keys:
+            raise WavelatError(f"it is no {kind} file")
         archive = Archive(file, kind, newest)
         with archive.member(matrix) as (_, shape, _, dtype):
             channels = shape[0] if len(shape) > 2 else 1
@@ -98,26 +106,46 @@ def check_coefs(
     return differences(has, _bank_settings(request, wanted["sample_rate"]) | wanted | {"magnitude": magnitude})
 
 
-def check_view(
-    request: TransformRequest, selection: Selection, bins: int | None, chroma: bool, task: Task
-) -> list[str]:
+def check_view(settings: ViewSettings, selection: Selection, values: bool, chroma: bool, task: Task) -> list[str]:
     """The check of cqt."""
     name, output = task.path(task.input), task.path(task.output)
     with Path(output).open("rb") as file:
         header = ViewReader(file).header
-    has = recorded(output, "magnitude", "cqt", None) | {"bins": header.bins.count, "chroma": header.chroma}
-    if os.path.isfile(name) and npz_kind(name):  # noqa: PTH113  (coefficients bring their own bank)
-        stored = recorded(name)
-        wanted = {key: stored.get(key) for key in (*header.bank.settings(), "length", "channels")}
-    else:
-        wanted = audio_settings(name, selection, "single", has)
-        wanted |= _bank_settings(request, wanted["sample_rate"])
-    return differences(has, wanted | {"bins": bins or Bins(header.bank.grid).count, "chroma": chroma})
+    has = recorded(output, "magnitude", "cqt", None) | _view_settings(header.measure)
+    has |= {"chroma": header.chroma, "complex": header.values}
+    wanted, bank = _input_settings(name, selection, has)
+    measure = (settings.after(bank) if bank else settings).measure(wanted["sample_rate"], header.measure.bins.tuning)
+    wanted = _view_settings(measure) | wanted | {"chroma": chroma, "complex": values}
+    # With another `like`, all that follows from it differs too.
+    return differences(has, {"like": measure.like}) or differences(has, wanted)
+
+
+def _view_settings(measure: Measure) -> Settings:
+    """Also those that are left out where they have their defaults."""
+    return measure.settings() | {key: measure.settings().get(key) for key in _OPTIONAL} | {"bins": measure.bins.count}
+
+
+def check_chroma(settings: ChromaSettings, selection: Selection, task: Task) -> list[str]:
+    """The check of chroma."""
+    with Path(task.path(task.output)).open("rb") as file:
+        has: Settings = asdict(read_chroma_header(file)[0]) | {"precision": "single"}
+    wanted, _ = _input_settings(task.path(task.input), selection, has)
+    bins = settings.view(rate := wanted["sample_rate"]).measure(rate, has["tuning"]).bins
+    return differences(has, wanted | {"hop": bins.hop, "tuning": bins.tuning, "norm": settings.norm})
+
+
+def _input_settings(path: str, selection: Selection, has: Settings) -> tuple[Settings, FilterBank | None]:
+    """As `audio_settings`, for audio or coefficients, and the bank of those."""
+    if not (os.path.isfile(path) and npz_kind(path)):  # noqa: PTH113
+        return audio_settings(path, selection, "single", has), None
+    with Path(path).open("rb") as file:
+        header = CoefsReader(file).header
+    return {"sample_rate": header.sample_rate, "length": header.length, "channels": header.channels}, header.bank
 
 
 def _bank_settings(request: TransformRequest, sr: int) -> Settings:
     """Even spacing is named too, as it is the first difference from a musical bank."""
-    return {"bins_per_octave": None} | request.bank(sr).settings()
+    return dict.fromkeys(("bins_per_octave", *_OPTIONAL)) | request.bank(sr).settings()
 
 
 def check_audio(subtype: str | None, task: Task) -> list[str]:

@@ -48,7 +48,7 @@ def end_on_signals(grace: float, last_words: Callable[[int], None] = lambda numb
 
 
 def _end(number: int, last_words: Callable[[int], None]) -> None:
-    with leftovers.uninterrupted:  # let such a step finish, however long it takes
+    with leftovers.uninterrupted():  # let such a step finish, however long it takes
         threading.Timer(_CLEAN_UP_SECONDS, os._exit, [128 + number]).start()
         leftovers.clean_up()
         last_words(number)

@@ -4,11 +4,13 @@ import os
 import sys
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
 from wavelat.base.atomic import STANDARD_STREAM, is_special
+from wavelat.base.notes import CHROMA_COLUMNS
 from wavelat.errors import ParameterError, WavelatError
 
 _AUDIO = (
@@ -20,7 +22,8 @@ COEFS_SUFFIXES = frozenset([".npz"])
 ANY_SUFFIXES = AUDIO_SUFFIXES | COEFS_SUFFIXES
 WITH_VIEWS = ANY_SUFFIXES | {"cqt"}
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
-NPZ_KINDS = {"coefs": "coefficients", "W": "factors", "magnitude": "cqt"}  # our files, by the array that marks each
+# Our files, by the array that marks each. The first that a file has decides: a view may hold chroma too.
+NPZ_KINDS = {"coefs": "coefficients", "W": "factors", "magnitude": "cqt", "chroma": "chroma", "gain": "gain"}
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Task:
     plot: str | None = None
     alone: bool = True
     folder: str = ""  # the caller's, where a worker has another
+    kind: str | None = None  # the `file_kind` of its output, if other commands' outputs have the same extension
 
     def path(self, name: str | None) -> str:
         assert name is not None
@@ -67,8 +71,10 @@ class Outcome:
     status: int = 0
 
 
-def plan_tasks(batch: Batch, accepted: Collection[str], suffix: str | None, *, binary: bool = True) -> list[Task]:
-    """`suffix` ends the outputs' names. With None, there are no outputs.
+def plan_tasks(
+    batch: Batch, accepted: Collection[str], suffix: str | None, *, binary: bool = True, kind: str | None = None
+) -> list[Task]:
+    """`suffix` ends the outputs' names. With None, there are no outputs. `kind` is as in `Task`.
 
     `accepted` holds the extensions to look for in folders, and any `NPZ_KINDS` to take besides coefficients.
     """
@@ -79,7 +85,7 @@ def plan_tasks(batch: Batch, accepted: Collection[str], suffix: str | None, *, b
     if batch.inputs.count(STANDARD_STREAM) > 1:
         raise ParameterError("standard input can be read only once: give - once")
     if STANDARD_STREAM in (batch.output, batch.plot):
-        _check_stdout(batch, several, binary)
+        _check_stdout(batch, several, binary, suffix)
     tasks = [
         Task(
             name,
@@ -87,6 +93,7 @@ def plan_tasks(batch: Batch, accepted: Collection[str], suffix: str | None, *, b
             None if suffix is None else _destination(batch.output, stem, suffix, several),
             batch.plot and _destination(batch.plot, stem, ".png", several),
             alone=not several,
+            kind=kind,
         )
         for name, stem in found
     ]
@@ -131,12 +138,12 @@ def _identity(name: str) -> object:
     return status.st_dev, status.st_ino
 
 
-def _check_stdout(batch: Batch, several: bool, binary: bool) -> None:
+def _check_stdout(batch: Batch, several: bool, binary: bool, suffix: str | None) -> None:
     if several:
         raise ParameterError("standard output takes one result: give -o a folder for several inputs")
     if batch.json or batch.output == batch.plot or (not binary and batch.output is None):
         raise ParameterError("two kinds of output would share standard output: write one to a file")
-    if sys.stdout.isatty():
+    if sys.stdout.isatty() and (suffix != ".csv" or batch.plot == STANDARD_STREAM):
         raise ParameterError("refusing to write binary data to a terminal: pipe it on, or name a file")
 
 
@@ -185,6 +192,14 @@ def npz_kind(file: str | IO[bytes]) -> str | None:
     except Exception:  # damage surfaces as almost any exception of zipfile
         return None
     return next((kind for key, kind in NPZ_KINDS.items() if f"{key}.npy" in members), None)
+
+
+def file_kind(path: str) -> str | None:
+    """As `npz_kind`, but it also knows chroma as CSV."""
+    with suppress(OSError), Path(path).open("rb") as file:
+        if file.readline(256).strip() == CHROMA_COLUMNS.encode():
+            return "chroma"
+    return npz_kind(path)
 
 
 def _destination(option: str | None, stem: Path, suffix: str, several: bool) -> str:

@@ -1,5 +1,6 @@
 """The flags that set a bank, and --config. They reach a command as one argument, `bank`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import click
@@ -10,19 +11,35 @@ from wavelat.config.names import presets
 from wavelat.errors import ParameterError, brief, unknown
 
 _CONFIG = "wavelat.config"
+# For a view, these keys mean something else than for the paper's bank, and its command's section may hold them.
+_VIEW_HELP = {
+    "bins_per_octave": "12 for semitones.  [default: 12]",
+    "fmin": "The lowest bin.  [default: C1]",
+    "hop": "Samples from frame to frame, or a time such as 10ms.  [default: the power of two nearest to 11.6 ms]",
+    "gamma": "Widens every filter by so many hertz, which shortens the low ones.  [default: 0]",
+}
+VIEW_PRESETS = ("music", "live")
+
+
+class _ViewKey(click.Option):
+    """A bank's key as an option of a view."""
+
+
+def _config_option(named_presets: Iterable[str]) -> Decorator:
+    listed = ", ".join(named_presets)
+    return click.option(
+        "-c",
+        "--config",
+        metavar="FILE|PRESET" if listed else "FILE",
+        is_eager=True,
+        expose_value=False,
+        callback=_load_config,
+        help="A TOML or YAML config" + (f", or a preset: {listed}." if listed else "."),
+    )
 
 
 def bank_options(*, lists: bool = False, wavelet: str = "cauchy:900", red: int = 4) -> Decorator:
     """`wavelet` and `red` are the defaults that the help names. With `lists`, those two take several values."""
-    config = click.option(
-        "-c",
-        "--config",
-        metavar="FILE|PRESET",
-        is_eager=True,
-        expose_value=False,
-        callback=_load_config,
-        help=f"A TOML or YAML config, or a preset: {', '.join(presets())}.",
-    )
     flags = [
         click.option(
             *key.flags,
@@ -33,7 +50,19 @@ def bank_options(*, lists: bool = False, wavelet: str = "cauchy:900", red: int =
         )
         for name, key in BANK_KEYS.items()
     ]
-    return stack(config, *flags, gather("bank", tuple(BANK_KEYS), _bank_settings))
+    return stack(_config_option(presets()), *flags, gather("bank", tuple(BANK_KEYS), _bank_settings))
+
+
+def view_options(*names: str, whole_bank: bool = False) -> Decorator:
+    """The keys `names`. With `whole_bank`, the others work too, but the help leaves them out."""
+    flags = [
+        click.option(*BANK_KEYS[name].flags, name, cls=_ViewKey, metavar=BANK_KEYS[name].metavar, help=_VIEW_HELP[name])
+        for name in names
+    ]
+    others = [name for name in BANK_KEYS if whole_bank and name not in names]
+    hidden = [click.option(*BANK_KEYS[name].flags, name, hidden=True) for name in others]
+    config = _config_option(VIEW_PRESETS if whole_bank else ())
+    return stack(config, *flags, *hidden, gather("bank", tuple(BANK_KEYS), _bank_settings))
 
 
 def _load_config(context: click.Context, _parameter: click.Parameter, name: str | None) -> None:
@@ -42,8 +71,8 @@ def _load_config(context: click.Context, _parameter: click.Parameter, name: str 
         return
     from wavelat.config.files import read_config
 
-    config = context.meta[_CONFIG] = read_config(name)
     commands = context.find_root().command.commands  # type: ignore[attr-defined]
+    config = context.meta[_CONFIG] = read_config(name, {title: _options(item) for title, item in commands.items()})
     for section, values in config.sections.items():
         try:
             defaults = _section_defaults(commands[section], values, context)
@@ -54,18 +83,25 @@ def _load_config(context: click.Context, _parameter: click.Parameter, name: str 
             context.default_map = defaults
 
 
-def _section_defaults(command: click.Command, values: dict[str, Any], context: click.Context) -> dict[str, Any]:
-    options = {
+def _options(command: click.Command) -> dict[str, click.Parameter]:
+    """Those that its section may set, by their keys."""
+    if all(option.name != "config" for option in command.params):
+        return {}
+    return {
         name.lstrip("-").lower().replace("-", "_"): option
         for option in command.params
         for name in option.opts
-        if (name.startswith("--") or name == "-k") and option.name not in ("config", *BANK_KEYS)
+        if (name.startswith("--") or name == "-k")
+        and (isinstance(option, _ViewKey) or option.name not in ("config", *BANK_KEYS))
     }
-    if all(option.name != "config" for option in command.params):
+
+
+def _section_defaults(command: click.Command, values: dict[str, Any], context: click.Context) -> dict[str, Any]:
+    if not (options := _options(command)):
         raise ParameterError("this command takes no config: remove the section")
     defaults = {}
     for key, value in values.items():
-        if key in BANK_KEYS:
+        if key in BANK_KEYS and key not in options:
             raise ParameterError(f"{key} belongs to the bank: move it above the first section")
         if key not in options:
             raise unknown("key", key, options)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from itertools import accumulate
 from pathlib import Path
@@ -10,15 +10,17 @@ from typing import IO, Any
 
 from wavelat.base.arrays import Array
 from wavelat.base.progress import Progress
-from wavelat.batch.tasks import AUDIO_SUFFIXES, npz_kind
+from wavelat.batch.tasks import AUDIO_SUFFIXES, file_kind, npz_kind
 from wavelat.cli import describe
 from wavelat.config import names
 from wavelat.config.files import read_config
 from wavelat.errors import WavelatError
 from wavelat.io import labels
 from wavelat.io.audio.reader import InputFile, Selection, open_audio, open_file
+from wavelat.io.chroma_file import read_chroma_csv, read_chroma_header
 from wavelat.io.coefs_file import CoefsReader
 from wavelat.io.factors_file import load_factors
+from wavelat.io.gain_file import NPY_MAGIC, read_gain
 from wavelat.io.view_file import ViewReader
 
 Record = dict[str, Any]
@@ -35,6 +37,8 @@ def contents(path: str, progress: Progress) -> Record:
     """Read a file to its end, and describe it."""
     suffix = Path(path).suffix.lower()
     named_as_text = suffix in (*_LABEL_SUFFIXES, *names.SUFFIXES)
+    if Path(path).is_file() and file_kind(path) == "chroma" and not npz_kind(path):
+        return _chroma_table(path)
     # Audio under such a name gives itself away by its zeros, of which UTF-16 has only single ones.
     if named_as_text and Path(path).is_file() and b"\0\0" not in _beginning(path):
         return _config(path) if suffix in names.SUFFIXES else _labels(path)
@@ -55,6 +59,8 @@ def _beginning(path: str) -> bytes:
 def _by_content(source: InputFile, progress: Progress) -> Record:
     if source.holds_coefs:
         return _ARCHIVES[npz_kind(source.file) or "coefficients"](source.file, progress)
+    if source.head.startswith(NPY_MAGIC):
+        return _gain(source.file, progress)
     if source.head.startswith((b"\x89PNG", b"%PDF", b"<?xml", b"<svg")):
         return _picture(source.file)
     return _audio(source, progress)
@@ -78,7 +84,25 @@ def _coefficients(file: IO[bytes], progress: Progress) -> Record:
 def _view(file: IO[bytes], progress: Progress) -> Record:
     reader = ViewReader(file)
     _read_through(reader.blocks(), reader.header.shape[-1], progress)
+    if reader.header.values:
+        _read_through(reader.blocks("values"), reader.header.shape[-1], progress)
     return {"kind": "cqt", "format_version": reader.version} | describe.view_record(reader.header)
+
+
+def _chroma(file: IO[bytes], _progress: Progress) -> Record:
+    header, version = read_chroma_header(file)
+    return {"kind": "chroma", "format_version": version} | describe.chroma_record(header)
+
+
+def _chroma_table(path: str) -> Record:
+    return {"kind": "chroma", "shape": read_chroma_csv(path).shape}
+
+
+def _gain(file: IO[bytes], _progress: Progress) -> Record:
+    with ExitStack() as stack:
+        gain = read_gain(file, stack)
+        gain.check_values()
+    return {"kind": "gain", "shape": gain.matrix.shape, "grid": gain.hertz is not None}
 
 
 def _read_through(blocks: Iterable[Array], frames: int, progress: Progress) -> None:
@@ -101,6 +125,8 @@ _ARCHIVES: dict[str, Callable[[IO[bytes], Progress], Record]] = {
     "coefficients": _coefficients,
     "factors": _factors,
     "cqt": _view,
+    "chroma": _chroma,
+    "gain": _gain,
 }
 
 

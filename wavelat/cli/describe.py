@@ -10,6 +10,7 @@ from wavelat.filterbank import FilterBank
 from wavelat.frames.bounds import REMEDY
 from wavelat.frames.estimate import estimate_bounds
 from wavelat.frames.kernels import Kernels
+from wavelat.io.chroma_file import ChromaHeader
 from wavelat.io.coefs_file import Header
 from wavelat.io.view_file import ViewHeader
 from wavelat.transform.delays import parse_delays
@@ -26,20 +27,14 @@ def bank_record(bank: FilterBank) -> dict[str, Any]:
         "M_C": bank.M_C,
         "hop": bank.hop,
         "red": bank.red,
-        "delays": parse_delays(settings["delays"]),
+        "delays": parse_delays(settings["delays"]) if "delays" in settings else None,
         "boundary": bank.boundary,
         "q_factor": bank.q_factor,
-    } | {key: settings[key] for key in ("bins_per_octave", "fmin") if key in settings}
+    } | {key: settings[key] for key in ("bins_per_octave", "fmin", "spacing", "gamma") if key in settings}
 
 
 def audio_record(sample_rate: float, channels: int, length: int, subtype: str) -> dict[str, Any]:
-    return {
-        "sample_rate": sample_rate,
-        "channels": channels,
-        "length": length,
-        "duration": length / sample_rate,
-        "subtype": subtype,
-    }
+    return _signal_record(sample_rate, channels, length) | {"subtype": subtype}
 
 
 def coefs_record(header: Header) -> dict[str, Any]:
@@ -48,12 +43,24 @@ def coefs_record(header: Header) -> dict[str, Any]:
     return audio | matrix | bank_record(header.bank)
 
 
+def _signal_record(sample_rate: float, channels: int, length: int) -> dict[str, Any]:
+    return {"sample_rate": sample_rate, "channels": channels, "length": length, "duration": length / sample_rate}
+
+
 def view_record(header: ViewHeader) -> dict[str, Any]:
-    audio = audio_record(header.sample_rate, header.channels, header.length, "")
-    del audio["subtype"]
-    return (
-        audio | {"shape": header.shape, "bins": header.bins.count, "chroma": header.chroma} | bank_record(header.bank)
-    )
+    measure, bins = header.measure, header.measure.bins
+    matrix = {"shape": header.shape, "bins": bins.count, "chroma": header.chroma}
+    settings = measure.settings()
+    if measure.like:
+        settings = {key: value for key, value in settings.items() if key != "sr"} | {"complex": header.values}
+    else:
+        settings = bank_record(measure.bank) | {key: settings[key] for key in ("tuning", "pad_mode") if key in settings}
+    return _signal_record(bins.sr, header.channels, header.length) | matrix | settings
+
+
+def chroma_record(header: ChromaHeader) -> dict[str, Any]:
+    settings = {"shape": header.shape, "hop": header.hop, "tuning": header.tuning, "norm": header.norm}
+    return _signal_record(header.sample_rate, header.channels, header.length) | settings
 
 
 @lru_cache(maxsize=8)

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from wavelat.base import checks
+from wavelat.base import checks, notes
 from wavelat.batch.tasks import PICTURE_SUFFIXES, Batch
 from wavelat.cli import report
 from wavelat.errors import ParameterError
@@ -20,15 +20,27 @@ Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]
 
 
-class Number(click.ParamType):
+class Checked(click.ParamType):
+    """A value that one of the library's own checks reads, given the option's name and the text."""
+
+    def __init__(self, name: str, check: Callable[[str, Any], Any]) -> None:
+        self.name, self._check = name, check
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return self._check(param.opts[-1] if param else "the value", value)
+
+
+class Number(Checked):
     """Unlike click's own types it refuses NaN, and reads "1e3" as a whole number."""
 
     def __init__(self, low: float = 0, high: float = math.inf, *, whole: bool = False) -> None:
-        self.name = "integer" if whole else "number"
-        self._check = functools.partial(checks.integer if whole else checks.number, low=low, high=high)
+        check = functools.partial(checks.integer if whole else checks.number, low=low, high=high)
+        super().__init__("integer" if whole else "number", check)
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        return self._check(param.opts[-1] if param else "the value", value)
+
+SECONDS = Checked("time", functools.partial(checks.seconds, low=0))
+FREQUENCY = Checked("frequency", functools.partial(notes.frequency, low=0.001))
+RATE = Checked("rate", lambda name, value: checks.integer(name, checks.hertz(name, value, 0)))
 
 
 def choice(*names: str) -> click.Choice[str]:
@@ -69,7 +81,7 @@ def _mode_flag(*names: str, help: str) -> Decorator:
 
 verbosity_options = stack(
     _mode_flag("--json", help="Print one JSON object per input, one a line."),
-    _mode_flag("-q", "--quiet", help="Print only results and errors."),
+    _mode_flag("-q", "--quiet", help="Print only results, warnings and errors."),
     _mode_flag("--debug", help="Show the traceback of an error."),
 )
 
@@ -82,9 +94,9 @@ def _selection(**values: Any) -> Any:
 
 audio_options = stack(
     click.option("--mono", is_flag=True, help="Mix the channels down."),
-    click.option("--start", type=Number(), default=0.0, metavar="SECONDS", help="Skip this much."),
-    click.option("--duration", type=Number(), metavar="SECONDS", help="Read at most this much."),
-    click.option("--sr", type=Number(whole=True), metavar="HZ", help="Resample to this rate."),
+    click.option("--start", type=SECONDS, default=0.0, metavar="SECONDS", help="Skip this much: 90, 1:30 or 250ms."),
+    click.option("--duration", type=SECONDS, metavar="SECONDS", help="Read at most this much."),
+    click.option("--sr", type=RATE, metavar="HZ", help="Resample to this rate."),
     gather("selection", ("mono", "start", "duration", "sr"), _selection),
 )
 
@@ -102,7 +114,7 @@ def batch_options(metavar: str, *, plot: str | None = None) -> Decorator:
         click.argument("inputs", metavar=metavar, nargs=-1, required=True),
         click.option("-o", "--output", metavar="OUT", help="A file, a folder, or - for standard output."),
         *pictures,
-        click.option("--force", is_flag=True, help="Without -o, replace files that exist."),
+        click.option("--force", is_flag=True, help="Replace files that -o does not name itself."),
         click.option("--skip-existing", is_flag=True, help="Leave out inputs whose output exists."),
         click.option(
             "-j", "--jobs", type=Number(1, whole=True), default=1, metavar="N", help="Work on N inputs at once."
@@ -115,6 +127,11 @@ def batch_options(metavar: str, *, plot: str | None = None) -> Decorator:
 def transform_option(*names: str) -> Decorator:
     help = "Another transform, for comparison."
     return click.option("--transform", type=choice("wavelet", *names), default="wavelet", show_default=True, help=help)
+
+
+def tuning_option(default: str) -> Decorator:
+    help = "How far the notes lie above those of A440, or auto to find that out."
+    return click.option("--tuning", default=default, show_default=True, metavar="CENTS|auto", help=help)
 
 
 seed_option = click.option(

@@ -51,8 +51,14 @@ def note(message: str) -> None:
 
 
 def warning(message: str) -> None:
+    """The result may be wrong, so even -q shows it."""
+    _say("warning: ", "yellow", message)
+
+
+def advice(message: str) -> None:
+    """The result is right, but there is a better way to it."""
     if not mode.quiet:
-        _say("warning: ", "yellow", message)
+        warning(message)
 
 
 def error(message: str) -> None:

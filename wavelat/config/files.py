@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,8 @@ class Config:
     sections: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
-def read_config(source: PathLike) -> Config:
+def read_config(source: PathLike, options: Mapping[str, Collection[str]] | None = None) -> Config:
+    """`options` are the keys of each section. They serve only to say where a stray key belongs."""
     name, path = os.fspath(source), Path(source)
     if not os.path.exists(name) or os.path.isdir(name):  # noqa: PTH110, PTH112  (these never raise)
         known = presets()
@@ -33,7 +34,7 @@ def read_config(source: PathLike) -> Config:
             raise ParameterError(f"{name}: no such config file; {unknown('preset', name, known)}")
         path = known[name.lower()]
     try:
-        return _structure(_parse(read_text(path, MAX_BYTES), path.suffix.lower()))
+        return _structure(_parse(read_text(path, MAX_BYTES), path.suffix.lower()), options or {})
     except OSError as error:
         raise ParameterError(f"{name}: {error.strerror}") from None
     except WavelatError as error:
@@ -127,7 +128,7 @@ def _table(pairs: Iterable[tuple[object, Any]]) -> dict[str, Any]:
     return table
 
 
-def _structure(document: object) -> Config:
+def _structure(document: object, options: Mapping[str, Collection[str]]) -> Config:
     if not isinstance(document, dict):
         raise ParameterError("a config must hold keys and values, such as red = 4 (TOML) or red: 4 (YAML)")
     config, sections = Config(), command_names()
@@ -137,7 +138,10 @@ def _structure(document: object) -> Config:
                 raise ParameterError(f"{key} must be a section of options, not {brief(value)}")
             config.sections[key] = _table((value or {}).items())
         elif key not in BANK_KEYS:
-            raise unknown("key", key, (*BANK_KEYS, "oversampling", *sections))
+            if homes := [f"[{section}]" for section, keys in options.items() if key in keys]:
+                raise ParameterError(f"{key} is an option of a command: move it into the section {' or '.join(homes)}")
+            keys = (*BANK_KEYS, "oversampling")
+            raise unknown("key", key, (*keys, *sections), near=sections if isinstance(value, dict) else keys)
         elif value is None:
             raise ParameterError(f"the key {key} has no value")
         else:

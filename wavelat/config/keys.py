@@ -52,10 +52,10 @@ class BankSettings:
         aliases="oversampling",
         beats="hop",
     )
-    hop: int | None = _key(
+    hop: int | str | None = _key(
         "--hop",
         "N",
-        "Samples between frames, instead of --red. A musical bank takes both.  [default there: 11.6 ms]",
+        "Samples between frames, or a time such as 10ms. Without --bins-per-octave, it replaces --red.",
         beats="red",
     )
     delays: str | Sequence[float] | Array = _key(
@@ -80,7 +80,17 @@ class BankSettings:
         "Use a musical bank, which has this many channels in each of its low octaves: 12 for semitones.",
         beats="M M_C",
     )
-    sr: float = 44100  # no key: commands take it from their input
+    spacing: str | None = _key(
+        "--spacing",
+        "geometric",
+        "With --bins-per-octave: keep every channel on the scale, and sample the high ones several times a hop.",
+    )
+    gamma: float | str | None = _key(
+        "--gamma",
+        "HZ|erb",
+        "With --bins-per-octave: widen every filter by so many hertz, which shortens the low ones.  [default: 0]",
+    )
+    sr: float | str = 44100  # no key: commands take it from their input
 
 
 BANK_KEYS: dict[str, Key] = {item.name: item.metadata["key"] for item in fields(BankSettings) if item.metadata}

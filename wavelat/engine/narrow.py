@@ -6,15 +6,14 @@ are the inverse FFT, of N points, of the sum over the few folds that it touches 
 """
 
 import math
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
 from wavelat.base.arrays import Array
+from wavelat.base.forks import Lock, cached_property
 from wavelat.engine.decimation import Decimator, decimator_for
 from wavelat.engine.filters import support
 
@@ -136,7 +135,7 @@ class Narrow:
         return Circle(low, high - low, size)
 
     def windows(self, size: int) -> list[Window]:
-        with _lock:
+        with _lock():
             self._windows[size] = self._windows.pop(size) if size in self._windows else self._make_windows(size)
             if len(self._windows) > _KEPT_SIZES:
                 del self._windows[next(iter(self._windows))]
@@ -203,4 +202,4 @@ def own_mirrors(length: int) -> list[int]:
     return [0] if length % 2 else [0, length // 2]
 
 
-_lock = threading.Lock()  # the blocks of one call all want the same windows at once
+_lock = Lock()  # the blocks of one call all want the same windows at once

@@ -1,11 +1,11 @@
 """The description of the work that whole signals, streams and tensors share."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from wavelat.base.arrays import Array
+from wavelat.base.forks import cached_property
 from wavelat.engine.narrow import Narrow
 from wavelat.engine.tiling import Tiling
 

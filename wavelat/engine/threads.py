@@ -5,7 +5,6 @@ also spreads the copying between the products.
 """
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,10 +15,22 @@ from typing import Any, TypeVar
 import numpy  # noqa: F401  (loads the BLAS library that the controller looks for)
 from threadpoolctl import ThreadpoolController
 
+from wavelat.base.forks import Lock, in_each_child
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_lock = threading.RLock()
+_lock = Lock()
+_limits: list[Any] = []  # that on BLAS, while it is in force
+
+
+def _lift_limits() -> None:
+    """The thread that would do so does not exist in a forked child."""
+    while _limits:
+        _limits.pop().restore_original_limits()
+
+
+in_each_child(_lift_limits)
 
 
 @cache
@@ -34,10 +45,14 @@ def _serial_blas() -> Iterator[int]:
     The setting may be global, and threadpoolctl lets only the thread that changed it change it back. So
     callers on several threads take turns, unless there is nothing to change.
     """
-    with _lock:
+    with _lock():
         if (threads := available()) > 1:
-            with _blas().limit(limits=1):
-                yield threads
+            with _blas().limit(limits=1) as limit:
+                _limits[:] = [limit]
+                try:
+                    yield threads
+                finally:
+                    _limits.clear()
             return
     yield 1
 

@@ -11,11 +11,11 @@ The signal is read as rows of one hop. Two things keep the matrices small:
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from wavelat.base.arrays import Array
+from wavelat.base.forks import cached_property
 from wavelat.engine.filters import Filters
 from wavelat.engine.threads import each
 

@@ -17,9 +17,9 @@ from wavelat.io.audio.reader import MAX_CHANNELS
 from wavelat.io.audio.speakers import Speakers, carried, config_entry
 from wavelat.io.matrices import joined, read_blocks, write_matrix
 from wavelat.io.npz import Archive, write_npz
-from wavelat.io.stored_bank import bank_config, stored_bank
+from wavelat.io.stored_bank import bank_config, oldest_format, stored_bank
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_LENGTH = 2**40
 
 
@@ -49,7 +49,7 @@ class Header:
     @property
     def version(self) -> int:
         """The oldest format that can hold it, so that the most releases can read it."""
-        return 1 if self.bank.bins_per_octave is None else 2
+        return oldest_format(self.bank.settings())
 
 
 def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None:

@@ -16,9 +16,9 @@ from wavelat.errors import WavelatError, brief
 from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import Selection
 from wavelat.io.npz import Archive, write_npz
-from wavelat.io.stored_bank import stored_bank
+from wavelat.io.stored_bank import oldest_format, stored_bank
 
-FORMAT_VERSION = 2  # for Kullback-Leibler factors and musical banks. All others are written as version 1
+FORMAT_VERSION = 3
 MAX_COMPONENTS = 999
 _MAX_BYTES = 2**30
 
@@ -70,9 +70,9 @@ def checked_factors(W: ArrayLike, H: ArrayLike, cost: ArrayLike) -> Factors:
 
 
 def write_factors(path: PathLike, factors: Factors, origin: Origin, frequencies: Array, times: Array) -> None:
-    version, config = 1, asdict(origin)
-    if factors.divergence != "is" or origin.musical:  # a reader of version 1 would pass over either, and go wrong
-        version, config = FORMAT_VERSION, config | {"divergence": factors.divergence}
+    # A reader of an older format would pass over the keys that it does not know, and go wrong.
+    version = max(oldest_format(origin.settings), 1 if factors.divergence == "is" else 2)
+    config = asdict(origin) | ({"divergence": factors.divergence} if version > 1 else {})
     arrays = {"format_version": version, "config": json.dumps(config)}
     arrays |= {key: values for key, values in vars(factors).items() if isinstance(values, np.ndarray)}
     with atomic_output(path) as file, write_npz(file, arrays | {"frequencies": frequencies, "times": times}):

@@ -1,41 +1,138 @@
-"""A user's gain on a log-frequency grid: an .npy file, or the key `gain` of an .npz file."""
+"""A user's gain on the bins of a view: an .npy file, or the key `gain` of an .npz file, which may carry its grid."""
 
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
+from wavelat.base import checks
+from wavelat.base.arrays import Array
 from wavelat.base.atomic import PathLike
-from wavelat.errors import WavelatError
+from wavelat.errors import WavelatError, warn
+from wavelat.io.coefs_file import Header
 from wavelat.io.matrices import StoredMatrix, seekable_matrix
 from wavelat.io.npz import Archive, damage_reported, read_npy_header
+from wavelat.views.gain import REAL_GAIN, Gain, as_gain, check_gain_shape, require_finite_gain
+from wavelat.views.pooled import pooled
+
+NPY_MAGIC = b"\x93NUMPY"
+_AXIS_BYTES = 2**30
+_EVEN = 0.01  # of a hop: how far stored times may be from even steps
+
+
+@dataclass(frozen=True)
+class StoredGain:
+    matrix: StoredMatrix
+    hertz: Array | None = None  # of its bins, if the file says
+    step: float | None = None  # the seconds from frame to frame, likewise
+
+    def check_values(self) -> None:
+        if len(self.matrix.shape) > 1:
+            for block in self.matrix.blocks():
+                require_finite_gain(block)
+
+    def for_coefficients(self, header: Header, outside: float | None) -> Gain:
+        """Mapped by its own frequencies and times. Where it has none, they are those of the coefficients' view."""
+        shape, rate = self.matrix.shape or (1,), header.sample_rate
+        hop = header.bank.hop if self.step is None else self.step * rate
+        frames = 1 + header.length // header.bank.hop if self.step is None else shape[-1]
+        if abs(frames - 0.5 - header.length / hop) > 1:
+            raise WavelatError(
+                f"the gain lasts {(frames - 1) * hop / rate:.3f} s, but the coefficients {header.length / rate:.3f} s: "
+                "make both from the same excerpt"
+            )
+        hertz = self._assumed_bins(header, shape, frames) if self.hertz is None else self.hertz
+        check_gain_shape(shape, whole := (header.channels, len(hertz), frames))
+        self.check_values()
+        read = as_gain(self.matrix.frames(0, 1), whole) if shape[-1] == 1 else self.matrix.frames
+        width = float(np.log2(hertz[-1] / hertz[0])) / (len(hertz) - 1) if len(hertz) > 1 else 1 / 12
+        return Gain(hertz / rate, width, hop, frames, lambda *span: _all_bins(read(*span), len(hertz)), outside)
+
+    @staticmethod
+    def _assumed_bins(header: Header, shape: tuple[int, ...], frames: int) -> Array:
+        """With fewer bins than there are, it is taken to hold the lowest."""
+        hertz = pooled(header.bank, header.sample_rate, None).bins.frequencies
+        if len(shape) > 1 and 1 < shape[-2] < len(hertz) and shape[-1] in (1, frames):
+            warn(  # right for a view with --bins, but wrong for one of a coarser bank
+                f"the gain has {shape[-2]} of this bank's {len(hertz)} bins, so it is taken for the lowest: if it is "
+                "from a view with other bins, save that view's frequencies and times beside it in an .npz file"
+            )
+            return hertz[: shape[-2]]
+        return hertz
+
+
+def _all_bins(block: Array, count: int) -> Array:
+    return np.broadcast_to(block, (len(block), count, block.shape[2]))
 
 
 @contextmanager
-def open_gain(path: PathLike) -> Iterator[StoredMatrix]:
+def open_gain(path: PathLike) -> Iterator[StoredGain]:
     """It stays on disk, as it may be as long as the recording."""
     with ExitStack() as stack:
         file = stack.enter_context(Path(path).open("rb"))
         try:
-            matrix = _matrix(file, stack)
+            gain = read_gain(file, stack)
         except WavelatError as error:
             raise WavelatError(f"{os.fspath(path)}: {error}") from None
-        yield matrix
+        yield gain
 
 
-def _matrix(file: IO[bytes], stack: ExitStack) -> StoredMatrix:
+def read_gain(file: IO[bytes], stack: ExitStack) -> StoredGain:
     if not file.seekable():
         raise WavelatError("a gain cannot come from a pipe: save it to a file")
-    head = file.read(6)
+    file.seek(0)
+    head = file.read(len(NPY_MAGIC))
     file.seek(0)
     if head.startswith(b"PK"):
         archive = Archive(file, "gain")
         if "gain" not in archive.keys:
             raise WavelatError("it lacks the key 'gain': save it with numpy.savez(file, gain=...)")
-        return stack.enter_context(seekable_matrix(archive, "gain"))
-    if head != b"\x93NUMPY":
+        matrix = stack.enter_context(seekable_matrix(archive, "gain"))
+        gain = StoredGain(matrix, *_grid(archive, *(1, 1, *matrix.shape)[-2:]))
+    elif head == NPY_MAGIC:
+        with damage_reported("gain"):
+            gain = StoredGain(StoredMatrix(file, *read_npy_header(file, "gain", os.fstat(file.fileno()).st_size)))
+    else:
         raise WavelatError("a gain must be an .npy or .npz file: save it with numpy.save")
-    with damage_reported("gain"):
-        offset, shape, fortran, dtype = read_npy_header(file, "gain", os.fstat(file.fileno()).st_size)
-    return StoredMatrix(file, offset, shape, fortran, dtype)
+    if gain.matrix.dtype.kind not in "fiub":
+        raise WavelatError(f"{REAL_GAIN}, not {gain.matrix.dtype}")
+    return gain
+
+
+def _grid(archive: Archive, count: int, frames: int) -> tuple[Array | None, float | None]:
+    """The frequencies of the bins and the step between the frames, from the keys that a view's file has."""
+    config = archive.table("config") if "config" in archive.keys else {}
+    hertz = step = None
+    if "frequencies" in archive.keys:
+        hertz = _axis(archive, "frequencies", count, "bins")
+        if not hertz[0] > 0:
+            raise WavelatError("its frequencies must be above 0 Hz: a gain lies on the bins of a view")
+    elif config.keys() >= {"fmin", "bins_per_octave"}:
+        fmin, per_octave = (_positive(config, key) for key in ("fmin", "bins_per_octave"))
+        hertz = fmin * 2 ** (np.arange(count) / per_octave)
+    if frames > 1 and "times" in archive.keys:
+        times = _axis(archive, "times", frames, "frames")
+        step = float(times[-1] / (frames - 1))
+        if not np.abs(times - step * np.arange(frames)).max() <= _EVEN * step + 1e-6 * times[-1]:
+            raise WavelatError("its times must rise from 0 in even steps, as those of a view do")
+    elif frames > 1 and config.keys() >= {"hop", "sr"}:
+        step = _positive(config, "hop") / _positive(config, "sr")
+    return hertz, step
+
+
+def _positive(config: dict[str, object], key: str) -> float:
+    return checks.number(f"{key} in its config", config[key], 1e-9)
+
+
+def _axis(archive: Archive, key: str, size: int, unit: str) -> Array:
+    values = archive.array(key, _AXIS_BYTES).ravel()
+    if values.dtype.kind not in "fiu" or not len(values) or size not in (1, len(values)):
+        raise WavelatError(f"the gain has {size} {unit}, but its {key} are {len(values)} numbers: make them agree")
+    values = values.astype(np.float64)
+    if not (np.isfinite(values).all() and (np.diff(values) > 0).all()):
+        raise WavelatError(f"its {key} must rise")
+    return values

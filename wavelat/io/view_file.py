@@ -1,74 +1,103 @@
-"""The file of `wavelat cqt`: magnitudes on a log-frequency grid, as a plain .npz."""
+"""The file of `wavelat cqt`: a view as a plain .npz."""
 
 import json
 import math
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
 
-from wavelat.base.arrays import REAL, Array, precision_of, require_finite
+from wavelat.base.arrays import COMPLEX, REAL, Array, precision_of, require_finite
 from wavelat.base.atomic import PathLike, atomic_output, scratch_folder
 from wavelat.errors import ParameterError, WavelatError
-from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import MAX_CHANNELS
 from wavelat.io.audio.speakers import Speakers, carried, config_entry
 from wavelat.io.coefs_file import MAX_LENGTH
 from wavelat.io.matrices import StoredMatrix, read_blocks, write_matrix
-from wavelat.io.npz import Archive, write_npz
+from wavelat.io.npz import Archive, require_own_rate, write_npz
 from wavelat.io.stored_bank import bank_config, stored_bank
-from wavelat.transform.bins import Bins
+from wavelat.views.measure import Measure
+from wavelat.views.settings import stored_measure
+from wavelat.views.view import View, magnitude_of, measure_of, unedited_values
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_KEYS_OF_FORMAT_2 = {"like", "tuning", "pad_mode", "gamma", "spacing"}
+_SPOOL_BYTES = 2**24
 
 
 @dataclass(frozen=True)
 class ViewHeader:
-    bank: FilterBank
-    bins: Bins
-    sample_rate: float
+    measure: Measure
     length: int
     channels: int
-    dtype: np.dtype
-    chroma: bool
+    precision: str
+    chroma: bool = False
+    values: bool = False  # whether it has the complex ones
     speakers: Speakers = None
 
     @property
     def shape(self) -> tuple[int, ...]:
-        matrix = self.bins.shape(self.length)
+        matrix = self.measure.bins.shape(self.length)
         return matrix if self.channels == 1 else (self.channels, *matrix)
+
+    @property
+    def version(self) -> int:
+        """The oldest format that can hold it, so that the most releases can read it."""
+        return 2 if self.measure.settings().keys() & _KEYS_OF_FORMAT_2 else 1
+
+
+def stored_form(view: View) -> tuple[ViewHeader, Array, Array | None]:
+    """The view as a file would hold it: a header, magnitudes and any values, both (audio channels, bins, frames)."""
+    (measure, length), magnitude, values = measure_of(view), require_finite(magnitude_of(view)), unedited_values(view)
+    if magnitude.ndim > 3:
+        raise WavelatError(f"the view has the shape {magnitude.shape}, but only audio channels may come first here")
+    rows = magnitude.reshape(-1, *magnitude.shape[-2:])
+    speakers = carried(view._speakers, "FLOAT", len(rows))
+    header = ViewHeader(measure, length, len(rows), precision_of(rows), False, values is not None, speakers)
+    return header, rows, None if values is None else values.reshape(rows.shape)
 
 
 def write_view(path: PathLike, header: ViewHeader, blocks: Iterable[Array]) -> None:
-    """Write blocks of (audio channels, bins, frames), which together must have the header's shape."""
-    bins, rate, dtype = header.bins, header.sample_rate, header.dtype
+    """Write blocks of (audio channels, bins, frames), which are complex if the header has `values`."""
+    measure, bins, real = header.measure, header.measure.bins, np.dtype(REAL[header.precision])
     if header.channels > MAX_CHANNELS:
         raise WavelatError(f"{header.channels} audio channels are above the limit of {MAX_CHANNELS}")
+    if not float(bins.sr).is_integer():
+        raise WavelatError(f"a file needs a whole sample rate, not {bins.sr:g}: store the matrix with numpy.save")
+    config = ({} if measure.like else bank_config(measure.bank)) | measure.settings() | config_entry(header.speakers)
     small = {
-        "format_version": FORMAT_VERSION,
-        "config": json.dumps(bank_config(header.bank) | config_entry(header.speakers)),
-        "sample_rate": rate,
+        "format_version": header.version,
+        "config": json.dumps(config),
+        "sample_rate": int(bins.sr),
         "length": header.length,
-        "frequencies": bins.grid.rows.hertz(rate),
-        "times": bins.times(header.length, rate),
-    }
-    with atomic_output(path) as file, write_npz(file, small) as archive:
-        if not header.chroma:
-            write_matrix(archive, "magnitude", header.shape, dtype, blocks)
-            return
-        # A zip file takes one member at a time, so the chroma waits in a file of its own.
-        with tempfile.SpooledTemporaryFile(2**24, dir=scratch_folder(path)) as waiting:
-            weights = bins.chroma_weights(rate).astype(dtype)
+        "frequencies": bins.frequencies,
+        "times": bins.times(header.length),
+    } | ({"tuning": bins.tuning} if header.version > 1 else {})
+    weights = bins.chroma_weights().astype(real)
+    # Each is made from a block and its magnitudes. A zip file takes one member at a time, so they wait in files.
+    extras: dict[str, tuple[int, np.dtype, Callable[[Array, Array], Array]]] = {}
+    if header.values:
+        extras["values"] = (bins.count, np.dtype(COMPLEX[header.precision]), lambda block, _: block)
+    if header.chroma:
+        extras["chroma"] = (len(weights), real, lambda _, magnitude: weights @ magnitude)
 
-            def noting_chroma(block: Array) -> Array:
-                waiting.write((weights @ block).tobytes("F"))
-                return block
+    with atomic_output(path) as file, write_npz(file, small) as archive, ExitStack() as stack:
+        folder = scratch_folder(path)
+        waiting = {key: stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=folder)) for key in extras}
 
-            write_matrix(archive, "magnitude", header.shape, dtype, map(noting_chroma, blocks))
-            shape = (*header.shape[:-2], len(weights), header.shape[-1])
-            write_matrix(archive, "chroma", shape, dtype, StoredMatrix(waiting, 0, shape, True, dtype).blocks())
+        def magnitudes(block: Array) -> Array:
+            magnitude = np.abs(block) if header.values else block
+            for key, (_, dtype, make) in extras.items():
+                waiting[key].write(make(block, magnitude).astype(dtype, copy=False).tobytes("F"))
+            return magnitude
+
+        write_matrix(archive, "magnitude", header.shape, real, map(magnitudes, blocks))
+        for key, (rows, dtype, _) in extras.items():
+            shape = (*header.shape[:-2], rows, header.shape[-1])
+            write_matrix(archive, key, shape, dtype, StoredMatrix(waiting[key], 0, shape, True, dtype).blocks())
 
 
 def holds_view(file: IO[bytes]) -> bool:
@@ -87,19 +116,30 @@ class ViewReader:
                     f"magnitude must be floats in (bins, frames) or (channels, bins, frames), not {dtype} in {shape}"
                 )
         config = archive.table("config")
-        bank = stored_bank(config, "cqt")
         rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
+        bank = None if "like" in config else stored_bank(config, "cqt")
         try:
-            bins = Bins(bank.grid, shape[-2])
+            measure = stored_measure(config, bank, rate, shape[-2])
         except ParameterError as error:  # the input is at fault, not the call
-            raise WavelatError(f"magnitude has the shape {shape}: {error}") from None
-        if shape[-1] != bins.frames(length):
-            raise WavelatError(f"magnitude has {shape[-1]} frames, but its length needs {bins.frames(length)}")
-        real = np.dtype(REAL[precision_of(dtype)])
-        channels = math.prod(shape[:-2])
+            raise WavelatError(f"the cqt file, whose magnitude has the shape {shape}, is invalid: {error}") from None
+        require_own_rate(archive, config, rate, measure.bins.fmin, 0)
+        if shape[-1] != (frames := measure.bins.frames(length)):
+            remedy = f"if it is cropped in time, set length to {measure.bins.length_for(shape[-1], length)}"
+            remedy = "transpose it" if shape[-2] == frames else remedy
+            raise WavelatError(f"magnitude has {shape[-1]} frames, but its length needs {frames}: {remedy}")
+        channels, values = math.prod(shape[:-2]), bool(measure.like) and self._has_values(shape)
         speakers = carried(config.get("speakers"), "FLOAT", channels)
-        self.header = ViewHeader(bank, bins, rate, length, channels, real, "chroma" in archive.keys, speakers)
+        chroma = "chroma" in archive.keys
+        self.header = ViewHeader(measure, length, channels, precision_of(dtype), chroma, values, speakers)
 
-    def blocks(self) -> Iterator[Array]:
-        for block in read_blocks(self._archive, "magnitude"):
-            yield require_finite(block.astype(self.header.dtype, copy=False))
+    def _has_values(self, wanted: tuple[int, ...]) -> bool:
+        """After an edit of the magnitudes' shape, the values no longer belong to them."""
+        if "values" not in self._archive.keys:
+            return False
+        with self._archive.member("values") as (_, shape, _, dtype):
+            return dtype.kind == "c" and shape == wanted
+
+    def blocks(self, key: str = "magnitude") -> Iterator[Array]:
+        dtype = (COMPLEX if key == "values" else REAL)[self.header.precision]
+        for block in read_blocks(self._archive, key):
+            yield require_finite(block.astype(dtype, copy=False))

@@ -16,9 +16,9 @@ from wavelat.filterbank import FilterBank
 from wavelat.nn.constants import WithConstants, floats
 from wavelat.nn.engine import Placement
 from wavelat.nn.linear import Plans, Step
-from wavelat.sources.gain import check_gain_shape
-from wavelat.transform.bins import Bins
 from wavelat.transform.spacing import MUSICAL_FMIN
+from wavelat.views.gain import between_bins, between_frames, check_gain_shape
+from wavelat.views.pooled import pooled
 
 
 class _BankLayer(WithConstants):
@@ -151,20 +151,25 @@ class CQT(_BankLayer):
     ) -> None:
         sr = checks.sample_rate(sr)
         bank = FilterBank(bins_per_octave=checks.integer("bins_per_octave", bins_per_octave), fmin=fmin, hop=hop, sr=sr)
-        grid = Bins(bank.grid, bins)
-        first, stop = grid.used_rows.start, grid.used_rows.stop
-        pooling = np.zeros((grid.count, bank.M + 1))
-        for part in grid.poolings:
-            pooling[part.bins, part.rows] = part.weights.T
+        measure = pooled(bank, sr, bins)
+        grid, used, spread = measure.bins, measure.used_rows, 2 * measure.margin + 1
+        pooling = np.zeros((spread, grid.count, bank.M + 1))
+        for part in measure.poolings:
+            pooling[measure.margin + part.shift, part.bins, part.rows] = part.weights.T
+        below, towards_above = between_bins(bank.grid, grid.frequencies / sr, 1 / grid.per_octave)
+        margin, frame_weights = between_frames(bank.grid)
         super().__init__(
             bank,
-            **_entries("pool", pooling[:, first:stop]),
-            **_entries("chroma", grid.chroma_weights(sr)),
-            **dict(zip(("below", "above", "towards_above"), grid.between_bins, strict=True)),
-            frame_weights=grid.between_frames[1],
+            **_entries("pool", pooling.reshape(-1, bank.M + 1)[:, used.start : used.stop]),
+            **_entries("chroma", grid.chroma_weights()),
+            below=np.maximum(below - 1, 0),
+            above=np.minimum(below, grid.count - 1),
+            towards_above=towards_above,
+            frame_weights=frame_weights,
         )
-        self.frequencies = grid.grid.rows.hertz(sr)
-        self._bins, self._used_rows, self._margin = grid.count, (first, stop), grid.between_frames[0]
+        self.frequencies = grid.frequencies
+        self._bins, self._used_rows, self._margin = grid.count, (used.start, used.stop), margin
+        self._pool_margin = measure.margin
 
     def extra_repr(self) -> str:
         settings = self.bank.settings() | {"bins": self._bins}
@@ -173,13 +178,17 @@ class CQT(_BankLayer):
     def forward(self, x: Tensor) -> Tensor:
         """The signal `x`, (..., samples), to magnitudes, (..., bins, 1 + samples // hop): float64 or else float32."""
         signals = self._signals(x)
-        place = Placement(0, self._frames(x.shape[-1]), x.shape[-1], False)
+        frames, margin = self._frames(x.shape[-1]), self._pool_margin
+        place = Placement(-margin * self._framing.hop, frames + 2 * margin, x.shape[-1], False)
         c = Step(self._plans, False, False, *self._used_rows, place)(signals)
-        power = _sparse_product(self._pool_from, self._pool_to, self._pool_weights, self._bins, c.square().sum(dim=1))
+        size = (2 * margin + 1) * self._bins
+        parts = _sparse_product(self._pool_from, self._pool_to, self._pool_weights, size, c.square().sum(dim=1))
+        power = sum(part[..., 2 * margin - i :][..., :frames] for i, part in enumerate(parts.split(self._bins)))
+        assert isinstance(power, Tensor)
         # The root has no derivative at 0. Far below rounding noise, the magnitude and its derivatives count as 0.
         audible = power > math.sqrt(torch.finfo(power.dtype).tiny)
         magnitude = torch.where(audible, power, 1).sqrt() * audible
-        return magnitude.transpose(0, 1).contiguous().view(*x.shape[:-1], self._bins, place.frames)
+        return magnitude.transpose(0, 1).contiguous().view(*x.shape[:-1], self._bins, frames)
 
     def chroma(self, magnitude: Tensor) -> Tensor:
         """This layer's `magnitude`, (..., bins, frames), summed by pitch class from C: (..., 12, frames)."""
@@ -215,7 +224,7 @@ class CQT(_BankLayer):
         return 1 + length // self._framing.hop
 
     def _spread(self, gain: Tensor, count: int) -> Tensor:
-        """As `Bins.spread`: (bins, signals, frames) to (rows, signals, count), the frames with their boundary."""
+        """As in `with_gain`: (bins, signals, frames) to (rows, signals, count), the frames with their boundary."""
         first = -self._framing.pad - self._margin
         wanted = torch.arange(first, first + count + 2 * self._margin, device=gain.device).clamp(0, gain.shape[-1] - 1)
         gain = gain.index_select(2, wanted)

@@ -5,7 +5,6 @@ of any order need nothing to be kept for them.
 """
 
 import json
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -16,11 +15,12 @@ from weakref import WeakValueDictionary
 import torch
 from torch import Tensor
 
+from wavelat.base.forks import Lock
 from wavelat.frames.kernels import Kernels
 from wavelat.nn.engine import Placement, TensorPlan
 
 _by_name: "WeakValueDictionary[str, Plans]" = WeakValueDictionary()
-_precision_lock = threading.Lock()
+_precision_lock = Lock()
 
 
 class Plans:
@@ -89,7 +89,7 @@ def _full_precision(device: torch.device) -> Iterator[None]:
         if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
             stack.enter_context(torch.autocast(device.type, enabled=False))
         products: Any = torch.backends.cuda.matmul if device.type == "cuda" else torch.backends.mkldnn.matmul  # type: ignore[attr-defined]
-        with _precision_lock:
+        with _precision_lock():
             if (before := products.fp32_precision) not in ("none", "ieee"):
                 # The setting is global, so other threads wait until it is back.
                 products.fp32_precision = "ieee"

@@ -3,10 +3,10 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wavelat.base import checks
+from wavelat.base import checks, notes
 from wavelat.base.progress import Progress, no_progress
 from wavelat.errors import ParameterError
-from wavelat.plotting.pooling import COLUMNS, Excerpt, picture_of
+from wavelat.plotting.pooling import AXES, COLUMNS, Excerpt, picture_of
 from wavelat.plotting.scalogram import DB_RANGE, draw_scalogram, scalogram_figure
 from wavelat.sources.arguments import SourceLike, opened, requested
 from wavelat.sources.transform_request import Defaults
@@ -19,14 +19,15 @@ def plot(
     ax: Axes | None = None,
     *,
     transform: str | Transform = "wavelet",
-    start: float = 0.0,
-    duration: float | None = None,
-    freq_min: float | None = None,
-    freq_max: float | None = None,
+    start: float | str = 0.0,
+    duration: float | str | None = None,
+    freq_min: float | str | None = None,
+    freq_max: float | str | None = None,
     db_range: float = DB_RANGE,
+    axis: str = "auto",
     progress: Progress = no_progress,
 ) -> Figure:
-    """Draw the scalogram that `wavelat plot` draws. For a musical bank or a view, the axis names notes.
+    """Draw the scalogram that `wavelat plot` draws.
 
     Args:
         source: A signal, (samples,) or (channels, samples); `Coefficients`; a view from `cqt`; or the path of a file
@@ -36,9 +37,10 @@ def plot(
         transform: A `FilterBank` or `STFT` for audio. "wavelet" is the default bank.
         start: The left edge, in seconds.
         duration: The most seconds to show.
-        freq_min: The bottom of the picture, in hertz.
+        freq_min: The bottom of the picture, in hertz or as a note.
         freq_max: Its top.
         db_range: How far below the peak the colours reach.
+        axis: "notes", "hz", or "auto": notes for a view or a bank with bins, within the range of music.
         progress: Called with the name of a stage and its finished share, from 0 to 1.
 
     Returns:
@@ -51,9 +53,14 @@ def plot(
     """
     if not isinstance(ax, Axes | None):
         raise ParameterError(f"ax must be matplotlib axes, not {type(ax).__name__}")
-    limits = {"duration": duration, "freq_min": freq_min, "freq_max": freq_max}
-    given = {name: checks.number(name, value, 1e-6) for name, value in limits.items() if value is not None}
-    excerpt, db_range = Excerpt(checks.number("start", start, 0), **given), checks.number("db_range", db_range, 1, 300)
+    excerpt = Excerpt(
+        checks.seconds("start", start, 0),
+        None if duration is None else checks.seconds("duration", duration, 1e-6),
+        None if freq_min is None else notes.frequency("freq_min", freq_min, 1e-6),
+        None if freq_max is None else notes.frequency("freq_max", freq_max, 1e-6),
+        checks.choice("axis", axis, AXES),
+    )
+    db_range = checks.number("db_range", db_range, 1, 300)
     # With fewer pixels than columns, short events would drop out. The colour bar takes a fifth of the width.
     columns = COLUMNS if ax is None else min(max(int(0.75 * ax.bbox.width), 1), COLUMNS)
     with opened(source, sr, requested(transform, Defaults()), counted=True, views=True) as (recording, _):

@@ -3,7 +3,6 @@
 import io
 import logging
 import re
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,10 +15,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from wavelat.base.atomic import PathLike, atomic_output
+from wavelat.base.forks import Lock
 
 DPI = 150
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_lock = threading.RLock()  # matplotlib's settings are global, and its text layout is not thread-safe
+_lock = Lock()  # matplotlib's settings are global, and its text layout is not thread-safe
 # What a user's settings still decide: a font may be needed for a file's name, and journals prescribe its embedding.
 _USERS_CHOICE = r"font\.(family|serif|sans-serif|monospace)|(pdf|svg)\.fonttype"
 
@@ -34,7 +34,7 @@ def own_style() -> Iterator[None]:
     chosen: dict[str, Any] = {
         key: value for key, value in matplotlib.rcParams.items() if re.fullmatch(_USERS_CHOICE, key)
     }
-    with _lock, matplotlib.style.context(["default", chosen]):
+    with _lock(), matplotlib.style.context(["default", chosen]):
         level = fonts.level
         fonts.setLevel(logging.ERROR)  # or a font that only LaTeX has is reported for each piece of text
         try:

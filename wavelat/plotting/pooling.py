@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, require_linear
 from wavelat.base.progress import Progress
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.sources.source import Source
@@ -16,6 +16,8 @@ from wavelat.transform.interface import Frames, power
 
 COLUMNS = 1400
 ROWS = 500
+AXES = ("auto", "notes", "hz")
+_MUSICAL_BOTTOM = (13, 4200)  # hertz, from below C0 to C8: a picture that begins elsewhere is hardly of music
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,8 @@ class Picture:
     power: Array  # (rows, columns), from the lowest frequency
     seconds: Array  # the edges of the columns
     hertz: Array  # the edges of the rows
-    musical: bool  # whether to name notes
+    notes: bool  # whether the axis names notes, rather than hertz
+    tuning: float = 0  # of those notes, in cents
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Excerpt:
     duration: float | None = None
     freq_min: float | None = None
     freq_max: float | None = None
+    axis: str = "auto"
 
 
 class HasGrid(Protocol):
@@ -76,7 +80,15 @@ class Pool:
             index = np.clip(centres + offset, 0, self._columns + 1).astype(np.intp) + row_starts
             np.maximum.at(self._power.reshape(-1), index.ravel(), values)
 
-    def picture(self, low: float | None = None, high: float | None = None, offset: float = 0) -> Picture:
+    def picture(
+        self,
+        low: float | None = None,
+        high: float | None = None,
+        offset: float = 0,
+        *,
+        axis: str = "auto",
+        tuning: float = 0,
+    ) -> Picture:
         """The range from `low` to `high` hertz, with `offset` seconds added to the time axis."""
         per_octave, top = self._rows.bins_per_octave, self._hertz[-1]
         if per_octave:  # half a bin more, to show the outer ones whole
@@ -95,7 +107,9 @@ class Pool:
         edges = np.geomspace(low, high, ROWS + 1)
         channels = self._rows.nearest(edges / self._sr)
         rows = [self._power[a : b + 1, 1:-1].max(axis=0) for a, b in pairwise(channels)]
-        return Picture(np.array(rows), self._seconds + offset, edges, musical=bool(per_octave))
+        musical = bool(per_octave) and _MUSICAL_BOTTOM[0] <= max(low, bottom) <= _MUSICAL_BOTTOM[1]
+        named = musical if axis == "auto" else axis == "notes"
+        return Picture(np.array(rows), self._seconds + offset, edges, named, tuning)
 
 
 def picture_of(source: Source, excerpt: Excerpt, progress: Progress, columns: int = COLUMNS) -> Picture:
@@ -106,5 +120,6 @@ def picture_of(source: Source, excerpt: Excerpt, progress: Progress, columns: in
     stop = min(end, start + max(excerpt.duration or end, 8 / source.sample_rate))
     pool = Pool(source, source.sample_rate, start, stop, columns)
     for block, _ in source.tracked("analysis", progress):
-        pool.add(block)
-    return pool.picture(excerpt.freq_min, excerpt.freq_max)
+        pool.add(require_linear(block) if source.magnitude else block)
+    tuning = source.measure.bins.tuning if source.measure else 0
+    return pool.picture(excerpt.freq_min, excerpt.freq_max, axis=excerpt.axis, tuning=tuning)

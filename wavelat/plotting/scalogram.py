@@ -61,7 +61,10 @@ def draw_scalogram(axes: Axes, picture: Picture, db_range: float, colour_axes: A
     )
     image.set(data=level, transform=axes.transLimits + axes.transAxes, clip_path=axes.patch)
     axes.add_image(image)
-    (_note_ticks if picture.musical else _hertz_ticks)(axes, picture.hertz[0], picture.hertz[-1])
+    if picture.notes:
+        _note_ticks(axes, picture.hertz[0], picture.hertz[-1], picture.tuning)
+    else:
+        _hertz_ticks(axes, picture.hertz[0], picture.hertz[-1])
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.spines[:].set_visible(False)  # they would cover an event in the first column
     axes.figure.colorbar(image, colour_axes, axes, label="Level (dB re peak)")
@@ -78,9 +81,10 @@ def _hertz_ticks(axes: Axes, low: float, high: float) -> None:
     axes.set_ylabel("Frequency (Hz)")
 
 
-def _note_ticks(axes: Axes, low: float, high: float) -> None:
+def _note_ticks(axes: Axes, low: float, high: float, tuning: float) -> None:
     """A name for as many notes as there is room for, and a small tick for the others."""
-    numbers = range(math.ceil(notes.note_number(low)), math.floor(notes.note_number(high)) + 1)
+    sharp = tuning / 100  # in semitones
+    numbers = range(math.ceil(notes.note_number(low) - sharp), math.floor(notes.note_number(high) - sharp) + 1)
     if len(numbers) < 2:
         _hertz_ticks(axes, low, high)
         return
@@ -89,7 +93,7 @@ def _note_ticks(axes: Axes, low: float, high: float) -> None:
         named = [number for number in numbers if number % period in classes]
         if all((upper - lower) * semitone >= _NAME_HEIGHT for lower, upper in pairwise(named)):
             break
-    axes.set_yticks([notes.note_hertz(number) for number in named], [notes.note_name(number) for number in named])
-    axes.set_yticks([notes.note_hertz(number) for number in numbers], [], minor=True)
+    axes.set_yticks([notes.note_hertz(number + sharp) for number in named], [*map(notes.note_name, named)])
+    axes.set_yticks([notes.note_hertz(number + sharp) for number in numbers], [], minor=True)
     axes.tick_params(axis="y", which="minor", length=1.5, width=0.4)
-    axes.set_ylabel("Note")
+    axes.set_ylabel(f"Note ({tuning:+.3g} cents from A440)" if tuning else "Note")

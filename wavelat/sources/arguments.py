@@ -1,5 +1,6 @@
 """The arguments `source`, `sr` and `transform`, which the applications' public functions share."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,15 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.base import checks
-from wavelat.base.arrays import as_signal
+from wavelat.base.arrays import as_signal, numeric
 from wavelat.base.atomic import PathLike
 from wavelat.coefficients import Coefficients
 from wavelat.errors import ParameterError
 from wavelat.io.audio.reader import Selection
-from wavelat.sources.source import Source, from_coefficients, from_signal, from_view, open_source
+from wavelat.sources.source import Request, Source, from_coefficients, from_signal, open_source
 from wavelat.sources.transform_request import Defaults, TransformRequest
-from wavelat.sources.view import View, stored_form
+from wavelat.sources.view import from_view
 from wavelat.transform.interface import Transform
+from wavelat.views.view import View
 
 SourceLike = ArrayLike | Coefficients | View | PathLike
 
@@ -29,12 +31,7 @@ def requested(transform: str | Transform, defaults: Defaults) -> TransformReques
 
 @contextmanager
 def opened(
-    source: SourceLike,
-    sr: float | None,
-    request: TransformRequest | Transform,
-    *,
-    counted: bool = False,
-    views: bool = False,
+    source: SourceLike, sr: float | None, request: Request, *, counted: bool = False, views: bool = False
 ) -> Iterator[tuple[Source, bool]]:
     """The source, and whether results should lack the axis of audio channels. The flags are as for `open_source`."""
     if isinstance(source, str | os.PathLike | Coefficients | View) and sr not in (
@@ -47,8 +44,7 @@ def opened(
     elif isinstance(source, View):
         if not views:
             raise ParameterError("this needs a signal or its coefficients, not a view")
-        header, magnitude = stored_form(source)
-        yield from_view(header, iter([magnitude]), request), np.ndim(source.magnitude) == 2
+        yield from_view(source, request), np.ndim(source.magnitude) == 2
     elif isinstance(source, str | os.PathLike):
         with open_source(source, request, Selection(), counted=counted, views=views) as file:
             yield file, file.channels == 1
@@ -57,3 +53,15 @@ def opened(
     else:
         signal = as_signal(source)
         yield from_signal(signal, checks.sample_rate(sr), request), signal.ndim == 1
+
+
+@contextmanager
+def opened_with_axes(source: SourceLike, sr: float | None, *, views: bool) -> Iterator[tuple[Source, tuple[int, ...]]]:
+    """For a caller that needs no transform and takes signals of any shape: the source, and its leading axes."""
+    lead = None
+    if not isinstance(source, str | os.PathLike | Coefficients | View):
+        source = numeric(source, "fiub", "the signal must be an array of real numbers")
+        if source.ndim > 2:
+            source, lead = source.reshape(math.prod(source.shape[:-1]), source.shape[-1]), source.shape[:-1]
+    with opened(source, sr, None, views=views) as (given, flat):
+        yield given, () if flat else lead or (given.channels,)

@@ -11,10 +11,10 @@ from wavelat.filterbank import FilterBank
 from wavelat.io.audio import writer
 from wavelat.io.audio.reader import Selection
 from wavelat.io.coefs_file import Header, write_coefs
-from wavelat.io.view_file import write_view
+from wavelat.io.view_file import stored_form, write_view
 from wavelat.sources.source import from_coefficients, open_source
 from wavelat.sources.transform_request import TransformRequest
-from wavelat.sources.view import View, stored_form
+from wavelat.views.view import View
 
 
 def load(
@@ -60,8 +60,8 @@ def save(path: PathLike, data: Coefficients | View) -> None:
     if isinstance(data, View):
         if writer.format_by_name(path):
             raise ParameterError("a view holds no phase: make a signal with its apply, or with griffinlim")
-        view_header, magnitude = stored_form(data)
-        write_view(path, view_header, [magnitude])
+        view_header, magnitude, values = stored_form(data)
+        write_view(path, view_header, [magnitude if values is None else values])
         return
     if not isinstance(data, Coefficients):
         raise ParameterError("save needs Coefficients(coefs, bank, sample_rate, length)")

@@ -1,18 +1,19 @@
-"""One view of whatever an application is given: a file of audio or coefficients, or either in memory."""
+"""One form for whatever an application is given: a file of audio or coefficients, or either in memory."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import IO, cast
 
 import numpy as np
 
-from wavelat.base.arrays import Array, precision_of, require_finite
+from wavelat.base.arrays import REAL, Array, precision_of, require_finite
 from wavelat.base.atomic import PathLike
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress, no_progress
-from wavelat.coefficients import Coefficients
+from wavelat.coefficients import NO_PHASE, Coefficients
 from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import Audio, Selection, open_audio, open_file
@@ -21,13 +22,18 @@ from wavelat.io.coefs_file import CoefsReader
 from wavelat.io.matrices import joined
 from wavelat.io.view_file import ViewHeader, ViewReader, holds_view
 from wavelat.sources.transform_request import TransformRequest
-from wavelat.transform.bins import Bins
+from wavelat.synthesis import stream_samples
 from wavelat.transform.grid import Grid
 from wavelat.transform.interface import Frames, MatrixTransform, Transform, stream_frames
 from wavelat.transform.spacing import DEFAULT_RED
+from wavelat.views.measure import Measure
+from wavelat.views.settings import ViewSettings
 
 _SPOOL_BYTES = 2**23
 _BLOCK_FRAMES = 2048
+
+Request = TransformRequest | Transform | None
+"""The transform for audio, which stored coefficients must agree with. With None, audio gets none, and any will do."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Whole:
 class Source:
     """One of `frames`, `whole` and `audio` may be used, once."""
 
-    transform: Transform
+    made_by: Transform | Measure | None
     sample_rate: float
     channels: int
     subtype: str
@@ -51,8 +57,18 @@ class Source:
     frames: Callable[[float | None, Progress], Frames]  # takes the tolerance of the analysis, and reports its set-up
     whole: Callable[[], Whole]
     audio: Audio | None = None  # if that is what it is
-    bins: Bins | None = None  # if it is a log-frequency view, whose magnitudes take the place of coefficients
     speakers: Speakers = None
+    values: Callable[[], Iterator[Array]] | None = None  # the complex blocks of a view that has them
+
+    @property
+    def measure(self) -> Measure | None:
+        """If it is a view, whose magnitudes then take the place of coefficients."""
+        return self.made_by if isinstance(self.made_by, Measure) else None
+
+    @property
+    def transform(self) -> Transform:
+        assert self.made_by is not None
+        return self.made_by.bank if isinstance(self.made_by, Measure) else self.made_by
 
     @property
     def matrix(self) -> MatrixTransform:
@@ -68,17 +84,14 @@ class Source:
 
     @property
     def grid(self) -> Grid:
-        return (self.bins or self.matrix).grid
+        return (self.measure.bins if self.measure else self.matrix).grid
 
     def tracked(self, stage: str, progress: Progress = no_progress, tolerance: float | None = None) -> Frames:
         """`frames`, reporting how far they have come."""
-        return self.reported(self.frames(tolerance, progress), stage, progress)
-
-    def reported(self, frames: Frames, stage: str, progress: Progress) -> Frames:
         done = 0
-        for block, length in frames:
+        for block, length in self.frames(tolerance, progress):
             yield block, length
-            done += block.shape[-1] * self.matrix.hop
+            done += block.shape[-1] * self.grid.hop
             if self.length:
                 progress(stage, min(1, done / self.length))
 
@@ -86,7 +99,7 @@ class Source:
 @contextmanager
 def open_source(
     path: PathLike | IO[bytes],
-    request: TransformRequest | Transform,
+    request: Request,
     selection: Selection,
     *,
     precision: str = "auto",
@@ -107,18 +120,37 @@ def open_source(
                 raise ParameterError("mono, start, duration and sr apply to audio, not to a coefficient file")
             if views and holds_view(file.file):
                 view = ViewReader(file.file)
-                yield from_view(view.header, view.blocks(), request)
+                yield from_stored_view(view.header, view.blocks, request)
             else:
                 yield _from_reader(CoefsReader(file.file), request)
             return
         audio = stack.enter_context(open_audio(file, selection, precision, live=live))
         transform = request.build(audio.sample_rate) if isinstance(request, TransformRequest) else request
         if counted:
-            audio = audio.spooled(stack.enter_context(SpooledTemporaryFile(_SPOOL_BYTES, dir=scratch)))
+            audio = stack.enter_context(counted_audio(audio, scratch))
         yield _from_audio(audio, transform)
 
 
-def from_signal(signal: Array, sr: float, request: TransformRequest | Transform) -> Source:
+@contextmanager
+def counted_audio(audio: Audio, scratch: str | None) -> Iterator[Audio]:
+    """The same, decoded up front (into the folder `scratch`, if long), so that its length is exact."""
+    with SpooledTemporaryFile(_SPOOL_BYTES, dir=scratch) as file:
+        yield audio.spooled(file)
+
+
+def as_audio(source: Source, progress: Progress) -> Audio:
+    """Coefficients are turned back into their sound."""
+    if source.audio:
+        return source.audio
+    if source.magnitude:
+        raise WavelatError(NO_PHASE)
+    length = source.length or 0
+    blocks = stream_samples(source.bank, (block for block, _ in source.frames(None, progress)), length, progress)
+    blocks = (block for block in blocks if block.size)
+    return Audio(int(source.sample_rate), source.channels, source.subtype, source.precision, length, blocks)
+
+
+def from_signal(signal: Array, sr: float, request: Request) -> Source:
     if signal.ndim > 2 or not signal.size:
         raise WavelatError(f"the signal must be (samples,) or (channels, samples), not {signal.shape}")
     rows = np.atleast_2d(signal)
@@ -128,7 +160,7 @@ def from_signal(signal: Array, sr: float, request: TransformRequest | Transform)
     return _from_audio(audio, request.build(sr) if isinstance(request, TransformRequest) else request)
 
 
-def from_coefficients(data: Coefficients, request: TransformRequest | Transform) -> Source:
+def from_coefficients(data: Coefficients, request: Request) -> Source:
     _confirm(request, data.bank, data.sample_rate)
     coefs = require_finite(data.coefs if data.coefs.ndim == 3 else data.coefs[None])
     starts = range(0, coefs.shape[-1], _BLOCK_FRAMES)
@@ -146,35 +178,42 @@ def from_coefficients(data: Coefficients, request: TransformRequest | Transform)
     )
 
 
-def from_view(header: ViewHeader, blocks: Iterator[Array], request: TransformRequest | Transform) -> Source:
-    """`blocks` are magnitudes, (audio channels, bins, frames)."""
-    _confirm(request, header.bank, header.sample_rate)
-    shape = (header.channels, *header.bins.shape(header.length))
+def from_stored_view(header: ViewHeader, read: Callable[[str], Iterator[Array]], request: Request) -> Source:
+    """`read` gives the blocks of the "magnitude" or the "values", (audio channels, bins, frames)."""
+    measure, shape = header.measure, (header.channels, *header.measure.bins.shape(header.length))
+    if measure.like and isinstance(request, TransformRequest) and request.kind == "wavelet":
+        ViewSettings(request.settings).confirm(measure)
+    elif request is not None:
+        _confirm(request, measure.bank, measure.bins.sr)
     return Source(
-        header.bank,
-        header.sample_rate,
+        measure,
+        measure.bins.sr,
         header.channels,
         "FLOAT",
-        precision_of(header.dtype),
+        header.precision,
         header.length,
         True,
-        lambda *_: ((block, header.length) for block in blocks),
-        lambda: Whole(joined(blocks, shape, header.dtype), header.length, None),
-        bins=header.bins,
+        lambda *_: ((block, header.length) for block in read("magnitude")),
+        lambda: Whole(joined(read("magnitude"), shape, REAL[header.precision]), header.length, None),
         speakers=header.speakers,
+        values=partial(read, "values") if header.values else None,
     )
 
 
-def _from_audio(audio: Audio, transform: Transform) -> Source:
+def warn_of_other_rate(transform: Transform | None, sr: float) -> None:
     made_for = transform.settings().get("sr") if isinstance(transform, FilterBank) else None
-    if made_for not in (None, audio.sample_rate):
-        warn(f"the bank's bins are for sr = {made_for:g}, but the audio has {audio.sample_rate:g} Hz: give it that sr")
+    if made_for not in (None, sr):
+        warn(f"the bank's bins are for sr = {made_for:g}, but the audio has {sr:g} Hz: give it that sr")
+
+
+def _from_audio(audio: Audio, transform: Transform | None) -> Source:
+    warn_of_other_rate(transform, audio.sample_rate)
 
     def frames(tolerance: float | None, progress: Progress) -> Frames:
         return stream_frames(result.matrix, audio.blocks, tolerance, progress)
 
     def whole() -> Whole:
-        signal = audio.read()
+        signal, transform = audio.read(), result.transform
         red = transform.grid.red if isinstance(transform, MatrixTransform) else DEFAULT_RED
         require_memory(signal.nbytes * red, "holding the coefficients", "use a shorter excerpt")
         return Whole(transform.analyze(signal), signal.shape[1], signal)
@@ -195,7 +234,7 @@ def _from_audio(audio: Audio, transform: Transform) -> Source:
     return result
 
 
-def _from_reader(reader: CoefsReader, request: TransformRequest | Transform) -> Source:
+def _from_reader(reader: CoefsReader, request: Request) -> Source:
     header = reader.header
     _confirm(request, header.bank, header.sample_rate)
     return Source(
@@ -212,8 +251,8 @@ def _from_reader(reader: CoefsReader, request: TransformRequest | Transform) -> 
     )
 
 
-def _confirm(request: TransformRequest | Transform, bank: FilterBank, sr: float) -> None:
+def _confirm(request: Request, bank: FilterBank, sr: float) -> None:
     if isinstance(request, TransformRequest):
         request.confirm(bank, sr)
-    elif request != bank:
+    elif request not in (None, bank):
         raise ParameterError(f"the coefficients were made by {bank!r}, not by {request!r}")

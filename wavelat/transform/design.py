@@ -1,13 +1,13 @@
 """A bank with every parameter checked and none left open."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from wavelat.base import checks
 from wavelat.base.arrays import Array
+from wavelat.base.forks import cached_property
 from wavelat.config.keys import BankSettings
 from wavelat.errors import ParameterError
 from wavelat.transform.delays import Delays, delay_samples, explicit_spec, parse_delays
@@ -57,7 +57,10 @@ class Design:
 
     @cached_property
     def grid(self) -> Grid:
-        delays = delay_samples(self.delays, len(self.rows), self.hop)
+        rows = self.rows
+        delays = (
+            rows.turns * self.hop // rows.per_hop if rows.parts else delay_samples(self.delays, len(rows), self.hop)
+        )
         delays.flags.writeable = False
         periodic = self.boundary == "periodic"
         pad = 0 if periodic else -(-int((self.half_lengths + np.abs(delays)).max()) // self.hop)
@@ -80,7 +83,7 @@ class Design:
             "wavelet": self.wavelet.setting(),
             **self.spacing.settings(),
             "hop": self.hop,
-            "delays": explicit_spec(self.delays),
+            **({} if self.rows.parts else {"delays": explicit_spec(self.delays)}),
             "boundary": self.boundary,
         }
 

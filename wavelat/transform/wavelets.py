@@ -7,13 +7,13 @@ envelope e(t) = ψ(t)·exp(−2πi·t), with t in cycles of the centre frequency
 import hashlib
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from wavelat.base import checks
 from wavelat.base.arrays import Array
+from wavelat.base.forks import cached_property
 from wavelat.engine.filters import support
 from wavelat.errors import ParameterError
 

@@ -1,1 +1,1 @@
-"""The log-frequency view: a row per bin, and frame l at the sample l·hop, as in librosa."""
+"""The view of whatever a user has: a file, a signal, coefficients or a stream. `wavelat.views` defines it."""

@@ -1,11 +1,11 @@
 """Rows of a transform pooled into bands, and what those hear of a signal's two ends."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from wavelat.base.arrays import Array
+from wavelat.base.forks import cached_property
 from wavelat.transform.grid import Rows
 from wavelat.transform.interface import MatrixTransform, power
 

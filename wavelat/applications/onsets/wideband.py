@@ -5,12 +5,12 @@ runs on a decimated copy, and an STFT with the same hop supplies the rows above 
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.base.arrays import REAL, Array, as_signal, precision_of
+from wavelat.base.forks import cached_property
 from wavelat.base.progress import Progress, no_progress
 from wavelat.errors import ParameterError
 from wavelat.transform.grid import Grid, Rows

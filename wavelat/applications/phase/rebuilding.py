@@ -17,7 +17,7 @@ class Rebuilding:
     """Go through `blocks` once. After that, `errors` and `convergence` are those of the whole signal."""
 
     def __init__(self, source: Source, options: PhaseOptions, progress: Progress) -> None:
-        self._source, self._solver, self._progress = source, Solver(options, source.bins), progress
+        self._source, self._solver, self._progress = source, Solver(options), progress
         meters = {"err_ms_db": ms_meter, "err_stft_db": stft_meter} if source.audio else {}
         self._meters = {name: make(source.sample_rate) for name, make in meters.items()}
         self._energy = self._error = 0.0
@@ -28,8 +28,8 @@ class Rebuilding:
         source, held, spans = self._source, None, plan_spans(self._source)
         for index, stretch in enumerate(stretches(source, spans, self._progress)):
             span = stretch.span
-            if span.first and not source.audio and stretch.magnitude.min() >= 0:
-                check_suitable(source.bank, "cqt" if source.bins else "analyze")
+            if span.first and not (source.audio or stretch.sampled) and stretch.magnitude.min() >= 0:
+                check_suitable(source.bank, "cqt" if source.measure else "analyze")
             solution = self._solver.solve(stretch, held, part_of(self._progress, index, len(spans)))
             held, block = solution.signal[:, span.handed_over], solution.signal[:, span.own]
             self._energy += solution.energy

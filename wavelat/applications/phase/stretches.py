@@ -11,13 +11,13 @@ to the earlier one's samples and then released gradually, so it takes up their p
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavelat.applications.phase.targets import ALL
+from wavelat.applications.phase.targets import ALL, SampledMagnitudes
 from wavelat.base.arrays import Array
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress
@@ -27,6 +27,9 @@ from wavelat.sources.source import Source
 from wavelat.transform.interface import MatrixTransform, Transform
 from wavelat.transform.stft import STFT
 from wavelat.transform.wavelet_spec import parse_wavelet
+from wavelat.views.bins import retimed
+from wavelat.views.pooled import Pooled, pooled
+from wavelat.views.sampled import Sampled
 
 STRETCH = 2**19  # samples: 12 s at 44.1 kHz
 WHOLE = 2**21  # samples up to which the paper's transforms take the signal in one piece, as the paper does
@@ -81,6 +84,8 @@ class Stretch:
     known: slice = field(default_factory=lambda: ALL)  # the transform's frames that `magnitude` is for
     own: slice = field(default_factory=lambda: ALL)  # those of `magnitude` that no other stretch accounts for
     tapered: bool = False  # whether `magnitude` is of an excerpt that fades in over its first reach
+    pooled: Pooled | None = None  # if `magnitude` is a view
+    sampled: SampledMagnitudes | None = None  # if that view only stands in for these, on the bank's frames
 
     @property
     def bank(self) -> FilterBank | None:
@@ -89,14 +94,19 @@ class Stretch:
 
 
 class Trimmed:
-    """A bank with only `kept` of its boundary frames on each side. It has as many as exact results need."""
+    """A bank with only `kept` of its boundary frames on each side. It has as many as exact results need.
 
-    def __init__(self, bank: FilterBank, kept: int) -> None:
-        self.bank, self._dropped = bank, bank.grid.pad - kept
+    With `reflect`, those frames see the signal's mirror image.
+    """
+
+    def __init__(self, bank: FilterBank, kept: int, *, reflect: bool = False) -> None:
+        self.bank, self._dropped, self._mirrored = bank, bank.grid.pad - kept, kept if reflect else 0
 
     def analyze(self, x: ArrayLike, *, tolerance: float | None = None) -> Array:
-        c = self.bank.analyze(x, tolerance=tolerance)
-        return c[..., self._dropped : c.shape[-1] - self._dropped]
+        if self._mirrored:
+            x = np.pad(x, [(0, 0), (self._mirrored * self.bank.hop,) * 2], "reflect")
+        c, dropped = self.bank.analyze(x, tolerance=tolerance), self._dropped + self._mirrored
+        return c[..., dropped : c.shape[-1] - dropped]
 
     def synthesize(self, c: ArrayLike, length: int, *, tolerance: float | None = None) -> Array:
         by_frame = np.pad(np.swapaxes(c, 1, 2), [(0, 0), (self._dropped,) * 2, (0, 0)])
@@ -146,7 +156,8 @@ def plan_spans(source: Source) -> list[Span]:
     """They are of like length, and begin on a frame. `source` must know its length."""
     transform, total = source.transform, source.length or 0
     hop = transform.hop if isinstance(transform, MatrixTransform) else 1
-    reach = hop * math.ceil(_reach(transform, source.sample_rate) / hop)
+    sampled_reach = source.measure.reach if isinstance(source.measure, Sampled) else 0
+    reach = hop * math.ceil(max(_reach(transform, source.sample_rate), sampled_reach) / hop)
     in_one_piece = total <= WHOLE and not _is_musical(transform)
     count = 1 if in_one_piece else math.ceil(total / max(STRETCH, _LEAST_REACHES * reach))
     starts = [(total - 3 * reach) * index // count // hop * hop for index in range(count)]
@@ -169,25 +180,52 @@ def _reach(transform: Transform, sr: float) -> float:
 
 def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
     """The span's part of the magnitudes of the whole input. Frames count from the span's start."""
-    bank = source.bank
-    if bank.grid.periodic and (source.bins or not (span.first and span.last)):  # a part of a period does not repeat
+    bank, measure = source.bank, source.measure
+    if bank.grid.periodic and (measure or not (span.first and span.last)):  # a part of a period does not repeat
         bank = shared(FilterBank(**override(bank.settings(), {"boundary": "zero"})))
     hop, pad = bank.hop, bank.grid.pad
     margin, offset, inside = span.reach // hop, span.start // hop, -(-span.length // hop)
     kept = min(margin, pad)
     stored_pad = pad if source.audio else source.grid.pad
     boundary = min(kept, stored_pad)
-    end = source.bins.frames(span.length) if source.bins else inside + boundary
+    end = 1 + span.length // hop if measure else inside + boundary
     first, stop = -boundary if span.first else margin, end if span.last else inside - margin
 
+    original = sampled = None
     if source.audio:
         original = tape.read(span.start, span.stop)  # the frames that see beyond a cut are not used
         values = bank.analyze(original)[..., pad + first : pad + stop]
+    elif isinstance(measure, Sampled):
+        values, sampled = _sampled_frames(measure, tape, span, range(offset + first, offset + stop))
     else:
-        original, values = None, tape.read(stored_pad + offset + first, stored_pad + offset + stop)
-    magnitude = values if source.magnitude else np.abs(values)
-    stretch = Stretch(span, Trimmed(bank, kept), magnitude, original, slice(kept + first, kept + stop))
-    return stretch if span.last else replace(stretch, own=slice(stop - first - margin))
+        values = tape.read(stored_pad + offset + first, stored_pad + offset + stop)
+    return Stretch(
+        span,
+        Trimmed(bank, kept, reflect=bool(measure and measure.pad_mode == "reflect")),
+        values if source.magnitude else np.abs(values),
+        original,
+        slice(kept + first, kept + stop),
+        ALL if span.last else slice(stop - first - margin),
+        pooled=pooled(bank, measure.bins.sr, measure.bins.count) if measure else None,
+        sampled=sampled,
+    )
+
+
+def _sampled_frames(measure: Sampled, tape: _Tape, span: Span, wanted: range) -> tuple[Array, SampledMagnitudes | None]:
+    """The view interpolated at the `wanted` frames of its bank, and as it is, if the span holds any of its frames."""
+    hop, frames = measure.bins.hop, measure.bins.frames(span.total)
+    low, high = span.start // hop, min(span.stop // hop + 2, frames)
+    part = tape.read(low, high)
+    read = retimed(lambda start, stop: part[..., start - low : stop - low], frames, measure.bank.hop / hop)
+
+    def first_from(sample: int) -> int:
+        return -(-sample // hop)
+
+    first = first_from(span.start + span.own.start)
+    stop = frames if span.last else first_from(span.stop - span.reach)
+    own = ALL if span.last else slice(first_from(span.start + span.own.stop) - first)
+    inside = SampledMagnitudes(measure, part[..., first - low : stop - low], first * hop - span.start, own)
+    return read(wanted.start, wanted.stop), inside if stop > first else None
 
 
 def _excerpt(transform: Transform, tape: _Tape, span: Span) -> Stretch:

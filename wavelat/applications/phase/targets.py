@@ -1,10 +1,13 @@
-"""What a stretch of signal is to be fitted to: magnitudes of coefficients, or those of a log-frequency view."""
+"""What a stretch of signal is to be fitted to: magnitudes of coefficients, or those of a view."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError
-from wavelat.transform.bins import Bins
+from wavelat.views.pooled import Pooled
+from wavelat.views.sampled import Sampled
 
 _FLOOR = 1e-9  # of the largest magnitude, or silence would decay into slow denormal numbers
 ALL = slice(None)
@@ -70,45 +73,65 @@ class Magnitudes:
 class PooledMagnitudes(Magnitudes):
     """A magnitude for each bin of a view. How its power is shared among the rows that it pools is free.
 
-    A coefficient is scaled by the bins that it counts towards. Interpolating between bins and frames, as for a gain,
-    would let the ratio of a nearly silent bin blow up a loud neighbour.
+    A coefficient is scaled by the bins and frames that it counts towards. Interpolating between all neighbours, as for
+    a gain, would let the ratio of a nearly silent bin blow up a loud one.
     """
 
-    def __init__(self, magnitude: Array, scale: float, template: Array, known: slice, bins: Bins) -> None:
-        self._bins = bins
-        triangles = [pooling.weights / pooling.weights.max(axis=0) for pooling in bins.poolings]
-        total = np.zeros(len(bins.bank.rows))
-        for pooling, weights in zip(bins.poolings, triangles, strict=True):
-            total[pooling.rows] += weights.sum(axis=1)
-        self._unseen = np.where(total == 0, _damping(bins), 0).astype(np.float32)  # the factor of rows in no bin
+    def __init__(self, magnitude: Array, scale: float, template: Array, known: slice, measure: Pooled) -> None:
+        self._measure = measure
+        weights = np.zeros((len(measure.bank.grid.rows), measure.bins.count))
+        for pooling in measure.poolings:
+            weights[pooling.rows, pooling.bins] += pooling.weights
+        peaks, self._flat = weights.max(axis=0), np.sqrt(weights.sum(axis=0), dtype=np.float32)[:, None]
+        total = weights @ (1 / peaks)
+        self._unseen = np.where(total == 0, _damping(measure), 0).astype(np.float32)  # the factor of rows in no bin
         total[total == 0] = 1
         self._shares = [
-            (weights.T / total[pooling.rows]).astype(np.float32)
-            for pooling, weights in zip(bins.poolings, triangles, strict=True)
+            ((pooling.weights / peaks[pooling.bins]).T / total[pooling.rows]).astype(np.float32)
+            for pooling in measure.poolings
         ]
         super().__init__(magnitude, scale, template, known)
 
     def observe(self, c: Array) -> Array:
-        return self._bins.pool(c[..., self._known])
+        margin, (first, stop, _) = self._measure.margin, self._known.indices(c.shape[-1])
+        before = min(first, margin)
+        power = self._measure.power(c[..., first - before : stop + margin])
+        return np.sqrt(power[:, margin + before :][:, : stop - first]).swapaxes(1, 2)
 
     def per_row(self, ratio: Array) -> Array:
-        by_frame = ratio.swapaxes(1, 2)
-        result = np.tile(self._unseen, (*by_frame.shape[:2], 1))
-        for pooling, shares in zip(self._bins.poolings, self._shares, strict=True):
-            result[..., pooling.rows] += by_frame[..., pooling.bins] @ shares
+        margin, frames = self._measure.margin, ratio.shape[2]
+        by_frame = np.pad(ratio.swapaxes(1, 2), [(0, 0), (margin, margin), (0, 0)], "edge")
+        result = np.tile(self._unseen, (len(ratio), frames, 1))
+        for pooling, shares in zip(self._measure.poolings, self._shares, strict=True):
+            result[..., pooling.rows] += by_frame[:, margin + pooling.shift :][:, :frames, pooling.bins] @ shares
         return result.swapaxes(1, 2)
 
     def estimate(self) -> Array:
         """Even within each bin, and silent beyond the bins."""
-        flat = np.ones((1, len(self._unseen), 1), np.float32)
-        return self.per_row(self.wanted / self._bins.pool(flat)) - self._unseen[:, None]
+        return self.per_row(self.wanted / self._flat) - self._unseen[:, None]
 
 
-def _damping(bins: Bins) -> Array:
+@dataclass(frozen=True)
+class SampledMagnitudes:
+    """The frames of a sampled view that lie well within a stretch."""
+
+    measure: Sampled
+    wanted: Array
+    time: int  # the sample of the first, counted from the stretch's start
+    own: slice  # those that no other stretch accounts for
+
+    def error(self, values: Array) -> float:
+        return float(np.sum(np.square(np.abs(values) - self.wanted)[..., self.own], dtype=np.float64))
+
+    def energy(self) -> float:
+        return float(np.sum(np.square(self.wanted[..., self.own]), dtype=np.float64))
+
+
+def _damping(measure: Pooled) -> Array:
     """A factor for each row: 1 among the bins, and falling to 0 an octave beyond them.
 
     Rows just outside hold the skirts of what the outermost bins see. Further out, noise would build up unchecked.
     """
-    rows, (lowest, highest) = bins.bank.rows.centres, bins.grid.rows.centres[[0, -1]]
+    rows, (lowest, highest) = measure.bank.grid.rows.centres, measure.bins.grid.rows.centres[[0, -1]]
     octaves_beyond = np.abs(np.log2(np.maximum(rows, lowest / 100) / np.clip(rows, lowest, highest)))
     return np.maximum(1 - octaves_beyond, 0)

@@ -8,59 +8,87 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.batch import tasks
-from wavelat.cli import options
-from wavelat.cli.bank_options import bank_options
+from wavelat.cli import options, report
+from wavelat.cli.bank_options import view_options
+from wavelat.errors import ParameterError
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
     from wavelat.io.audio.reader import Selection
-    from wavelat.sources.transform_request import TransformRequest
+    from wavelat.views.settings import ViewSettings
+
+_CLEAN_CHROMA = 24  # bins an octave. With fewer, a note leaks into the pitch classes beside it
 
 
 @click.command("cqt")
 @options.batch_options("INPUT...", plot="Also draw the view")
 @click.option(
+    "--like",
+    type=options.choice("librosa", "nnaudio"),
+    help="Give that library's numbers, as a model that was trained on them needs.",
+)
+@click.option("--complex", "values", is_flag=True, help="Also store the complex values. It needs --like.")
+@click.option("--chroma", is_flag=True, help="Also store the magnitudes summed by pitch class.")
+@click.option(
     "--bins", type=options.Number(1, whole=True), metavar="N", help="How many.  [default: up to half the sample rate]"
 )
-@click.option("--chroma", is_flag=True, help="Also store the magnitudes summed by pitch class.")
-@bank_options(wavelet="cauchy, with a Q to suit the bins")
+@view_options("bins_per_octave", "fmin", "hop", "gamma", whole_bank=True)
+@options.tuning_option("0")
+@click.option(
+    "--filter-scale", type=options.Number(1e-3), default=1, metavar="S", help="Multiplies the filters' lengths."
+)
+@click.option(
+    "--window", default="hann", metavar="NAME", help="As SciPy names it: hamming, kaiser:8, ... It needs --like."
+)
+@click.option(
+    "--pad-mode",
+    type=options.choice("constant", "reflect"),
+    default="constant",
+    help="Silence beyond the ends (default), or their mirror image.",
+)
 @options.audio_options
 @options.verbosity_options
-def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, bins: int | None, chroma: bool) -> int:
-    """Constant-Q magnitudes, a row per semitone or finer.
+def command(
+    batch: tasks.Batch, bank: dict[str, Any], selection: Selection, values: bool, chroma: bool, **view: Any
+) -> int:
+    """A constant-Q matrix, with a row per semitone or finer.
 
-    The matrix has the shape and the scale of librosa's. By default it has 12 bins an octave from C1. A gain on the
-    same grid goes back to sound with synthesize --gain.
+    It has the shape and the scale of librosa's, and with --like its numbers too. By default it has 12 bins an octave
+    from C1. A gain on its grid goes back to sound with synthesize --gain.
 
     \b
     Example:
-      wavelat cqt song.wav -o view.npz --chroma --plot view.png
-      wavelat cqt corpus/ -o views/ --bins-per-octave 36 --fmin A0 --sr 22050 --mono
+      wavelat cqt song.wav -o view.npz --plot view.png
+      wavelat cqt corpus/ -o views/ --like librosa --complex --bins 84 --hop 512 --sr 22050 --mono
     """
-    from wavelat.applications.cqt.defaults import CqtDefaults
     from wavelat.batch.kept import check_view
     from wavelat.cli import runner
-    from wavelat.sources.transform_request import TransformRequest
+    from wavelat.views.settings import ViewSettings
 
-    request = TransformRequest(CqtDefaults(), settings=bank)
-    planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, ".npz")
-    runner.check_request(request, planned, selection.sr)
-    wanted = (request, selection, bins, chroma)
-    return runner.run_tasks(partial(_view_file, *wanted), planned, batch, check_kept=partial(check_view, *wanted))
+    settings = ViewSettings(bank, **view)
+    if values and not settings.like:
+        raise ParameterError("--complex needs --like librosa or --like nnaudio: our own view has no phase")
+    planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, ".npz", kind="cqt")
+    if runner.reads_audio(planned):
+        runner.check_at_any_rate(settings.measure, selection.sr)
+    coarse = False
+
+    def observe(_task: tasks.Task, outcome: tasks.Outcome) -> None:
+        nonlocal coarse
+        coarse |= chroma and outcome.record.get("bins_per_octave", _CLEAN_CHROMA) < _CLEAN_CHROMA
+
+    wanted = (settings, selection, values, chroma)
+    work, check = partial(_view_file, *wanted), partial(check_view, *wanted)
+    status = runner.run_tasks(work, planned, batch, observe=observe, check_kept=check)
+    if coarse:
+        report.note(f"under {_CLEAN_CHROMA} bins an octave, each note leaks into its neighbours: see wavelat chroma")
+    return status
 
 
 def _view_file(
-    request: TransformRequest,
-    selection: Selection,
-    count: int | None,
-    chroma: bool,
-    task: tasks.Task,
-    progress: Progress,
+    settings: ViewSettings, selection: Selection, values: bool, chroma: bool, task: tasks.Task, progress: Progress
 ) -> tasks.Outcome:
-    import numpy as np
-
-    from wavelat.applications.cqt.api import bins_of
-    from wavelat.applications.cqt.pooling import view_frames
+    from wavelat.applications.cqt.measuring import measuring
     from wavelat.base.atomic import scratch_folder
     from wavelat.cli import describe
     from wavelat.io.view_file import ViewHeader, write_view
@@ -69,22 +97,20 @@ def _view_file(
 
     name, output = task.path(task.input), task.path(task.output)
     progress("reading", 0)
-    with open_source(
-        name, request, selection, precision="single", counted=True, scratch=scratch_folder(output)
-    ) as source:
-        rate, length, bins = int(source.sample_rate), source.length or 0, bins_of(source, count)
-        header = ViewHeader(
-            source.bank, bins, rate, length, source.channels, np.dtype(np.float32), chroma, source.speakers
-        )
-        blocks = view_frames(source, bins, progress)
+    with (
+        open_source(name, None, selection, precision="single") as source,
+        measuring(source, settings, progress, values=values, scratch=scratch_folder(output)) as view,
+    ):
+        header = ViewHeader(view.measure, view.length, source.channels, "single", chroma, values, source.speakers)
+        bins, blocks = view.measure.bins, view.blocks
         if task.plot:
-            pool = Pool(bins, rate, 0, length / rate)
-            blocks = (block for block, _ in pool.watch((block, length) for block in blocks))
+            pool = Pool(bins, bins.sr, 0, view.length / bins.sr)
+            blocks = (block for block, _ in pool.watch((block, view.length) for block in blocks))
         write_view(output, header, blocks)
     if task.plot:
         from wavelat.plotting.figure import save_figure
         from wavelat.plotting.scalogram import scalogram_figure
 
-        save_figure(scalogram_figure(pool.picture(offset=selection.start), task.title), task.path(task.plot))
-    shape = " × ".join(map(str, header.shape))
-    return tasks.Outcome(describe.view_record(header), summary=f"{shape} magnitudes written to {task.output}")
+        save_figure(scalogram_figure(pool.picture(tuning=bins.tuning), task.title), task.path(task.plot))
+    shape, kind = " × ".join(map(str, header.shape)), "magnitudes and complex values" if values else "magnitudes"
+    return tasks.Outcome(describe.view_record(header), summary=f"{shape} {kind} written to {task.output}")

@@ -19,8 +19,14 @@ if TYPE_CHECKING:
 
 @click.command("plot")
 @options.batch_options("INPUT...")
-@click.option("--freq-min", type=options.Number(0.001), metavar="HZ", help="The bottom of the picture.")
-@click.option("--freq-max", type=options.Number(0.001), metavar="HZ", help="The top of the picture.")
+@click.option("--freq-min", type=options.FREQUENCY, metavar="HZ|NOTE", help="The bottom of the picture.")
+@click.option("--freq-max", type=options.FREQUENCY, metavar="HZ|NOTE", help="The top of the picture.")
+@click.option(
+    "--axis",
+    type=options.choice("auto", "notes", "hz"),
+    default="auto",
+    help="How frequencies are named.  [default: notes for a view or a bank with bins, within the range of music]",
+)
 @click.option(
     "--db-range",
     type=options.Number(1, 300),
@@ -39,6 +45,7 @@ def command(
     freq_min: float | None,
     freq_max: float | None,
     db_range: float,
+    axis: str,
 ) -> int:
     """Draw the scalogram of audio, a coefficient file or a cqt file.
 
@@ -52,7 +59,7 @@ def command(
     from wavelat.cli import runner
     from wavelat.sources.transform_request import TransformRequest
 
-    work = Drawing(TransformRequest(settings=bank), selection, freq_min, freq_max, db_range)
+    work = Drawing(TransformRequest(settings=bank), selection, freq_min, freq_max, db_range, axis)
     planned = tasks.plan_tasks(batch, tasks.WITH_VIEWS, ".png")
     options.check_picture(str(planned[0].output))
     runner.check_request(work.request, planned, work.selection.sr)
@@ -66,12 +73,15 @@ class Drawing:
     freq_min: float | None
     freq_max: float | None
     db_range: float
+    axis: str
 
     def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
         from wavelat.plotting import figure, pooling, scalogram
         from wavelat.sources.source import open_source
 
-        excerpt = pooling.Excerpt(self.selection.start, self.selection.duration, self.freq_min, self.freq_max)
+        excerpt = pooling.Excerpt(
+            self.selection.start, self.selection.duration, self.freq_min, self.freq_max, self.axis
+        )
         whole = replace(self.selection, start=0.0, duration=None)
         progress("reading", 0)
         with open_source(task.path(task.input), self.request, whole, counted=True, views=True) as source:

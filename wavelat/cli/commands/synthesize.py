@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ import click
 
 from wavelat.batch import tasks
 from wavelat.cli import options
-from wavelat.errors import WavelatError
+from wavelat.errors import ParameterError, WavelatError
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
@@ -20,10 +21,18 @@ if TYPE_CHECKING:
 @options.batch_options("COEFS...")
 @click.option("--subtype", metavar="NAME", help="PCM_16, PCM_24, FLOAT, ...  [default: that of the source]")
 @click.option(
-    "--gain", metavar="FILE", help="Factors for the (bins, frames) of cqt: an .npy, or an .npz with the key gain."
+    "--gain",
+    metavar="FILE",
+    help="Factors for the (bins, frames) of cqt: an .npy, or an .npz with the keys gain, frequencies and times.",
+)
+@click.option(
+    "--outside",
+    type=options.Number(-math.inf),
+    metavar="GAIN",
+    help="The factor below and above the bins of --gain.  [default: those of its edge bins]",
 )
 @options.verbosity_options
-def command(batch: tasks.Batch, subtype: str | None, gain: str | None) -> int:
+def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: float | None) -> int:
     """Turn a coefficient file back into audio.
 
     Edited coefficients give the signal that fits them best. The output's extension sets its format.
@@ -37,6 +46,8 @@ def command(batch: tasks.Batch, subtype: str | None, gain: str | None) -> int:
     from wavelat.cli import runner
     from wavelat.io.audio import writer
 
+    if outside is not None and gain is None:
+        raise ParameterError("--outside is the factor beyond the bins of a gain: give --gain too")
     planned = tasks.plan_tasks(batch, tasks.COEFS_SUFFIXES, ".wav")
     output = str(planned[0].output)
     writer.container_of(output)
@@ -44,19 +55,24 @@ def command(batch: tasks.Batch, subtype: str | None, gain: str | None) -> int:
     if gain is not None:
         tasks.check_outputs([gain], [(task.input, task.output) for task in planned])
     return runner.run_tasks(
-        partial(synthesize_file, subtype, gain), planned, batch, check_kept=partial(check_audio, subtype)
+        partial(synthesize_file, subtype, gain, outside=outside),
+        planned,
+        batch,
+        check_kept=partial(check_audio, subtype),
     )
 
 
-def synthesize_file(subtype: str | None, gain: str | None, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+def synthesize_file(
+    subtype: str | None, gain: str | None, task: tasks.Task, progress: Progress, outside: float | None = None
+) -> tasks.Outcome:
     from wavelat.cli import describe
     from wavelat.coefficients import NO_PHASE
     from wavelat.io.audio import writer
     from wavelat.io.audio.reader import open_file
     from wavelat.io.coefs_file import CoefsReader
     from wavelat.io.gain_file import open_gain
-    from wavelat.sources.gain import stored_gain, with_gain
-    from wavelat.sources.synthesis import stream_samples
+    from wavelat.synthesis import stream_samples
+    from wavelat.views.gain import with_gain
 
     output = task.path(task.output)
     with open_file(task.path(task.input)) as source, ExitStack() as stack:
@@ -68,8 +84,8 @@ def synthesize_file(subtype: str | None, gain: str | None, task: tasks.Task, pro
             raise WavelatError(NO_PHASE)
         blocks = reader.blocks()
         if gain is not None:
-            matrix = stack.enter_context(open_gain(task.path(gain)))
-            blocks = with_gain(blocks, stored_gain(matrix, header.bank.grid, header.channels, header.length))
+            stored = stack.enter_context(open_gain(task.path(gain)))
+            blocks = with_gain(blocks, header.bank.grid, stored.for_coefficients(header, outside))
         subtype = subtype or writer.nearest_subtype(output, header.subtype)
         clipped = writer.write_audio(
             output,

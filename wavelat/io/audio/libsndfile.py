@@ -5,7 +5,6 @@ import os
 import re
 import shutil
 import sys
-import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,12 +15,13 @@ import numpy as np
 from soundfile import SoundFile, SoundFileError
 
 from wavelat.base.arrays import Array
+from wavelat.base.forks import Lock
 from wavelat.errors import warn
 from wavelat.io.audio import headers, speakers
 from wavelat.io.audio.parts import Part
 from wavelat.io.audio.wav_stream import warn_truncated
 
-_stderr_lock = threading.Lock()
+_stderr_lock = Lock()
 
 
 class Libsndfile:
@@ -125,7 +125,7 @@ def _muted(needed: bool) -> Iterator[None]:
     if not needed or sys.stderr is None:
         yield
         return
-    with _stderr_lock, Path(os.devnull).open("wb") as null:
+    with _stderr_lock(), Path(os.devnull).open("wb") as null:
         saved = os.dup(2)
         try:
             os.dup2(null.fileno(), 2)

@@ -2,8 +2,8 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
 
+from wavelat.base.forks import cached_property
 from wavelat.errors import WavelatError, brief
 from wavelat.io.labels.names import is_plain_time, mentions_time
 

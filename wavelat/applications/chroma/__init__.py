@@ -1,0 +1,1 @@
+"""Chroma: the strength of each pitch class, from a view that is tuned to the recording."""

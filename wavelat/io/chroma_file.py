@@ -1,0 +1,90 @@
+"""The files of `wavelat chroma`: a plain .npz, or CSV."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+
+from wavelat.base import checks
+from wavelat.base.arrays import Array, require_finite
+from wavelat.base.atomic import PathLike, atomic_output
+from wavelat.base.notes import CHROMA_COLUMNS, PITCH_CLASSES
+from wavelat.errors import ParameterError, WavelatError
+from wavelat.io.coefs_file import MAX_LENGTH
+from wavelat.io.matrices import read_blocks
+from wavelat.io.npz import Archive, write_npz
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class ChromaHeader:
+    sample_rate: int
+    length: int
+    channels: int
+    hop: int
+    tuning: float
+    norm: str
+
+    @property
+    def times(self) -> Array:
+        return np.arange(self.shape[-1]) * self.hop / self.sample_rate
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        matrix = (len(PITCH_CLASSES), 1 + self.length // self.hop)
+        return matrix if self.channels == 1 else (self.channels, *matrix)
+
+
+def write_chroma(path: PathLike, header: ChromaHeader, chroma: Array) -> None:
+    """`chroma` is (audio channels, 12, frames)."""
+    arrays = {
+        "format_version": FORMAT_VERSION,
+        "config": json.dumps({"hop": header.hop, "norm": header.norm}),
+        "sample_rate": header.sample_rate,
+        "length": header.length,
+        "tuning": header.tuning,
+        "times": header.times,
+        "chroma": chroma.reshape(header.shape).astype(np.float32, copy=False),
+    }
+    with atomic_output(path) as file, write_npz(file, arrays):
+        pass
+
+
+def write_chroma_csv(path: PathLike, header: ChromaHeader, chroma: Array) -> None:
+    """`chroma` is (12, frames)."""
+    formats = ["%.6f", *["%.6g"] * len(chroma)]
+    with atomic_output(path) as file:
+        np.savetxt(file, np.column_stack([header.times, chroma.T]), formats, ",", header=CHROMA_COLUMNS, comments="")
+
+
+def read_chroma_csv(path: PathLike) -> Array:
+    """(12, frames)."""
+    try:
+        return require_finite(np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 13), ndmin=2).T)
+    except ValueError as error:
+        raise WavelatError(f"the chroma table is damaged or incomplete ({error}): make it again") from None
+
+
+def read_chroma_header(file: IO[bytes]) -> tuple[ChromaHeader, int]:
+    """Also the format's version. The file is read to its end, so that damage shows."""
+    archive = Archive(file, "chroma", FORMAT_VERSION)
+    with archive.member("chroma") as (_, shape, _, dtype):
+        if dtype.kind != "f" or len(shape) not in (2, 3) or not math.prod(shape):
+            raise WavelatError(
+                f"chroma must be floats in (12, frames) or (channels, 12, frames), not {dtype} in {shape}"
+            )
+    config = archive.table("config")
+    rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
+    try:
+        hop, tuning = checks.integer("hop", config.get("hop"), 1), checks.number("tuning", archive.scalar("tuning"))
+    except ParameterError as error:  # the input is at fault, not the call
+        raise WavelatError(f"the chroma file is invalid: {error}") from None
+    header = ChromaHeader(rate, length, math.prod(shape[:-2]), hop, tuning, str(config.get("norm")))
+    if shape[-2:] != header.shape[-2:]:
+        raise WavelatError(f"chroma has the shape {shape}, but its length and hop need {header.shape[-2:]}")
+    for block in read_blocks(archive, "chroma"):
+        require_finite(block)
+    return header, archive.version

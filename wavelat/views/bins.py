@@ -1,0 +1,90 @@
+"""Where the values of a view lie in frequency and time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wavelat.base import checks, notes
+from wavelat.base.arrays import Array
+from wavelat.base.forks import cached_property
+from wavelat.errors import ParameterError
+from wavelat.transform.grid import Grid, Rows
+
+FrameReader = Callable[[int, int], Array]
+"""Gives the frames [start, stop) of a matrix of (signals, bins, frames)."""
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Bin k lies at fmin·2^(k/per_octave) hertz, and frame l at the sample l·hop."""
+
+    sr: float
+    per_octave: int
+    fmin: float  # with the tuning applied
+    hop: int
+    tuning: float = 0.0  # cents by which the notes lie above those of A440
+    count: int = 0
+
+    @property
+    def most(self) -> int:
+        """How many bins lie at or below half the sample rate."""
+        return math.floor(self.per_octave * math.log2(self.sr / 2 / self.fmin) + 1e-9) + 1
+
+    def first(self, count: int | None) -> "Bins":
+        """The lowest `count` bins, or all that there is room for."""
+        count = self.most if count is None else checks.integer("bins", count, 1)
+        if count > self.most:
+            raise ParameterError(
+                f"bins must be at most {self.most}, which reach half the sample rate, not {count}: "
+                "lower bins or fmin, or raise the rate"
+            )
+        return replace(self, count=count)
+
+    @property
+    def frequencies(self) -> Array:
+        return self.fmin * 2 ** (np.arange(self.count) / self.per_octave)
+
+    def frames(self, length: int) -> int:
+        return 1 + length // self.hop
+
+    def length_for(self, frames: int, length: int) -> int:
+        """`length` if it has so many `frames`, or else the samples from the first of them to the last."""
+        return length if frames == self.frames(length) else max((frames - 1) * self.hop, 1)
+
+    def shape(self, length: int) -> tuple[int, int]:
+        return self.count, self.frames(length)
+
+    def times(self, length: int) -> Array:
+        return np.arange(self.frames(length)) * self.hop / self.sr
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The bins as if they were the rows of a transform."""
+        centres = self.frequencies / self.sr
+        rows = Rows(self.frequencies, self.sr, centres, centres * math.log(2) / self.per_octave, 0, self.per_octave)
+        return Grid(self.hop, 0, False, rows, np.zeros(self.count, np.int64))
+
+    def chroma_weights(self) -> Array:
+        """(12, bins): how much of each bin's width lies within half a semitone of each pitch class, from C."""
+        width = 12 / self.per_octave  # in semitones
+        middles = notes.note_number(self.fmin) - self.tuning / 100 + width * np.arange(self.count)
+        semitones = np.arange(12 * math.floor(middles[0] / 12) - 12, 12 * math.ceil(middles[-1] / 12) + 12)[:, None]
+        shared = np.minimum(middles + width / 2, semitones + 0.5) - np.maximum(middles - width / 2, semitones - 0.5)
+        return np.maximum(shared, 0).reshape(-1, 12, self.count).sum(axis=0) / width
+
+
+def retimed(read: FrameReader, frames: int, ratio: float) -> FrameReader:
+    """A matrix of so many `frames` on a hop `ratio` times as long, by linear interpolation. Its last frame holds."""
+    if ratio == 1:
+        return read
+
+    def interpolated(start: int, stop: int) -> Array:
+        positions = np.minimum(np.arange(start, stop) * ratio, frames - 1)
+        before = positions.astype(np.intp)
+        after = np.minimum(before + 1, frames - 1)
+        values, share = read(int(before[0]), int(after[-1]) + 1), positions - before
+        return values[..., before - before[0]] * (1 - share) + values[..., after - before[0]] * share
+
+    return interpolated

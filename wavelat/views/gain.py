@@ -1,0 +1,107 @@
+"""Gains on the bins of a view, checked and applied to the coefficients of a bank."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavelat.base import checks
+from wavelat.base.arrays import Array, numeric
+from wavelat.errors import WavelatError
+from wavelat.transform.grid import Grid
+from wavelat.views.bins import FrameReader, retimed
+
+REAL_GAIN = "the gain must be an array of real numbers"
+
+
+@dataclass(frozen=True)
+class Gain:
+    """Factors on a grid of their own."""
+
+    centres: Array  # of its bins, rising, in cycles per sample
+    bin_width: float  # in octaves. It takes so much beyond an edge bin to reach `outside`
+    hop: float
+    frames: int
+    read: FrameReader  # it gives one matrix, or one for each signal
+    outside: float | None  # the factor beyond the bins. With None, those of the edge bins hold
+
+
+def checked_outside(outside: object) -> float | None:
+    return None if outside is None else checks.number("outside", outside)
+
+
+def as_gain(gain: ArrayLike, shape: tuple[int, ...]) -> FrameReader:
+    """`gain` for a view of this `shape`."""
+    values = numeric(gain, "fiub", REAL_GAIN)
+    check_gain_shape(values.shape, shape)
+    require_finite_gain(values)
+    lead = shape[:-2] if math.prod(values.shape[:-2]) > 1 else (1,) * (len(shape) - 2)
+    full = np.broadcast_to(values, (*lead, *shape[-2:])).reshape(-1, *shape[-2:])
+    return lambda start, stop: full[..., start:stop]
+
+
+def check_gain_shape(given: tuple[int, ...], shape: tuple[int, ...]) -> None:
+    """A vector is refused, though it may broadcast: it is more likely meant for the bins than for the frames."""
+    sizes = zip(given[::-1], shape[::-1], strict=False)
+    if len(given) == 1 or len(given) > len(shape) or any(got not in (1, wanted) for got, wanted in sizes):
+        remedy = "give it the shape of the view's magnitude"
+        if given[-2:] == shape[:-3:-1]:
+            remedy = "transpose it"
+        elif given == shape[-2:-1]:
+            remedy = "for one factor per bin, make it a column with gain[:, None]"
+        elif given == shape[-1:]:
+            remedy = "for one factor per frame, make it a row with gain[None, :]"
+        each = f" for each of {math.prod(shape[:-2])} channels" if math.prod(shape[:-2]) > 1 else ""
+        raise WavelatError(f"the gain has the shape {given}, but the view has {shape[-2:]}{each}: {remedy}")
+
+
+def require_finite_gain(values: Array) -> None:
+    if not np.isfinite(values).all():
+        raise WavelatError("the gain holds NaN or infinite values: replace them, for example with numpy.nan_to_num")
+
+
+def between_bins(grid: Grid, centres: Array, bin_width: float) -> tuple[Array, Array]:
+    """For each row, the bin below it, and how far it lies towards the next. Bins count from 1 here.
+
+    Bin 0 and the one after the last stand for what lies outside.
+    """
+    octaves = np.log2(centres)
+    octaves = np.concatenate([octaves[:1] - bin_width, octaves, octaves[-1:] + bin_width])
+    positions = np.interp(np.log2(np.maximum(grid.rows.centres, 1e-30)), octaves, np.arange(len(octaves)))
+    below = np.minimum(positions.astype(np.intp), len(centres))
+    return below, positions - below
+
+
+def between_frames(grid: Grid) -> tuple[int, Array]:
+    """The most frames m by which rows are delayed, and (2m + 1, rows): the weights of the frames −m to m."""
+    delays = grid.delays / grid.hop
+    margin = math.ceil(np.abs(delays).max())
+    return margin, np.maximum(1 - np.abs(delays - np.arange(-margin, margin + 1)[:, None]), 0)
+
+
+def with_gain(blocks: Iterable[Array], grid: Grid, gain: Gain) -> Iterator[Array]:
+    """The `blocks` of all a signal's coefficients on `grid`, (signals, rows, frames), each times its gain.
+
+    A coefficient gets the value at its own frequency and time. Before the first frame and after the last, those hold.
+    """
+    below, share = between_bins(grid, gain.centres, gain.bin_width)
+    margin, weights = between_frames(grid)
+    read = retimed(gain.read, gain.frames, grid.hop / gain.hop)
+    first, last = -grid.pad, math.ceil((gain.frames - 1) * gain.hop / grid.hop)
+    for block in blocks:
+        if not (count := block.shape[2]):
+            continue
+        dtype, wanted = block.real.dtype, np.clip(np.arange(first - margin, first + count + margin), 0, last)
+        values = read(int(wanted[0]), int(wanted[-1]) + 1).swapaxes(1, 2)[:, wanted - wanted[0]].astype(dtype)
+        values = np.pad(values, [(0, 0), (0, 0), (1, 1)], "edge")
+        if gain.outside is not None:
+            values[..., 0] = values[..., -1] = gain.outside
+        by_row = np.take(values, below, axis=2)
+        by_row += (np.take(values, below + 1, axis=2) - by_row) * share.astype(dtype)
+        factors = np.zeros((len(by_row), count, len(below)), dtype)
+        for shift, weight in enumerate(weights.astype(dtype)):
+            factors += by_row[:, shift : shift + count] * weight
+        yield block * factors.swapaxes(1, 2)
+        first += count

@@ -1,0 +1,175 @@
+"""librosa's and nnAudio's view: for each bin and frame, one sample of one windowed oscillation.
+
+L_k = filter_scale·sr / (α·f_k + γ)        w_k[n] = window(n / L_k)
+C[k, l] = √L_k · Σ_n x[l·hop + n] · w_k[n] · exp(−2πi·f_k·n/sr) / Σ_n w_k[n]
+"""
+
+import math
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache, partial
+from typing import Any, Self
+
+import numpy as np
+
+from wavelat.base.arrays import REAL, Array, precision_of
+from wavelat.base.forks import cached_property
+from wavelat.base.progress import Progress, no_progress
+from wavelat.engine import blocks
+from wavelat.engine.filters import Filters
+from wavelat.engine.narrow import NarrowGroup, narrow_group, share_blocks
+from wavelat.engine.plan import Plan
+from wavelat.engine.tiling import make_tiling
+from wavelat.errors import ParameterError
+from wavelat.filterbank import FilterBank, shared
+from wavelat.transform.spacing import relative_bandwidth
+from wavelat.views.bins import Bins
+from wavelat.views.measure import Measure
+from wavelat.views.windows import Window
+
+LIBRARIES = ("librosa", "nnaudio")
+MAX_LENGTH, MAX_TAPS = 2**23, 2**26  # of one filter, and of all that are written out
+
+_TOLERANCE = 1e-4  # the share of a filter's norm that the products may drop. librosa drops a hundred times as much
+_NARROW_TOLERANCE = 2e-6  # on top of the window's own cut. It is how far results depend on the split into blocks
+_NARROW_HOPS, _NARROW_SAMPLES = 8, 256  # a filter that is longer than both runs faster on the FFT path,
+_WORTH_HOPS, _WORTH_SAMPLES = 64, 2**16  # if the longest passes one of these, and so pays for the FFT of the signal
+_GROUP_ROWS = 48
+_FINEST_BANK, _COARSEST_BANK = 0.25, 2  # the hops, in usual ones, of banks that are quick to set up and to run
+
+
+def alpha_of(like: str, per_octave: int) -> float:
+    return 2 ** (1 / per_octave) - 1 if like == "nnaudio" else relative_bandwidth(per_octave)
+
+
+@dataclass(frozen=True)
+class Sampled(Measure):
+    bins: Bins
+    gamma: float  # hertz
+    filter_scale: float
+    window: Window
+    pad_mode: str
+    like: str = "librosa"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sampled, tuple(getattr(self, field.name) for field in fields(self))
+
+    def settings(self) -> dict[str, Any]:
+        bins = self.bins
+        grid = {"bins_per_octave": bins.per_octave, "fmin": bins.fmin, "sr": bins.sr, "hop": bins.hop}
+        filters = {"gamma": self.gamma, "filter_scale": self.filter_scale, "window": self.window.spec()}
+        return {"like": self.like} | grid | filters | {"tuning": bins.tuning, "pad_mode": self.pad_mode}
+
+    def first(self, count: int | None) -> Self:
+        return self if count == self.bins.count else replace(self, bins=self.bins.first(count))
+
+    def for_length(self, length: int) -> Self:
+        """The engine works in whole hops. All hops beyond the signal give the same one frame, so a short one does."""
+        beyond = 2 ** length.bit_length()
+        return self if self.bins.hop <= beyond else replace(self, bins=replace(self.bins, hop=beyond))
+
+    @property
+    def alpha(self) -> float:
+        return alpha_of(self.like, self.bins.per_octave)
+
+    @cached_property
+    def lengths(self) -> Array:
+        """L_k, in samples."""
+        lengths = self.filter_scale / self.alpha * self.bins.sr / (self.bins.frequencies + self.gamma / self.alpha)
+        return np.ceil(lengths) if self.like == "nnaudio" else lengths
+
+    @property
+    def rows(self) -> int:
+        return self.bins.count
+
+    @property
+    def reach(self) -> int:
+        return math.ceil(self.lengths[0] / 2)
+
+    @cached_property
+    def bank(self) -> FilterBank:
+        bins = self.bins
+        scale: dict[str, Any] = {"bins_per_octave": bins.per_octave, "fmin": bins.fmin, "sr": bins.sr}
+        usual = FilterBank(**scale)
+        hop = usual.hop if bins.hop > _COARSEST_BANK * usual.hop else max(bins.hop, int(_FINEST_BANK * usual.hop))
+        try:
+            return shared(FilterBank(**scale, hop=hop))
+        except ParameterError:  # its filters span too many of these hops
+            return shared(usual)
+
+    def plan(self, precision: str, progress: Progress = no_progress) -> Plan:
+        if precision not in (plans := _plans(replace(self, pad_mode="constant"))):
+            progress("filters", 0)
+            narrow, hop = self._narrow_rows, self.bins.hop
+            filters, report = self.filters(range(narrow, self.rows)), partial(progress, "filters")
+            tiling = make_tiling(filters, hop, _TOLERANCE, REAL[precision], report=report)
+            step = min(self.bins.per_octave, _GROUP_ROWS)
+            groups = [self._narrow_group(slice(row, min(row + step, narrow))) for row in range(0, narrow, step)]
+            plans[precision] = Plan(tiling, share_blocks(groups, hop, precision == "single"))
+        return plans[precision]
+
+    def check_size(self) -> Self:
+        if self.lengths[0] > MAX_LENGTH or self.lengths[self._narrow_rows :].sum() > MAX_TAPS:
+            raise ParameterError(
+                f"the filters are too long (the lowest has {self.lengths[0]:.0f} samples): "
+                "raise fmin or gamma, or lower bins_per_octave or filter_scale"
+            )
+        return self
+
+    def filters(self, rows: range) -> Filters:
+        centres, taps = self.bins.frequencies[rows] / self.bins.sr, []
+        starts = np.ceil(-self.lengths[rows] / 2).astype(np.int64)
+        for centre, length, start in zip(centres, self.lengths[rows], starts, strict=True):
+            n = np.arange(start, math.ceil(length / 2))
+            window = self.window.at(n / length)
+            taps.append(window * (math.sqrt(length) / window.sum()) * _oscillation(-centre, start, len(n)))
+        return Filters(starts, taps, centres)
+
+    @cached_property
+    def _narrow_rows(self) -> int:
+        """How many of the lowest rows take the FFT path. The engine needs one row for its products."""
+        hop = self.bins.hop
+        if self.lengths[0] < min(_WORTH_HOPS * hop, _WORTH_SAMPLES) or self.window.band is None:
+            return 0
+        return int(np.count_nonzero(self.lengths[:-1] > max(_NARROW_HOPS * hop, _NARROW_SAMPLES)))
+
+    def _narrow_group(self, rows: slice) -> NarrowGroup:
+        """Frequencies are in folds here, and lengths in hops: see `engine.narrow`."""
+        hop, band = self.bins.hop, self.window.band or 0
+        centres, lengths = self.bins.frequencies[rows, None] / self.bins.sr * hop, self.lengths[rows, None] / hop
+        low, high = math.floor((centres - band / lengths).min()), math.ceil((centres + band / lengths).max())
+        size = 2 ** math.ceil(math.log2(2 * lengths.max()))  # room for the tails that the cut in frequency adds
+        frequencies = low + np.arange((high - low) * size) / size
+        responses = np.sqrt(lengths * hop) * self.window.response((frequencies - centres) * lengths)
+        return narrow_group(responses.reshape(len(centres), -1, size).astype(complex), low, _NARROW_TOLERANCE)
+
+    def analyze(self, x: Array, frames: int, time: int = 0, report: blocks.Report = None) -> Array:
+        """(signals, samples) to so many `frames` from the sample `time` on: (signals, bins, frames)."""
+        plan = self.for_length(x.shape[1] - time).plan(precision_of(x)) if frames == 1 else self.plan(precision_of(x))
+        mirrored = self.reach if self.pad_mode == "reflect" else 0
+        x = np.pad(x, [(0, 0), (mirrored, mirrored)], "reflect") if mirrored else x
+        return blocks.analyze(plan, x, time + mirrored, frames, report=report).swapaxes(1, 2)
+
+    def transposed(self, c: Array, length: int, time: int = 0) -> Array:
+        """The transpose of `analyze`, which is not its inverse: (signals, length)."""
+        plan = (self.for_length(length - time) if c.shape[2] == 1 else self).plan(precision_of(c))
+        mirrored = self.reach if self.pad_mode == "reflect" else 0
+        padded = blocks.synthesize(plan, c.swapaxes(1, 2), time + mirrored, length + 2 * mirrored)
+        y = padded[:, mirrored : mirrored + length]
+        if mirrored:
+            sources = np.pad(np.arange(length), mirrored, "reflect")
+            for end in (slice(mirrored), slice(-mirrored, None)):
+                np.add.at(y.T, sources[end], padded[:, end].T)
+        return y
+
+
+@lru_cache(maxsize=16)  # enough for a harmonic CQT and the resolutions of a loss
+def _plans(measure: Sampled) -> dict[str, Plan]:
+    """Those made so far, by precision. Equal measures share them."""
+    return {}
+
+
+def _oscillation(frequency: float, start: int, count: int) -> Array:
+    """exp(2πi·frequency·n) from n = `start` on, as the products of two short runs, which is far quicker."""
+    side = math.isqrt(count) + 1
+    coarse, fine = (np.exp(2j * np.pi * frequency * n) for n in (start + side * np.arange(side), np.arange(side)))
+    return np.outer(coarse, fine).ravel()[:count]

@@ -1,0 +1,105 @@
+"""The view of a signal that arrives in blocks."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavelat.base.arrays import Array, as_signal
+from wavelat.base.progress import Progress, no_progress
+from wavelat.engine.framing import Framing
+from wavelat.engine.streaming import Analyzer
+from wavelat.errors import ParameterError, WavelatError
+from wavelat.views.measure import Measure
+
+_BLOCK_VALUES = 2**21  # coefficients of one push. A short hop makes many of few samples
+
+
+class ViewStream:
+    """Turns blocks of samples into frames of a view. Made by `cqt_stream`."""
+
+    def __init__(
+        self, measure: Measure, precision: str | None, progress: Progress = no_progress, *, values: bool = False
+    ) -> None:
+        if measure.like is None and measure.bank.grid.periodic:
+            raise ParameterError("streaming needs boundary 'zero': a periodic signal must be known whole")
+        self._measure, self._values, self._collect = measure, values, measure.collector()
+        hop, plan_for = measure.bins.hop, partial(measure.plan, progress=progress)
+        self._analyzer = Analyzer(Framing(hop, measure.margin, False), measure.rows, plan_for, precision)
+        # A mirror image is fed to the analyzer as whole hops of signal, whose frames are then left out.
+        self._mirrored = measure.reach if measure.pad_mode == "reflect" else 0
+        self._lead_in = -(-self._mirrored // hop) * hop
+        self._next = -2 * measure.margin - self._lead_in // hop  # the number of the frame that the collector gives next
+        self._samples, self._ended = 0, False
+        self._recent: Array | None = None  # as many of the last samples as a mirror image needs
+
+    @property
+    def frequencies(self) -> Array:
+        """Hertz, one per bin."""
+        return self._measure.bins.frequencies
+
+    @property
+    def hop(self) -> int:
+        """Samples from frame to frame."""
+        return self._measure.bins.hop
+
+    @property
+    def latency(self) -> int:
+        """Samples past a frame's time that must arrive before the frame is returned."""
+        return max(self._analyzer.latency + self._measure.margin * self.hop, self._mirrored + 1)
+
+    def push(self, block: ArrayLike) -> Array:
+        """Take a `block` of samples, (..., n), and return the frames that are now complete, (..., bins, frames)."""
+        samples = as_signal(block)
+        if self._recent is not None and samples.shape[:-1] != (lead := self._recent.shape[:-1]):
+            raise WavelatError(f"the block has the leading axes {samples.shape[:-1]}, but the stream has {lead}")
+        waiting, self._samples = self._samples <= self._mirrored, self._samples + samples.shape[-1]
+        known = samples if self._recent is None or not self._mirrored else np.concatenate([self._recent, samples], -1)
+        self._recent = known[..., -self._mirrored - 1 :].copy()
+        if waiting and self._mirrored:
+            samples = self._with_lead_in(known) if self._samples > self._mirrored else samples[..., :0]
+        return self._frames(self._analyzer.push(samples))
+
+    def flush(self) -> Array:
+        """End the signal and return the remaining frames."""
+        ended, self._ended = self._ended, True
+        if ended or self._recent is None or not self._samples:
+            return self._frames(self._analyzer.flush())[..., :0]
+        parts = [self._with_lead_in(self._recent)] if self._samples <= self._mirrored else []
+        parts.append(_padded(self._recent, 0, self._mirrored, "reflect")[..., self._recent.shape[-1] :])
+        # With one more sample, a signal of whole hops gets the frame at its very end too.
+        rest = self._analyzer.push(_padded(np.concatenate(parts, axis=-1), 0, 1, "constant"))
+        return self._frames(np.concatenate([rest, self._analyzer.flush()], axis=-1))
+
+    def _with_lead_in(self, opening: Array) -> Array:
+        return _padded(_padded(opening, self._mirrored, 0, "reflect"), self._lead_in - self._mirrored, 0, "constant")
+
+    def _frames(self, c: Array) -> Array:
+        *lead, rows, count = c.shape
+        frames = self._collect(c.reshape(int(np.prod(lead)), rows, count))
+        frames = frames[..., max(-self._next, 0) : max(self._measure.bins.frames(self._samples) - self._next, 0)]
+        self._next += count
+        frames = np.abs(frames) if self._measure.like and not self._values else frames
+        return frames.reshape(*lead, *frames.shape[1:])
+
+
+def _padded(x: Array, before: int, after: int, mode: str) -> Array:
+    return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(before, after)], mode)  # type: ignore[call-overload]
+
+
+def streamed(
+    measure: Measure, blocks: Iterable[Array], length: int, progress: Progress, *, values: bool = False
+) -> Iterator[Array]:
+    """Blocks of (signals, samples), `length` in all, to blocks of (signals, bins, frames). None is empty."""
+    measure = measure.for_length(length)
+    stream, done = ViewStream(measure, None, progress, values=values), 0
+    for block in blocks:
+        step = measure.bins.hop * max(32, _BLOCK_VALUES // (len(block) * measure.rows))
+        for start in range(0, block.shape[1], step):
+            if (frames := stream.push(part := block[:, start : start + step])).size:
+                yield frames
+            done += part.shape[1]
+            progress("analysis", done / length)
+    if (frames := stream.flush()).size:
+        yield frames

@@ -1,0 +1,58 @@
+"""How far the notes of a recording lie from those of A440."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from wavelat.base import notes
+from wavelat.base.arrays import Array
+from wavelat.views.bins import Bins
+from wavelat.views.sampled import Sampled
+from wavelat.views.stream import ViewStream
+from wavelat.views.windows import parse_window
+
+_PER_SEMITONE = 3  # bins. With fewer, neighbouring notes would merge into one peak
+_LOWEST, _OCTAVES = 36, 6  # from C2: below it, there are more drums than notes
+_HOP_SECONDS = 0.04
+
+
+class TuningEstimate:
+    """The mean, round the circle of one semitone, of the view's peaks, each weighted by its height."""
+
+    def __init__(self, sr: float) -> None:
+        hop = 2 ** max(0, round(np.log2(_HOP_SECONDS * sr)))
+        bins = Bins(sr, 12 * _PER_SEMITONE, notes.note_hertz(_LOWEST), hop)
+        count = min(bins.most, _OCTAVES * bins.per_octave)
+        self._measure = Sampled(bins.first(count), 0, 1, parse_window("hann"), "constant") if count > 2 else None
+        self._sum = 0j
+
+    @property
+    def cents(self) -> float:
+        """From −50 to 50. It is 0 for silence."""
+        return round(float(np.angle(self._sum)) / (2 * np.pi) * 100, 2) + 0.0
+
+    def watch(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        """Look at blocks of (signals, samples) as they pass."""
+        stream = self._measure and ViewStream(self._measure, None)
+        for block in blocks:
+            if stream:
+                self._add(stream.push(block))
+            yield block
+        if stream:
+            self._add(stream.flush())
+
+    def _add(self, magnitude: Array) -> None:
+        below, middle, above = magnitude[:, :-2], magnitude[:, 1:-1], magnitude[:, 2:]
+        peaks = np.nonzero((middle > below) & (middle >= above))
+        below, middle, above = (values[peaks].astype(np.float64) for values in (below, middle, above))
+        # Where a tone lies between the bins. It is exact for Hann windows whose bins are one cycle per length apart.
+        position = peaks[1] + 1 + 2 * (above - below) / (below + 2 * middle + above)
+        self._sum += complex(np.sum(middle * np.exp(2j * np.pi / _PER_SEMITONE * position)))
+
+
+def estimate_tuning(x: Array, sr: float) -> float:
+    """In cents, for all of the signals `x`, (signals, samples), together."""
+    estimate = TuningEstimate(sr)
+    for _ in estimate.watch(x[:, start : start + 2**20] for start in range(0, x.shape[1], 2**20)):
+        pass
+    return estimate.cents
