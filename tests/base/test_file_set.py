@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -64,3 +65,24 @@ def test_links_and_permissions_survive():
     write("new")
     assert Path("elsewhere/real").read_text() == "new"
     assert Path("b").stat().st_mode & 0o777 == 0o600
+
+
+@needs_linux
+def test_the_draft_of_another_container_with_this_hostname_stays(monkeypatch):
+    monkeypatch.setattr("psutil.pid_exists", lambda _: False)
+    with file_set(Path(), ["c"]) as running:
+        (running / "c").write_text("theirs")
+        write("ours")
+    assert Path("c").read_text() == "theirs"
+
+
+def test_a_draft_without_a_lock_goes_only_when_it_is_old(monkeypatch):
+    monkeypatch.setattr("psutil.pid_exists", lambda _: False)
+    with file_set(Path(), []) as draft:
+        pass
+    draft.mkdir()
+    write("new")
+    assert draft.is_dir()
+    os.utime(draft, (0, 0))
+    write("new")
+    assert names() == NAMES

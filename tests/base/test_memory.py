@@ -1,8 +1,11 @@
 """The memory guard on made-up trees of /proc and /sys."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from support import needs_linux
 
 from wavelat.base import cgroups, memory
 
@@ -68,3 +71,19 @@ def test_the_room_under_the_tightest_limit(name):
 def test_the_guard_heeds_it(monkeypatch):
     monkeypatch.setattr(cgroups, "rooms", lambda own_use: [5000, 1234])
     assert memory.free_memory() == 1234
+
+
+@needs_linux
+@pytest.mark.parametrize(("kind", "mapped_counts"), [("RLIMIT_DATA", False), ("RLIMIT_AS", True)])
+def test_each_ulimit_is_held_against_its_own_size(kind, mapped_counts):
+    script = f"""
+import mmap, re, resource
+from wavelat.base.memory import free_memory
+free_memory()
+line = "VmSize" if {mapped_counts} else "VmData"
+reserved = mmap.mmap(-1, 2**30, prot=mmap.PROT_READ)
+used = 1024 * int(re.search(line + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+resource.setrlimit(resource.{kind}, (used + 10**8,) * 2)
+print(free_memory())
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", script])) == pytest.approx(10**8, rel=0.05)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from support import DATA, SMALL_FLAGS, clicks, edit_npz, error, names
+from support import DATA, SMALL_FLAGS, clicks, edit_npz, error, names, needs_linux
 
 import wavelat
 from wavelat.cli.main import cli as group
@@ -148,6 +148,15 @@ def test_names_stay_text_in_csv(cli, ticks):
     Path('=1+1,"x".wav').write_bytes(Path(ticks).read_bytes())
     rows = csv.DictReader(cli("onsets", ticks, '=1+1,"x".wav', "--format", "csv").out.splitlines())
     assert [row["input"] for row in rows] == [ticks] * 3 + ['./=1+1,"x".wav'] * 3
+
+
+@needs_linux
+@pytest.mark.parametrize("style", ["csv", "seconds", "audacity"])
+def test_control_characters_in_a_name_are_escaped(cli, ticks, style):
+    Path(name := "\ta\x1b[2J\r\n\x85\u2028.wav").write_bytes(Path(ticks).read_bytes())
+    lines = cli("onsets", ticks, name, "--format", style).out.splitlines()
+    cells = [row[0] for row in csv.reader(lines, delimiter="," if style == "csv" else "\t")]
+    assert cells[-6:] == [ticks] * 3 + [r"\ta\x1b[2J\r\n\x85\u2028.wav"] * 3
 
 
 def test_onset_scores_per_file_and_pooled(cli, refused, ticks):

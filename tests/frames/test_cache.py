@@ -1,10 +1,12 @@
 import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import SMALL, SMALL_FLAGS, noise
+from support import SMALL, SMALL_FLAGS, names, needs_linux, noise
 
 from wavelat import FilterBank
 from wavelat.frames import kernels
@@ -50,6 +52,24 @@ def test_an_unusable_cache_changes_nothing(monkeypatch):
     Path("file").touch()
     monkeypatch.setenv("WAVELAT_CACHE_DIR", "file/cache")
     assert np.array_equal(round_trip(), first)
+
+
+@needs_linux
+@pytest.mark.parametrize("folder", ["", "~/cache", "~nobody-here/cache"])
+def test_no_home_and_no_passwd_entry(song, folder):
+    script = f"""
+import pwd, sys
+pwd.getpwuid = {{}}.__getitem__
+from wavelat.cli.main import main
+sys.exit(main(["nmf", "{song}", "-o", "parts", "-k", "2", "--iterations", "1", "-q", *{SMALL_FLAGS}]))
+"""
+    Path("tmp").mkdir()
+    own = {"WAVELAT_CACHE_DIR": folder, "TMPDIR": str(Path("tmp").absolute())}
+    kept = {key: value for key, value in os.environ.items() if not key.startswith(("HOME", "XDG_", "MPL"))}
+    result = subprocess.run([sys.executable, "-c", script], env=kept | own, capture_output=True, check=False)
+    assert (result.returncode, result.stderr) == (0, b"")
+    assert (names(), names("tmp")) == (["parts", song, "tmp"], [])
+    assert "components.png" in names("parts")
 
 
 def test_concurrent_writers(cache):

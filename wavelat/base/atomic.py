@@ -6,13 +6,13 @@ import os
 import shutil
 import stat
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, cast
 
-from wavelat.base import leftovers, partial_files
+from wavelat.base import leftovers
+from wavelat.base.scratch import partial_files, temporary
 
 PathLike = str | os.PathLike[str]
 STANDARD_STREAM = "-"
@@ -63,8 +63,9 @@ def scratch_folder(output: PathLike) -> str | None:
 @contextmanager
 def _through(target: IO[bytes], seekable: bool) -> Iterator[IO[bytes]]:
     if seekable:
-        with tempfile.TemporaryFile() as file:
-            yield file
+        with temporary.new_file() as file:
+            with temporary.room_reported():  # the writer may use the file's descriptor
+                yield file
             file.seek(0)
             shutil.copyfileobj(file, target, 2**20)
     else:

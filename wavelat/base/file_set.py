@@ -3,16 +3,13 @@
 import errno
 import os
 import shutil
-import socket
-import tempfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 
 from wavelat.base import leftovers
 from wavelat.base.atomic import atomic_output
+from wavelat.base.scratch.partial_files import new_draft
 
 
 @contextmanager
@@ -23,12 +20,7 @@ def file_set(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     the last name is the first to go and the last to come. So even SIGKILL mixes no runs.
     """
     check_replaceable(folder, names)
-    # The process is in the name, so that a later run can tell an abandoned draft from one in use.
-    prefix = f".wavelat-draft-{zlib.crc32(os.fsencode(socket.gethostname())):08x}-"
-    _remove_abandoned(folder, prefix)
-    draft = Path(tempfile.mkdtemp(prefix=f"{prefix}{os.getpid()}-", dir=folder))
-    remove = partial(shutil.rmtree, draft, ignore_errors=True)
-    with leftovers.if_cut_short(remove):
+    with new_draft(folder) as draft:
         try:
             yield draft
             for name in names:
@@ -43,8 +35,6 @@ def file_set(folder: Path, names: Sequence[str]) -> Iterator[Path]:
             if error.filename and Path(error.filename).parent == draft:
                 error.filename = str(folder / Path(error.filename).name)
             raise
-        finally:
-            remove()
 
 
 def check_replaceable(folder: Path, names: Sequence[str]) -> None:
@@ -53,15 +43,6 @@ def check_replaceable(folder: Path, names: Sequence[str]) -> None:
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
         if path.exists() and not os.access(path, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
-
-
-def _remove_abandoned(folder: Path, prefix: str) -> None:
-    import psutil
-
-    for draft in folder.glob(f"{prefix}*"):
-        process = draft.name.removeprefix(prefix).partition("-")[0]
-        if process.isdecimal() and not psutil.pid_exists(int(process)):
-            shutil.rmtree(draft, ignore_errors=True)
 
 
 def _prepare(new: Path, old: Path) -> None:

@@ -2,7 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 
@@ -25,6 +26,29 @@ class Lock:
         return self._lock
 
 
+_undoings: dict[object, tuple[int, Callable[[], object]]] = {}  # each with the thread that it belongs to
+
+
+@contextmanager
+def undone_in_children(undo: Callable[[], object]) -> Iterator[None]:
+    """For a block that changes the whole process and then restores it. A child of another thread calls `undo`."""
+    key = object()
+    _undoings[key] = threading.get_ident(), undo
+    try:
+        yield
+    finally:
+        del _undoings[key]
+
+
+def _undo_other_threads() -> None:
+    for key, (thread, undo) in reversed(_undoings.copy().items()):
+        if thread != threading.get_ident():
+            del _undoings[key]
+            undo()
+
+
+in_each_child(_undo_other_threads)
+
 if TYPE_CHECKING:
     from functools import cached_property
 else:
@@ -41,4 +65,4 @@ else:
             return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
 
 
-__all__ = ["Lock", "cached_property", "in_each_child"]
+__all__ = ["Lock", "cached_property", "in_each_child", "undone_in_children"]

@@ -12,10 +12,11 @@ def free_memory() -> int:
     process = psutil.Process()
     used = process.memory_info()
     if hasattr(process, "rlimit"):
-        for kind in (psutil.RLIMIT_AS, psutil.RLIMIT_DATA):
+        # The data size leaves out libraries, mapped files and address space that is only reserved.
+        for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             limit = process.rlimit(kind)[0]
             if limit != psutil.RLIM_INFINITY:
-                free.append(limit - used.vms)
+                free.append(limit - size)
     free.extend(cgroups.rooms(used.rss))
     return max(0, min(free))
 

@@ -33,7 +33,7 @@ def prepare_streams() -> None:
 
 def one_line(text: str) -> str:
     """Escape control characters, which could break the line or steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", lambda match: repr(match[0])[1:-1], text)
 
 
 def result(text: str) -> None:

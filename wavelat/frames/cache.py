@@ -27,23 +27,29 @@ _DEFAULT_CAP_MB = 1000
 _PATTERN = "dual-" + "[0-9a-f]" * 32 + ".npz"
 
 
-def folder() -> Path:
+def folder() -> Path | None:
+    """None if it would lie in a home folder and there is none, as in some containers."""
     from platformdirs import user_cache_path
 
-    return Path(os.environ.get("WAVELAT_CACHE_DIR") or user_cache_path("wavelat")).expanduser()
+    try:
+        return Path(os.environ.get("WAVELAT_CACHE_DIR") or user_cache_path("wavelat")).expanduser()
+    except (RuntimeError, OSError):
+        return None
 
 
 def fetch(key: tuple[object, ...], compute: Callable[[], Entry]) -> Entry:
     """What the cache holds under `key`, or else the result of `compute`, which it then keeps."""
+    if (cache := folder()) is None:
+        return compute()
     digest = hashlib.sha256(repr((_VERSION, key)).encode()).hexdigest()[:32]
-    path = folder() / f"dual-{digest}.npz"
+    path = cache / f"dual-{digest}.npz"
     try:
         dual = _read(path, digest)
     except Exception:  # damage surfaces as almost any exception of zipfile, json or NumPy
         dual = compute()
         with suppress(OSError):
             _write(path, digest, dual)
-            _trim(path.parent)
+            _trim(cache)
     else:
         with suppress(OSError):
             os.utime(path)

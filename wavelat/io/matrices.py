@@ -5,7 +5,6 @@ Fortran order puts frame after frame, so it can stream. Users' files may be in C
 
 import math
 import shutil
-import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from wavelat.base.arrays import Array
+from wavelat.base.scratch import temporary
 from wavelat.io.npz import Archive, new_member
 
 _BLOCK_BYTES = 2**24
@@ -70,7 +70,7 @@ class StoredMatrix:
 @contextmanager
 def seekable_matrix(archive: Archive, key: str) -> Iterator[StoredMatrix]:
     """A zip member cannot seek, so it is copied out first."""
-    with tempfile.SpooledTemporaryFile(4 * _BLOCK_BYTES) as copy:
+    with temporary.new_file(4 * _BLOCK_BYTES) as copy:
         with archive.member(key) as (member, shape, fortran, dtype):
             shutil.copyfileobj(member, copy, 2**20)
             if copy.tell() != math.prod(shape) * dtype.itemsize:

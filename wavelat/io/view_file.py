@@ -2,7 +2,6 @@
 
 import json
 import math
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import numpy as np
 
 from wavelat.base.arrays import COMPLEX, REAL, Array, precision_of, require_finite
 from wavelat.base.atomic import PathLike, atomic_output, scratch_folder
+from wavelat.base.scratch import temporary
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.io.audio.reader import MAX_CHANNELS
 from wavelat.io.audio.speakers import Speakers, carried, config_entry
@@ -86,7 +86,7 @@ def write_view(path: PathLike, header: ViewHeader, blocks: Iterable[Array]) -> N
 
     with atomic_output(path) as file, write_npz(file, small) as archive, ExitStack() as stack:
         folder = scratch_folder(path)
-        waiting = {key: stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_BYTES, dir=folder)) for key in extras}
+        waiting = {key: stack.enter_context(temporary.new_file(_SPOOL_BYTES, folder)) for key in extras}
 
         def magnitudes(block: Array) -> Array:
             magnitude = np.abs(block) if header.values else block

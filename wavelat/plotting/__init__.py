@@ -1,8 +1,12 @@
 """Figures. All modules but `pooling` load matplotlib, so import them only to draw."""
 
+import atexit
 import os
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from wavelat.base.scratch import temporary
 
 
 def _load_matplotlib_despite(backend: str) -> None:
@@ -16,5 +20,17 @@ def _load_matplotlib_despite(backend: str) -> None:
         matplotlib.rcParams["backend"] = backend  # as loading it would have done
 
 
+def _lend_folder_if_homeless() -> None:
+    """matplotlib keeps its list of fonts in the home folder. Without one it complains, or in older versions fails."""
+    try:
+        Path.home()
+    except RuntimeError:
+        atexit.register((stack := ExitStack()).close)
+        os.environ["MPLCONFIGDIR"] = str(stack.enter_context(temporary.new_folder()))
+
+
+_HAS_FOLDERS = os.environ.get("MPLCONFIGDIR") or all(map(os.environ.get, ("XDG_CONFIG_HOME", "XDG_CACHE_HOME")))
+if not _HAS_FOLDERS and "matplotlib" not in sys.modules:
+    _lend_folder_if_homeless()
 if os.environ.get("MPLBACKEND") and "matplotlib" not in sys.modules:
     _load_matplotlib_despite(os.environ["MPLBACKEND"])

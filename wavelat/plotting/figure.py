@@ -3,6 +3,7 @@
 import io
 import logging
 import re
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from wavelat.base.atomic import PathLike, atomic_output
-from wavelat.base.forks import Lock
+from wavelat.base.forks import Lock, undone_in_children
 
 DPI = 150
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -31,16 +32,23 @@ def own_style() -> Iterator[None]:
     The layouts count on those defaults, and text.usetex needs a LaTeX installation. The settings are put back after.
     """
     fonts = logging.getLogger("matplotlib.font_manager")
-    chosen: dict[str, Any] = {
-        key: value for key, value in matplotlib.rcParams.items() if re.fullmatch(_USERS_CHOICE, key)
-    }
-    with _lock(), matplotlib.style.context(["default", chosen]):
-        level = fonts.level
-        fonts.setLevel(logging.ERROR)  # or a font that only LaTeX has is reported for each piece of text
-        try:
-            yield
-        finally:
+    with _lock():
+        # Taken as a plain dict, since reading the key "backend" would load pyplot.
+        users, level, filters = dict(dict.items(matplotlib.rcParams)), fonts.level, warnings.filters
+        chosen: dict[str, Any] = {key: value for key, value in users.items() if re.fullmatch(_USERS_CHOICE, key)}
+
+        def undo() -> None:
+            dict.update(matplotlib.rcParams, users)
             fonts.setLevel(level)
+            warnings.filters = filters
+            Figure._render_lock = threading.RLock()  # type: ignore[attr-defined]  # matplotlib holds it while it draws
+
+        with undone_in_children(undo), matplotlib.style.context(["default", chosen]):
+            fonts.setLevel(logging.ERROR)  # or a font that only LaTeX has is reported for each piece of text
+            try:
+                yield
+            finally:
+                fonts.setLevel(level)
 
 
 class _Figure(Figure):

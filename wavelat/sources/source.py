@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from tempfile import SpooledTemporaryFile
 from typing import IO, cast
 
 import numpy as np
@@ -13,6 +12,7 @@ from wavelat.base.arrays import REAL, Array, precision_of, require_finite
 from wavelat.base.atomic import PathLike
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress, no_progress
+from wavelat.base.scratch import temporary
 from wavelat.coefficients import NO_PHASE, Coefficients
 from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.filterbank import FilterBank
@@ -134,7 +134,7 @@ def open_source(
 @contextmanager
 def counted_audio(audio: Audio, scratch: str | None) -> Iterator[Audio]:
     """The same, decoded up front (into the folder `scratch`, if long), so that its length is exact."""
-    with SpooledTemporaryFile(_SPOOL_BYTES, dir=scratch) as file:
+    with temporary.new_file(_SPOOL_BYTES, scratch) as file:
         yield audio.spooled(file)
 
 

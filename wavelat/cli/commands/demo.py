@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import filecmp
 import shutil
-import tempfile
-from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from wavelat.base import leftovers
 from wavelat.base.file_set import file_set
+from wavelat.base.scratch import temporary
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 
@@ -36,14 +34,14 @@ def command(output: str | None, force: bool) -> None:
     Example:
       wavelat demo -o demo
     """
-    with tempfile.TemporaryDirectory() as scratch, leftovers.if_cut_short(partial(shutil.rmtree, scratch)):
-        with report.progress_bar() as progress:
-            error, exact = _round_trip({key: str(Path(scratch, name)) for key, name in _FILES.items()}, progress)
-        folder = Path(output or _FOLDER) if output or force else _harmless_folder(Path(scratch))
+    with temporary.new_folder() as scratch:
+        with temporary.room_reported(), report.progress_bar() as progress:
+            error, exact = _round_trip({key: str(scratch / name) for key, name in _FILES.items()}, progress)
+        folder = Path(output or _FOLDER) if output or force else _harmless_folder(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         with file_set(folder, list(_FILES.values())) as draft:
             for name in _FILES.values():
-                shutil.copyfile(Path(scratch, name), draft / name)
+                shutil.copyfile(scratch / name, draft / name)
     paths = {key: str(folder / name) for key, name in _FILES.items()}
     if report.mode.json:
         report.record({"output": str(folder), **paths, "relative_error": error, "bit_exact": exact})

@@ -221,11 +221,12 @@ class _Detection:
 
 def _with_name(name: str, lines: str, style: str) -> str:
     """Several inputs share the output, so each line begins with its own."""
-    prefix = report.one_line(name) + "\t"
+    name = report.one_line(name)
+    prefix = name + "\t"
     if style == "csv":
         cell = io.StringIO()
         # A spreadsheet would run a cell that begins like a formula. "./" disarms it and keeps the path valid.
-        csv.writer(cell).writerow(["./" + name if name[0] in "=+-@\t\r" else name, ""])
+        csv.writer(cell).writerow(["./" + name if name[0] in "=+-@" else name, ""])
         prefix = cell.getvalue().removesuffix("\r\n")
     return "".join(prefix + line for line in lines.splitlines(keepends=True))
 

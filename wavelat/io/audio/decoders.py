@@ -2,14 +2,12 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from pathlib import Path
 from typing import IO
 
-from wavelat.base import leftovers
+from wavelat.base.scratch import temporary
 from wavelat.errors import warn
 from wavelat.io.audio.ffmpeg import Ffmpeg
 from wavelat.io.audio.joined import Decoder, Joined
@@ -26,9 +24,8 @@ def open_decoder(file: IO[bytes], head: bytes, path: str | None) -> Iterator[Dec
 
 def named_copy(head: bytes, rest: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], str]:
     """A temporary file that can be opened again by its name. On Windows, a NamedTemporaryFile cannot."""
-    path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="wavelat-"))) / "input"
-    stack.enter_context(leftovers.if_cut_short(partial(shutil.rmtree, path.parent)))
-    with path.open("wb") as copy:
+    path = stack.enter_context(temporary.new_folder()) / "input"
+    with temporary.room_reported(), path.open("wb") as copy:
         copy.write(head)
         shutil.copyfileobj(rest, copy, 2**20)
     return stack.enter_context(path.open("rb")), str(path)

@@ -1,14 +1,15 @@
 """Decoding through ffmpeg, without a shell and from a local file only."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
-import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -39,21 +40,25 @@ class _Stream(NamedTuple):
     delay: float  # from the beginning of the file to the first sample
 
 
+_UNKNOWN = _Stream("DOUBLE", 0, 0)  # DOUBLE loses nothing
+
+
 class Ffmpeg:
     def __init__(self, path: str, stack: ExitStack) -> None:
         ffmpeg, ffprobe = shutil.which("ffmpeg"), shutil.which("ffprobe")
         if not ffmpeg:
             raise WavelatError("not audio that libsndfile can decode: for M4A, video and the like, install ffmpeg")
         source = f"file:{Path(path).absolute()}"
-        stream = _probe(ffprobe, source) if ffprobe else _Stream("DOUBLE", 0, 0)  # DOUBLE loses nothing
+        stream = _probe(ffprobe, source) if ffprobe else _UNKNOWN
         # ffmpeg can fill the delay too, but misses it in MPEG streams and repeats it where the format changes.
-        filters = _FILL_GAPS if ffprobe else f"{_FILL_GAPS}:first_pts=0"
-        self._log = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        filters = _FILL_GAPS if stream is not _UNKNOWN else f"{_FILL_GAPS}:first_pts=0"
         output = ("-map", "0:a:0", "-map_metadata", "-1", "-af", filters, "-c:a", "pcm_f64le", "-f", "wav", "pipe:1")
         command = [ffmpeg, "-nostdin", *_INPUT, "-guess_layout_max", "0", "-i", source, *output]
         self._process = stack.enter_context(
-            subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=self._log)
+            subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
         )
+        assert self._process.stderr is not None
+        self._log = _Log(self._process.stderr)
         stack.callback(self._process.kill)
         stack.enter_context(leftovers.if_cut_short(self._process.kill))
         assert self._process.stdout is not None
@@ -76,14 +81,30 @@ class Ffmpeg:
             count += len(block)
             yield block
         status = self._process.wait()
-        self._log.seek(0)
-        log = self._log.read()
-        complained = re.search(rb"\[(error|fatal|panic)\]", log)
+        self._log.join()
+        complained = self._log.complained
         _require_unstopped("ffmpeg", _STOPPED if status > 0 and not complained else status)
         if count and complained:
             warn(f"the audio is truncated or damaged: using the {count / self.sample_rate:.3f} s that ffmpeg decoded")
-        if b"duplicated MOOV" in log:
+        if self._log.joined_file:
             warn("another MP4 file is joined to this one, and is not read: join them with ffmpeg")
+
+
+class _Log(threading.Thread):
+    """Reads ffmpeg's messages as they come. In a temporary file, a full disk would lose them without a word."""
+
+    complained = joined_file = False
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        super().__init__(daemon=True)
+        self._descriptor = os.dup(pipe.fileno())  # its own, as the process's may be closed in the middle of a read
+        self.start()
+
+    def run(self) -> None:
+        with os.fdopen(self._descriptor, "rb") as lines:
+            for line in lines:
+                self.complained |= bool(re.search(rb"\[(error|fatal|panic)\]", line))
+                self.joined_file |= b"duplicated MOOV" in line
 
 
 def _require_unstopped(program: str, status: int) -> None:
@@ -99,7 +120,13 @@ def _probe(ffprobe: str, source: str) -> _Stream:
     command = [ffprobe, *_INPUT, "-select_streams", "a:0", *entries, "-of", "json", "-i", source]
     result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     _require_unstopped("ffprobe", result.returncode)
-    report = json.loads(result.stdout.decode(errors="replace") or "{}")
+    # Where ffprobe gives up, it leaves its JSON unfinished. Whether the file can be decoded is then for ffmpeg to say.
+    with suppress(ValueError):
+        return _described(json.loads(result.stdout.decode(errors="replace") or "{}"))
+    return _UNKNOWN
+
+
+def _described(report: dict[str, Any]) -> _Stream:
     stream, frame = ((report.get(key) or [{}])[0] for key in ("streams", "frames"))
     container = report.get("format", {})
     delay = 0.0

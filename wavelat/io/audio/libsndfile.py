@@ -9,6 +9,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -16,7 +17,7 @@ import numpy as np
 from soundfile import SoundFile, SoundFileError
 
 from wavelat.base.arrays import Array
-from wavelat.base.forks import Lock
+from wavelat.base.forks import Lock, undone_in_children
 from wavelat.errors import warn
 from wavelat.io.audio import headers, speakers
 from wavelat.io.audio.parts import Part
@@ -126,11 +127,11 @@ def _muted(needed: bool) -> Iterator[None]:
     if not needed or sys.stderr is None:
         yield
         return
-    with _stderr_lock(), Path(os.devnull).open("wb") as null:
-        saved = os.dup(2)
-        try:
-            os.dup2(null.fileno(), 2)
-            yield
-        finally:
-            os.dup2(saved, 2)
-            os.close(saved)
+    with _stderr_lock(), Path(os.devnull).open("wb") as null, os.fdopen(os.dup(2), "wb") as saved:
+        restore = partial(os.dup2, saved.fileno(), 2)
+        with undone_in_children(restore):
+            try:
+                os.dup2(null.fileno(), 2)
+                yield
+            finally:
+                restore()

@@ -6,7 +6,6 @@ import os
 import shutil
 import stat
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from wavelat.base import checks
 from wavelat.base.arrays import REAL, Array
 from wavelat.base.atomic import STANDARD_STREAM, PathLike
 from wavelat.base.memory import require_memory
+from wavelat.base.scratch import temporary
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.io.audio import decoders
 from wavelat.io.audio.joined import resampled
@@ -122,7 +122,7 @@ def open_file(source: PathLike | IO[bytes]) -> Iterator[InputFile]:
         elif WavStream.begins(head):
             yield InputFile(file, head, None)
         elif head.startswith(b"PK"):  # only decoders need a name, and a file without one outlives no kill
-            copy = stack.enter_context(tempfile.TemporaryFile())
+            copy = stack.enter_context(temporary.new_file())
             copy.write(head)
             shutil.copyfileobj(file, copy, 2**20)
             copy.seek(0)

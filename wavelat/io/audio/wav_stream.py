@@ -138,7 +138,9 @@ class WavStream:
                 data = rest + data
                 whole = len(data) - len(data) % self._frame
                 rest = data[whole:]
-                yield self._decode(data[:whole]).astype(dtype, copy=False).reshape(-1, self.channels)
+                with np.errstate(invalid="ignore", over="ignore"):  # the reader refuses NaN and infinity in one line
+                    samples = self._decode(data[:whole]).astype(dtype, copy=False)
+                yield samples.reshape(-1, self.channels)
             header = self._joined_header()
 
     def _sample_bytes(self, stated: int | None, read: Callable[[float], bytes]) -> Iterator[bytes]:

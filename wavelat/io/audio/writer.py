@@ -1,8 +1,8 @@
 """Writing audio: the container, the subtype, and the place of each channel."""
 
 import os
-import tempfile
 from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import IO
 
@@ -11,6 +11,7 @@ import soundfile
 
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import STANDARD_STREAM, PathLike, atomic_output, is_special
+from wavelat.base.scratch import temporary
 from wavelat.errors import ParameterError, WavelatError, brief, collect_warnings, unknown, warn
 from wavelat.io.audio import headers
 from wavelat.io.audio.encoder import Encoding, encode, require_within_limits, verify
@@ -63,8 +64,10 @@ def nearest_subtype(path: PathLike, source: str) -> str:
 
 def check_output(path: PathLike, sample_rate: int, channels: int, source: str = "LOSSY") -> None:
     """Refuse now, before any long work, what `write_signal` would refuse for its rate or its channels."""
-    with collect_warnings(), tempfile.TemporaryFile() as file:
-        _try_out(file, Encoding(container_of(path), nearest_subtype(path, source), sample_rate, channels))
+    with collect_warnings(), temporary.new_file() as file:
+        encoding = Encoding(container_of(path), nearest_subtype(path, source), sample_rate, channels)
+        with nullcontext() if encoding.is_plain else temporary.room_reported():
+            _try_out(file, encoding)
 
 
 def write_audio(
