@@ -1,5 +1,6 @@
 """What can be said of a bank's settings before any input is open."""
 
+from collections.abc import Callable
 from typing import Any
 
 from wavelat.base import notes
@@ -7,23 +8,27 @@ from wavelat.cli import report
 from wavelat.errors import ParameterError
 from wavelat.sources.transform_request import TransformRequest
 
-_RATES = (44100, 8000, 384000)  # some settings suit only very low or very high rates
+_RATES = (44100, 8000, 384000, 250)  # some settings suit only very low or very high rates
 _LOW_FMIN = 130  # hertz. Below it, even spacing makes the default hop longer than 23 ms
 
 
-def check_bank(request: TransformRequest, sr: int | None) -> None:
-    """Refuse settings that are wrong at the rate `sr`, or at every rate if the inputs decide it."""
+def check_at_any_rate(build: Callable[[int], object], sr: int | None) -> int:
+    """Refuse settings that are wrong at the rate `sr`, or at every rate if the inputs decide it. Give one that fits."""
     refusals = []
     for rate in [sr] if sr else _RATES:
         try:
-            request.build(rate)
+            build(rate)
         except ParameterError as refusal:
             refusals.append(refusal)
         else:
-            if request.kind == "wavelet":
-                suggest_musical(request.defaults.settings(rate, request.settings) | request.settings)
-            return
+            return rate
     raise refusals[0]
+
+
+def check_bank(request: TransformRequest, sr: int | None) -> None:
+    rate = check_at_any_rate(request.build, sr)
+    if request.kind == "wavelet":
+        suggest_musical(request.defaults.settings(rate, request.settings) | request.settings)
 
 
 def suggest_musical(settings: dict[str, Any]) -> None:
@@ -32,7 +37,7 @@ def suggest_musical(settings: dict[str, Any]) -> None:
         and "bins_per_octave" not in settings
         and notes.frequency("fmin", settings["fmin"]) < _LOW_FMIN
     ):
-        report.warning(
+        report.advice(
             "with evenly spaced channels, so low an --fmin means a long hop and a slow start: "
             "add --bins-per-octave 12 for a musical bank, which reaches the bass on an ordinary hop"
         )

@@ -10,7 +10,6 @@ from wavelat.batch.kept import Check, objection
 from wavelat.batch.tasks import Batch, Outcome, Task
 from wavelat.cli import report
 from wavelat.cli.bank_check import check_bank
-from wavelat.errors import ParameterError
 from wavelat.sources.transform_request import TransformRequest
 
 
@@ -18,19 +17,6 @@ def check_request(request: TransformRequest, tasks: Sequence[Task], sr: int | No
     """Report wrong bank settings once and up front, not once per input."""
     if reads_audio(tasks):
         check_bank(request, sr)
-
-
-def check_at_any_rate(build: Callable[[int], object], sr: int | None) -> int:
-    """Refuse settings that are wrong at the rate `sr`, or at every rate if the inputs decide it. Give one that fits."""
-    refusals = []
-    for rate in [sr] if sr else (44100, 8000, 384000):
-        try:
-            build(rate)
-        except ParameterError as refusal:
-            refusals.append(refusal)
-        else:
-            return rate
-    raise refusals[0]
 
 
 def reads_audio(tasks: Sequence[Task]) -> bool:

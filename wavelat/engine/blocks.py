@@ -20,6 +20,7 @@ from wavelat.engine.threads import each
 _BLOCK_VALUES = 200_000  # coefficients in a block, at least. For fewer, a thread of their own does not pay
 # Threads wait for each other between NumPy's calls, so long work has larger blocks, as long as it has enough of them.
 _LARGE_BLOCK_VALUES, _ENOUGH_BLOCKS = 700_000, 12
+_LONG_SIGNAL = 2**19  # samples. Copying so many takes longer than two more blocks do
 _BUFFER = 256  # NumPy copies operands whose rows are shorter than its buffer, which takes longer than adding them
 
 Block = tuple[slice, slice]  # signals and frames
@@ -50,7 +51,10 @@ def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None 
     def by_products(block: Block) -> None:
         signals, span = block
         samples = _segment(x[signals], *samples_in_reach(plan, time, span), period)
-        np.take(products.analyze(tiling, samples), plan.sources, 2, c[block], "clip")
+        if tiling.in_order and len(samples) == 1:
+            products.analyze(tiling, samples, c[block][..., plan.narrow_count :])
+        else:
+            np.take(products.analyze(tiling, samples), plan.sources, 2, c[block], "clip")
 
     def by_fft(work: tuple[Narrow, Block]) -> None:
         narrow, block = work
@@ -61,7 +65,8 @@ def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None 
         for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
             c[block][:, ours, narrow.rows] = values[..., theirs].swapaxes(1, 2)
 
-    for _ in _run(by_products, _product_blocks(plan, len(x), heard), report):
+    runs = _ends_apart(plan, time, heard, x.shape[1])
+    for _ in _run(by_products, [block for run in runs for block in _product_blocks(plan, len(x), run)], report):
         pass
     for _ in _run(by_fft, _fft_blocks(plan, len(x), frames), None):
         pass
@@ -129,6 +134,16 @@ def _run(work: Callable[[Item], Result], blocks: Sequence[Item], report: Report)
         yield result
         if report:
             report(done / len(blocks))
+
+
+def _ends_apart(plan: Plan, time: int, frames: range, length: int) -> list[range]:
+    """A block that reaches beyond the signal needs a padded copy of its samples, so such blocks are kept short."""
+    first = max(-((time + plan.tiling.start) // plan.hop), frames.start)
+    stop = min((length - time - plan.tiling.stop) // plan.hop + 1, frames.stop)
+    if (stop - first) * plan.hop < _LONG_SIGNAL:
+        return [frames]
+    stop -= (stop - first) % products.BATCH
+    return [range(frames.start, first), range(first, stop), range(stop, frames.stop)]
 
 
 def _product_blocks(plan: Plan, signals: int, frames: range) -> list[Block]:

@@ -18,7 +18,7 @@ from wavelat.engine.decimation import Decimator, decimator_for
 from wavelat.engine.filters import support
 
 _FAST_SIZES = (8, 9, 10, 12, 15)  # times a power of two. With few sizes, blocks share their windows
-_LEAST_BLOCK = 512  # frames
+_LEAST_BLOCK, _LARGE_BLOCK = 512, 2048  # frames. Larger blocks cost memory, and leave threads idle
 _SHORTER = 3  # filters this many times shorter than the longest would waste most of its overlap
 _KEPT_SIZES = 3
 
@@ -121,7 +121,8 @@ class Narrow:
 
     def spans(self, frames: int) -> list[slice]:
         """The frames in blocks of like length, long enough that their overlap is a small part of the work."""
-        parts = -(-frames // max(_LEAST_BLOCK, 3 * (self.stop - self.first)))
+        overlap = self.stop - self.first
+        parts = -(-frames // max(_LEAST_BLOCK, min(8 * overlap, _LARGE_BLOCK), 3 * overlap))
         return [slice(frames * part // parts, frames * (part + 1) // parts) for part in range(parts)]
 
     def circle(self, frames: slice, signal: range | None) -> Circle:

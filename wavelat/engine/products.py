@@ -8,12 +8,17 @@ from wavelat.engine.tiling import Band, Tiling
 BATCH = 64  # frames. BLAS has kernels for products this small, which read their operands without copying them
 
 
-def analyze(tiling: Tiling, samples: Array) -> Array:
-    """(signals, samples) to the frames that they hold whole, (signals, frames, channels in the tiles' order)."""
+def analyze(tiling: Tiling, samples: Array, out: Array | None = None) -> Array:
+    """(signals, samples) to the frames that they hold whole, (signals, frames, channels in the tiles' order).
+
+    The frames of `out`, if that is given, must lie evenly in memory, also from signal to signal.
+    """
     rows = samples.reshape(len(samples), -1, tiling.hop)
     count = rows.shape[1] - tiling.rows + 1
     batch = len(rows) * count if count % BATCH else BATCH
-    tiled = np.empty((len(rows) * count // batch, batch, 2 * len(tiling.order)), tiling.dtype)
+    if out is None:
+        out = np.empty((len(rows), count, len(tiling.order)), np.result_type(tiling.dtype, np.complex64))
+    tiled = out.view(tiling.dtype).reshape(len(rows) * count // batch, batch, -1)
     for band in tiling.bands:
         if band.basis is None:
             windows = _windows(rows, band.first, band.rows, count)
@@ -26,7 +31,7 @@ def analyze(tiling: Tiling, samples: Array) -> Array:
         windows = windows.reshape(len(tiled), batch, -1)
         for tile in band.tiles:
             np.matmul(windows[..., tile.samples], tile.taps, out=tiled[..., tile.columns])
-    return tiled.view(np.result_type(tiled, np.complex64)).reshape(len(rows), count, -1)
+    return out
 
 
 def synthesize(tiling: Tiling, c: Array) -> Array:
@@ -46,7 +51,14 @@ def synthesize(tiling: Tiling, c: Array) -> Array:
 
 def _by_piece(rows: Array, matrix: Array) -> Array:
     """(signals, rows, width), with each piece of a row multiplied by `matrix`."""
-    return (rows.reshape(len(rows), -1, len(matrix)) @ matrix).reshape(*rows.shape[:2], -1)
+    pieces = rows.reshape(len(rows), -1, len(matrix))
+    result = np.empty((*pieces.shape[:2], matrix.shape[1]), matrix.dtype)
+    whole = pieces.shape[1] // BATCH * BATCH
+    if whole:
+        batches = (len(rows), whole // BATCH, BATCH, -1)
+        np.matmul(pieces[:, :whole].reshape(batches), matrix, out=result[:, :whole].reshape(batches))
+    np.matmul(pieces[:, whole:], matrix, out=result[:, whole:])
+    return result.reshape(*rows.shape[:2], -1)
 
 
 def _windows(stream: Array, first: int, rows: int, count: int) -> Array:

@@ -76,6 +76,11 @@ class Tiling:
     def dtype(self) -> np.dtype:
         return self.bands[0].tiles[0].taps.dtype
 
+    @cached_property
+    def in_order(self) -> bool:
+        """Whether the channels rise, as they do if they have no delays. Products can then go straight to the result."""
+        return bool(np.all(np.diff(self.order) == 1))
+
     @property
     def products(self) -> int:
         """Real multiplications per frame."""
@@ -124,7 +129,7 @@ def make_tiling(
         width, begin, end = hop // piece * rank, low // piece * rank, -(-high // piece) * rank
         first = int(begin[channels].min()) // width
         tiles = []
-        for group in _groups(channels, begin, end, overhead)[1]:
+        for group in sorted(map(np.sort, _groups(channels, begin, end, overhead)[1]), key=min):
             a, b = int(begin[group].min()), int(end[group].max())
             taps = filters.dense(group, a // rank * piece, b // rank * piece)
             if basis is not None:

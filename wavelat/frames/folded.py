@@ -32,6 +32,24 @@ class Folded:
         require_memory(64.0 * self.hop**2, f"the frame operator of a bank with hop {self.hop}", "lower the hop")
         return self.matrices(range(self.hop), np.array([omega]))[0]
 
+    def repeats_in(self, folds: Array | range) -> int:
+        """How many times within a hop the filters that touch these `folds` repeat. Only a geometric bank's do."""
+        place = np.asarray(folds) % self.hop
+        lowest = np.minimum(place, self.hop - 1 - place).min()  # mirror images touch them too
+        return int(np.gcd.reduce(self.responses.design.rows.per_hop[self.responses.high > lowest]))
+
+    def on_shorter_hop(self, factor: int) -> "Folded":
+        """Where filters repeat `factor` times a hop, this is the same operator in `factor` times fewer folds."""
+        responses = self.responses
+        return self if factor == 1 else Folded(Responses(responses.design.on_shorter_hop(factor), responses.tolerance))
+
+    def by_octave(self, omega: float) -> Iterator[Array]:
+        """For a geometric bank, the stretch of S that each part touches. Their sizes do not grow with the hop."""
+        for index, part in enumerate(self.responses.design.rows.parts):
+            local = self.on_shorter_hop(self.repeats_in(self.responses.folds(part.rows)))
+            window = local.responses.folds(local.responses.design.rows.parts[index].rows)[: local.hop]
+            yield local.matrices(window, np.array([omega]))[0]
+
     def matrices(self, window: range, omegas: Array) -> Array:
         """(omegas, folds, folds), for a `window` of at most one hop's worth of folds."""
         result = np.zeros((len(omegas), len(window), len(window)), complex)

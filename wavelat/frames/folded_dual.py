@@ -54,15 +54,41 @@ def folded_duals(
     low: list[NarrowGroup] = []
     high: list[tuple[int, Array]] = []
     for index, rows in enumerate(groups):
-        told = part_of(progress, index, len(groups))
-        fold, spectra = _group_duals(folded, rows, rows.stop <= undivided, room, tolerance, told)
+        report = part_of(progress, index, len(groups))
         if rows.stop <= narrow:
+            fold, spectra = _group_duals(folded, rows, rows.stop <= undivided, room, tolerance, report)
             low.append(narrow_group(spectra, fold, tolerance))
-            continue
-        for batch in each(partial(_taps, fold, folded.hop, tolerance), _batches(spectra, folded.hop)):
-            high += batch
+        else:
+            high += _dual_taps(folded, rows, room, tolerance, report)
     starts, taps = zip(*high, strict=True)
     return low, Filters(np.array(starts), list(taps), responses.design.rows.centres[narrow:])
+
+
+def _dual_taps(
+    folded: Folded, rows: slice, room: _Room, tolerance: float, progress: Progress
+) -> list[tuple[int, Array]]:
+    """The start and the taps of each dual.
+
+    Where all filters that the duals touch repeat within a hop, so do the duals, and one repeat is solved for. How
+    far they reach shows only in the solution, so the first try may have to be redone on a longer repeat.
+    """
+    ours = folded.responses.design.rows
+    repeats = folded.repeats_in(folded.responses.folds(rows))
+    while True:
+        local = folded.on_shorter_hop(repeats)
+        # Each row is one of the local bank, some whole number of its hops later.
+        later, turns = np.divmod(ours.turns[rows], ours.per_hop[rows] // repeats)
+        sources = local.responses.design.rows.ticks.searchsorted(ours.ticks[rows]) + turns
+        fold, spectra = _group_duals(local, slice(sources[0], sources[-1] + 1), False, room, tolerance, progress)
+        energy = np.sum(spectra.real**2 + spectra.imag**2, axis=2)
+        touched = fold + np.flatnonzero(np.any(energy > tolerance**2 * energy.sum(axis=1, keepdims=True), axis=0))
+        allowed = folded.repeats_in(repeats * touched[:, None] + np.arange(repeats))
+        if allowed % repeats == 0:
+            break
+        repeats = math.gcd(allowed, repeats)
+    batches = each(partial(_taps, fold, local.hop, tolerance), _batches(spectra, local.hop))
+    starts, taps = zip(*(dual for batch in batches for dual in batch), strict=True)
+    return [(starts[j] + int(hops) * local.hop, taps[j]) for j, hops in zip(sources - sources[0], later, strict=True)]
 
 
 def _group_duals(

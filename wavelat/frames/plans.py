@@ -21,6 +21,7 @@ from wavelat.transform.filters import Responses, analysis_filters
 
 _USUAL = Bounds(0.72, 1.28)  # at oversampling 4 and above
 _MANY_TERMS = 22  # duals then spread over all frequencies, and one solve for all rows beats one per octave
+_WHOLE_OPERATOR = 256  # the hop up to which checking all of a geometric bank at once takes no longer than its octaves
 _DUAL_STRETCH = 2  # about how much longer a dual is than its filter
 
 
@@ -68,13 +69,17 @@ def dual_plan(design: Design, tolerance: float, dtype: type, progress: Progress)
 
 def _ratio(frame: Operator, design: Design, progress: Progress) -> float:
     """B/A at the frequencies where it is usually worst."""
-    matrices = list(each(frame.operator, (design.rows.holes[-1] * design.hop % 1, 0, 0.5)))
+    omegas = (design.rows.holes[-1] * design.hop % 1, 0, 0.5)
+    if isinstance(frame, Folded) and design.rows.parts and design.hop > _WHOLE_OPERATOR:
+        matrices = [matrix for omega in omegas for matrix in frame.by_octave(omega)]
+    else:
+        matrices = list(each(frame.operator, omegas))
     progress("checking the bank", 1 / 3)
     # Most banks are as good as the usual ones, and then need no eigenvalues.
     if all([*each(lambda matrix: lies_between(matrix, _USUAL.lower, _USUAL.upper), matrices)]):
         return _USUAL.ratio
     progress("checking the bank", 2 / 3)
-    ratio = from_eigenvalues(np.array([*each(np.linalg.eigvalsh, matrices)])).ratio
+    ratio = from_eigenvalues(np.concatenate([*each(np.linalg.eigvalsh, matrices)])).ratio
     if math.isinf(ratio):
         raise NotInvertibleError(SINGULAR)
     return ratio

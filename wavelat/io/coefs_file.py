@@ -16,7 +16,7 @@ from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import MAX_CHANNELS
 from wavelat.io.audio.speakers import Speakers, carried, config_entry
 from wavelat.io.matrices import joined, read_blocks, write_matrix
-from wavelat.io.npz import Archive, write_npz
+from wavelat.io.npz import Archive, require_own_rate, write_npz
 from wavelat.io.stored_bank import bank_config, oldest_format, stored_bank
 
 FORMAT_VERSION = 3
@@ -76,7 +76,8 @@ class CoefsReader:
         self.version = archive.version
         if "magnitude" in archive.keys and "coefs" not in archive.keys:
             raise WavelatError(
-                "this is a cqt file, which holds no coefficients: use griffinlim, or start from the audio"
+                "this is a cqt file, which holds no coefficients: open it with wavelat.cqt, get sound from it with "
+                "griffinlim, or start from the audio"
             )
         with archive.member("coefs") as (_, shape, _, dtype):
             if dtype.kind not in "fc":
@@ -84,6 +85,7 @@ class CoefsReader:
         config = archive.table("config")
         bank = stored_bank(config, "coefficient")
         rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
+        require_own_rate(archive, config, rate, bank.frequencies(rate)[bank.M_C], bank.M_C)
         subtype, channels = str(config.get("subtype", "FLOAT")), math.prod(shape[:-2])
         speakers = carried(config.get("speakers"), subtype, channels)
         self.header = Header(bank, rate, length, subtype, channels, dtype, speakers)

@@ -48,13 +48,15 @@ class HasGrid(Protocol):
 class Pool:
     """Keeps the maximum in each pixel, so a click survives in an hour of audio.
 
-    Each coefficient covers one hop around its own time, which includes the delay of its channel.
+    Each coefficient covers one hop around its own time, which includes the delay of its channel. Rows with one centre
+    share the hop and the energy, and are drawn as one.
     """
 
     def __init__(self, source: HasGrid, sr: float, start: float, stop: float, columns: int = COLUMNS) -> None:
         grid = source.grid
         self._rows, self._sr, self._hop, self._delays = grid.rows, sr, grid.hop, grid.delays
         self._hertz, self._columns = grid.rows.hertz(sr), columns
+        self._lines = np.arange(len(grid.rows)) - grid.rows.turns  # the first row of each one's centre
         self._seconds = np.linspace(start, stop, columns + 1)
         self._pixel = (stop - start) * sr / columns  # samples
         self._time = -grid.pad * grid.hop - start * sr  # of the next frame, in samples from the left edge
@@ -71,13 +73,13 @@ class Pool:
         self._time += self._hop * len(times)
         margin = np.abs(self._delays).max() + self._hop
         first, stop = times.searchsorted([-margin, self._columns * self._pixel + margin])
-        values = power(block[..., first:stop]).astype(np.float32, copy=False).ravel()
+        values = np.multiply(power(block[..., first:stop]), self._rows.per_hop, dtype=np.float32).ravel()
         centres = (times[first:stop, None] + self._delays) / self._pixel + 1
-        row_starts = np.arange(len(self._hertz)) * (self._columns + 2)
-        width = self._hop / self._pixel
-        steps = math.ceil(width)
-        for offset in (np.arange(steps) + 0.5) * (width / steps) - width / 2:
-            index = np.clip(centres + offset, 0, self._columns + 1).astype(np.intp) + row_starts
+        row_starts = self._lines * (self._columns + 2)
+        widths = self._hop / self._rows.per_hop / self._pixel
+        steps = math.ceil(widths.max())
+        for share in (np.arange(steps) + 0.5) / steps - 0.5:
+            index = np.clip(centres + share * widths, 0, self._columns + 1).astype(np.intp) + row_starts
             np.maximum.at(self._power.reshape(-1), index.ravel(), values)
 
     def picture(
@@ -105,7 +107,7 @@ class Pool:
                 f"the frequency range {low:g} to {high:g} Hz is empty: lower --freq-min or raise --freq-max"
             )
         edges = np.geomspace(low, high, ROWS + 1)
-        channels = self._rows.nearest(edges / self._sr)
+        channels = self._lines[self._rows.nearest(edges / self._sr)]
         rows = [self._power[a : b + 1, 1:-1].max(axis=0) for a, b in pairwise(channels)]
         musical = bool(per_octave) and _MUSICAL_BOTTOM[0] <= max(low, bottom) <= _MUSICAL_BOTTOM[1]
         named = musical if axis == "auto" else axis == "notes"

@@ -4,15 +4,16 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.base import checks
-from wavelat.base.arrays import as_signal, numeric
+from wavelat.base.arrays import Array, as_signal, numeric
 from wavelat.base.atomic import PathLike
 from wavelat.coefficients import Coefficients
-from wavelat.errors import ParameterError
+from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.io.audio.reader import Selection
 from wavelat.sources.source import Request, Source, from_coefficients, from_signal, open_source
 from wavelat.sources.transform_request import Defaults, TransformRequest
@@ -21,6 +22,33 @@ from wavelat.transform.interface import Transform
 from wavelat.views.view import View
 
 SourceLike = ArrayLike | Coefficients | View | PathLike
+
+_MOST_SPEAKERS = 8  # 7.1. A matrix has more rows than that, even chroma
+_ONE_SIDED = 0.5  # three values of four
+_GIVE_VIEW = "give the view that wavelat.cqt made, with any edits in its magnitude"
+
+
+def _resembles_view(values: Array) -> bool:
+    """Sound swings about zero. Magnitudes do not, nor do decibels below the peak."""
+    if values.ndim < 2 or values.shape[-2] <= _MOST_SPEAKERS or not values.size:
+        return False
+    return values.dtype.kind == "c" or 0 <= values.min() < values.max() or values.min() < values.max() <= 0
+
+
+def refuse_matrix(source: SourceLike) -> None:
+    """For a caller who is far likelier to be given a view's matrix than so many channels of audio."""
+    if getattr(source, "ndim", 0) < 2:
+        return
+    values = numeric(cast(ArrayLike, source), "cfiub", "the signal must be an array of real numbers")
+    long_rows = values.size and min(values.shape[-2:]) > _MOST_SPEAKERS
+    # Other decibels have both signs, but most of their rows keep to one.
+    if _resembles_view(values) or (
+        long_rows and np.median(np.abs(np.mean(values > 0, axis=-1) - np.mean(values < 0, axis=-1))) > _ONE_SIDED
+    ):
+        raise WavelatError(
+            f"this array of the shape {values.shape} looks like bins and frames, not like audio: {_GIVE_VIEW} "
+            "(or, for a bare matrix, call wavelat.compat.librosa.griffinlim_cqt)"
+        )
 
 
 def requested(transform: str | Transform, defaults: Defaults) -> TransformRequest | Transform:
@@ -52,6 +80,8 @@ def opened(
         raise ParameterError("a signal needs its sample rate: give sr")
     else:
         signal = as_signal(source)
+        if _resembles_view(signal):
+            warn(f"the shape {signal.shape} is taken for channels of audio. If it is bins and frames, {_GIVE_VIEW}")
         yield from_signal(signal, checks.sample_rate(sr), request), signal.ndim == 1
 
 

@@ -1,6 +1,8 @@
 """A bank with every parameter checked and none left open."""
 
-from dataclasses import dataclass
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from wavelat.config.keys import BankSettings
 from wavelat.errors import ParameterError
 from wavelat.transform.delays import Delays, delay_samples, explicit_spec, parse_delays
 from wavelat.transform.grid import Grid, Rows
-from wavelat.transform.spacing import Spacing, choose_spacing
+from wavelat.transform.spacing import MAX_HOP, Geometric, Spacing, choose_spacing
 from wavelat.transform.wavelets import Wavelet
 
 BOUNDARIES = ("zero", "periodic")
@@ -77,6 +79,11 @@ class Design:
         count = int(np.count_nonzero(lengths > max(_NARROW_HOPS * self.hop, _NARROW_SAMPLES)))
         return count if lengths[:count].sum() > _NARROW_WORTH * self.hop and self.wavelet.is_compact(tolerance) else 0
 
+    def on_shorter_hop(self, factor: int) -> "Design":
+        """The geometric bank on hop/factor. Where `factor` divides p, it has the same filters at the same times."""
+        assert isinstance(self.spacing, Geometric)
+        return replace(self, spacing=replace(self.spacing, hop=self.hop // factor), hop=self.hop // factor)
+
     def settings(self) -> dict[str, Any]:
         """Keys that give this bank again, whatever the defaults."""
         return {
@@ -90,26 +97,45 @@ class Design:
 
 def resolve(given: BankSettings) -> Design:
     """Check the settings that are given and choose the others."""
+    design = _chosen(given)
+    if (excess := _excess(design)) is None:
+        return design
+    other = _with_working_hop(given, design.hop) if design.rows.bins_per_octave else None
+    if other and given.hop is None:
+        return other
+    remedy = f"the hop {design.hop} is the cause, and {other.hop} works" if other else design.spacing.remedy
+    raise ParameterError(f"the filters are too long ({excess}): {remedy}")
+
+
+def _chosen(given: BankSettings) -> Design:
     delays = parse_delays(given.delays)
     boundary = checks.choice("boundary", given.boundary, BOUNDARIES)
     design = Design(*choose_spacing(given, delays), delays, boundary)
     count = len(design.rows)
     if isinstance(delays, tuple) and len(delays) != count:
         raise ParameterError(f"delays has {len(delays)} values, but M = {count - 1} needs {count}")
-    _check_size(design)
     return design
 
 
-def _check_size(design: Design) -> None:
+def _with_working_hop(given: BankSettings, refused: int) -> Design | None:
+    """The same bank on the power of two nearest to the `refused` hop that keeps it within the limits, if any."""
+    hops = (2**power for power in range(MAX_HOP.bit_length()))
+    for hop in sorted(hops, key=lambda hop: abs(math.log(hop / refused))):
+        with suppress(ParameterError):
+            if _excess(design := _chosen(replace(given, hop=hop))) is None:
+                return design
+    return None
+
+
+def _excess(design: Design) -> str | None:
+    """How its filters pass the limits, if they do."""
     lengths, narrow = 2 * design.half_lengths + 1, design.narrow_rows(FINEST)
     # The engine works in whole hops, so the zeros that fill them up count too. The FFT path keeps a few values a hop.
     taps = lengths[narrow:].sum() + len(lengths) * design.hop // 8 + 8 * narrow * (lengths[0] // design.hop)
     longest = MAX_NARROW_LENGTH if narrow else MAX_FILTER_LENGTH
-    if lengths[0] > longest or taps > MAX_TAPS:
-        raise ParameterError(
-            f"the filters are too long ({lengths[0]} samples, {taps} taps in all; the limits are "
-            f"{longest} and {MAX_TAPS}): {design.spacing.remedy}"
-        )
+    if lengths[0] <= longest and taps <= MAX_TAPS:
+        return None
+    return f"{lengths[0]} samples, {taps} taps in all; the limits are {longest} and {MAX_TAPS}"
 
 
 def released_settings(pickled: Design) -> BankSettings:

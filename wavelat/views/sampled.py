@@ -89,6 +89,7 @@ class Sampled(Measure):
     def bank(self) -> FilterBank:
         bins = self.bins
         scale: dict[str, Any] = {"bins_per_octave": bins.per_octave, "fmin": bins.fmin, "sr": bins.sr}
+        scale["gamma"] = min(self.gamma, self.alpha * bins.sr / 4)  # as wide as a bank's may be, with room to spare
         usual = FilterBank(**scale)
         hop = usual.hop if bins.hop > _COARSEST_BANK * usual.hop else max(bins.hop, int(_FINEST_BANK * usual.hop))
         try:

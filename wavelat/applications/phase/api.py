@@ -10,7 +10,7 @@ from wavelat.applications.phase.retrieval import PhaseOptions
 from wavelat.base.arrays import Array
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress, no_progress
-from wavelat.sources.arguments import SourceLike, opened, requested
+from wavelat.sources.arguments import SourceLike, opened, refuse_matrix, requested
 from wavelat.transform.interface import Transform
 
 
@@ -62,6 +62,7 @@ def griffinlim(
         >>> griffinlim(x, 8000, transform="stft", iterations=10).signal.shape
         (4000,)
     """
+    refuse_matrix(source)
     with opened(source, sr, requested(transform, PhaseDefaults()), counted=True, views=True) as (given, flat):
         rebuilding = Rebuilding(given, PhaseOptions(method, iterations, starts, seed), progress)
         shape = (given.channels, given.length or 0)

@@ -45,7 +45,7 @@ def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, prec
 
     request = TransformRequest(settings=bank)
     check_bank(request, selection.sr)
-    planned = tasks.plan_tasks(batch, tasks.AUDIO_SUFFIXES, ".npz")
+    planned = tasks.plan_tasks(batch, tasks.AUDIO_SUFFIXES, ".npz", kind="coefficients")
     settings = (request, selection, precision, magnitude)
     return runner.run_tasks(
         partial(analyze_file, *settings), planned, batch, check_kept=partial(check_coefs, *settings)
@@ -94,6 +94,6 @@ def analyze_file(
         from wavelat.plotting.figure import save_figure
         from wavelat.plotting.scalogram import scalogram_figure
 
-        save_figure(scalogram_figure(pool.picture(offset=selection.start), task.title), task.path(task.plot))
+        save_figure(scalogram_figure(pool.picture(), task.title), task.path(task.plot))
     shape = " × ".join(map(str, header.shape))
     return tasks.Outcome(describe.coefs_record(header), summary=f"{shape} {dtype} values written to {task.output}")

@@ -54,6 +54,7 @@ def command(
     from wavelat.applications.chroma.chromagram import ChromaSettings
     from wavelat.batch.kept import check_chroma
     from wavelat.cli import runner
+    from wavelat.cli.bank_check import check_at_any_rate
 
     named = Path(batch.output or "").suffix.lower()[1:]
     if form and named in _FORMATS and named != form:
@@ -61,7 +62,7 @@ def command(
     form = form or (named if named in _FORMATS else "npz")
     settings = ChromaSettings(bank.get("hop"), tuning, norm)
     planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, f".{form}", kind="chroma")
-    runner.check_at_any_rate(lambda sr: settings.view(sr).measure(sr), selection.sr)
+    check_at_any_rate(lambda sr: settings.view(sr).measure(sr), selection.sr)
     check = partial(check_chroma, settings, selection) if form == "npz" else None
     return runner.run_tasks(partial(_chroma_file, settings, selection, form), planned, batch, check_kept=check)
 

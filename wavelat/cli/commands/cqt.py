@@ -63,6 +63,7 @@ def command(
     """
     from wavelat.batch.kept import check_view
     from wavelat.cli import runner
+    from wavelat.cli.bank_check import check_at_any_rate
     from wavelat.views.settings import ViewSettings
 
     settings = ViewSettings(bank, **view)
@@ -70,7 +71,7 @@ def command(
         raise ParameterError("--complex needs --like librosa or --like nnaudio: our own view has no phase")
     planned = tasks.plan_tasks(batch, tasks.ANY_SUFFIXES, ".npz", kind="cqt")
     if runner.reads_audio(planned):
-        runner.check_at_any_rate(settings.measure, selection.sr)
+        check_at_any_rate(settings.measure, selection.sr)
     coarse = False
 
     def observe(_task: tasks.Task, outcome: tasks.Outcome) -> None:

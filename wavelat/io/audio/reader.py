@@ -41,11 +41,14 @@ class Selection:
     sr: int | None = None
 
     def __post_init__(self) -> None:
-        checks.number("start", self.start, 0, 1e9)
-        if self.duration is not None and checks.number("duration", self.duration, 0, 1e9) == 0:
+        set_field = object.__setattr__  # text with a unit becomes its number
+        set_field(self, "start", checks.seconds("start", self.start, 0, 1e9))
+        if self.duration is not None:
+            set_field(self, "duration", checks.seconds("duration", self.duration, 0, 1e9))
+        if self.duration == 0:
             raise ParameterError("duration must be above 0")
         if self.sr is not None:
-            checks.integer("sr", self.sr, 100, 10_000_000)
+            set_field(self, "sr", checks.integer("sr", checks.hertz("sr", self.sr), 100, 10_000_000))
 
 
 @dataclass(frozen=True)
