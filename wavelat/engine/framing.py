@@ -16,7 +16,7 @@ class Framing:
     periodic: bool  # whether the signal repeats, once it is filled up to whole hops
 
     def frames(self, length: int) -> int:
-        return -(-length // self.hop) + 2 * self.pad
+        return (length + self.hop - 1) // self.hop + 2 * self.pad  # exported to ONNX, whose division rounds towards 0
 
     def frame_times(self, length: int) -> Array:
         """In samples."""

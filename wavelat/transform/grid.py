@@ -28,8 +28,12 @@ class Part:
 
     def in_time(self, c: Any) -> Any:
         """From all of a bank's (..., rows, frames) to this part's (..., centres, per_hop·frames)."""
-        *lead, _, frames = c.shape
-        by_centre = c[..., self.rows, :].reshape(*lead, self.centres, self.per_hop, frames)
+        return self.run_in_time(c[..., self.rows, :])
+
+    def run_in_time(self, run: Any) -> Any:
+        """The same from this part's own rows."""
+        *lead, _, frames = run.shape
+        by_centre = run.reshape(*lead, self.centres, self.per_hop, frames)
         return by_centre.swapaxes(-1, -2).reshape(*lead, self.centres, self.per_hop * frames)
 
     def in_rows(self, values: Any) -> Any:

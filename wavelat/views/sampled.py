@@ -49,6 +49,7 @@ class Sampled(Measure):
     window: Window
     pad_mode: str
     like: str = "librosa"
+    odd_ones_early: bool = False  # as in nnAudio's layer: a window of odd length lies half a sample early
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Sampled, tuple(getattr(self, field.name) for field in fields(self))
@@ -57,6 +58,7 @@ class Sampled(Measure):
         bins = self.bins
         grid = {"bins_per_octave": bins.per_octave, "fmin": bins.fmin, "sr": bins.sr, "hop": bins.hop}
         filters = {"gamma": self.gamma, "filter_scale": self.filter_scale, "window": self.window.spec()}
+        filters |= {"odd_ones_early": True} if self.odd_ones_early else {}
         return {"like": self.like} | grid | filters | {"tuning": bins.tuning, "pad_mode": self.pad_mode}
 
     def first(self, count: int | None) -> Self:
@@ -76,6 +78,11 @@ class Sampled(Measure):
         """L_k, in samples."""
         lengths = self.filter_scale / self.alpha * self.bins.sr / (self.bins.frequencies + self.gamma / self.alpha)
         return np.ceil(lengths) if self.like == "nnaudio" else lengths
+
+    @cached_property
+    def middles(self) -> Array:
+        """Where each window peaks, in samples from the frame's time."""
+        return -0.5 * (self.lengths % 2) * self.odd_ones_early
 
     @property
     def rows(self) -> int:
@@ -118,10 +125,10 @@ class Sampled(Measure):
 
     def filters(self, rows: range) -> Filters:
         centres, taps = self.bins.frequencies[rows] / self.bins.sr, []
-        starts = np.ceil(-self.lengths[rows] / 2).astype(np.int64)
-        for centre, length, start in zip(centres, self.lengths[rows], starts, strict=True):
-            n = np.arange(start, math.ceil(length / 2))
-            window = self.window.at(n / length)
+        starts = np.ceil(self.middles[rows] - self.lengths[rows] / 2).astype(np.int64)
+        for centre, length, middle, start in zip(centres, self.lengths[rows], self.middles[rows], starts, strict=True):
+            n = np.arange(start, math.ceil(middle + length / 2))
+            window = self.window.at((n - middle) / length)
             taps.append(window * (math.sqrt(length) / window.sum()) * _oscillation(-centre, start, len(n)))
         return Filters(starts, taps, centres)
 
@@ -141,6 +148,8 @@ class Sampled(Measure):
         size = 2 ** math.ceil(math.log2(2 * lengths.max()))  # room for the tails that the cut in frequency adds
         frequencies = low + np.arange((high - low) * size) / size
         responses = np.sqrt(lengths * hop) * self.window.response((frequencies - centres) * lengths)
+        if self.odd_ones_early:
+            responses = responses * np.exp(-2j * np.pi * (frequencies - centres) * self.middles[rows, None] / hop)
         return narrow_group(responses.reshape(len(centres), -1, size).astype(complex), low, _NARROW_TOLERANCE)
 
     def analyze(self, x: Array, frames: int, time: int = 0, report: blocks.Report = None) -> Array:
