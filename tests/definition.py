@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import brentq
+from scipy.signal import fftconvolve
 
 
 def morse(alpha, gamma=3):
@@ -80,3 +81,36 @@ def musical_matrix(bank, response, rows, frames, images=1):
     n = np.arange(period) - bank.hop * np.arange(frames)[:, None]
     filters = (np.fft.ifft(spectrum(response, *row, period, images)) for row in zip(*rows, strict=True))
     return np.vstack([np.conj(g[(n - delay) % period]) for g, delay in zip(filters, bank.delays, strict=True)])
+
+
+def geometric_rows(B, fmin, sr, hop, gamma=0, red=2):
+    """The centres, bandwidths, squared norms and delays of a geometric bank."""
+    r = 2 ** (1 / B)
+    extra = gamma * (r**2 + 1) / (r**2 - 1)
+    M_C = max(1, round(fmin / ((fmin + extra) * np.log(r))))
+    bins = [f for k in range(20 * B) if (f := fmin * r**k) <= sr / 2 / np.sqrt(r)]
+    tops = [bins[min(k // B * B + B, len(bins)) - 1] for k in range(len(bins))]
+    p = [
+        min(q for q in range(1, hop + 1) if hop % q == 0 and q >= red * hop * (f + extra) * np.log(r) / sr)
+        for f in tops
+    ]
+    f, p = np.array([*np.arange(M_C) * fmin / M_C, *bins, sr / 2]) / sr, np.array(M_C * p[:1] + p + p[-1:])
+    s = np.array([f[1] - f[0], *(f[2:] - f[:-2]), f[-1] - f[-2]]) / 2
+    rows = (np.repeat(values, p) for values in (f, np.maximum(f, fmin / sr) + extra / sr, 2 * hop * s / p))
+    return *rows, np.concatenate([np.arange(q) * hop // q for q in p])
+
+
+def sampled_view(x, sr, B, fmin, bins, hop, like, gamma=0, filter_scale=1, window=None, pad_mode="constant"):
+    """The plain sum for one signal. `window` is a function of the time in lengths, from −½ to ½."""
+    r = 2 ** (1 / B)
+    alpha = r - 1 if like == "nnaudio" else (r**2 - 1) / (r**2 + 1)
+    rows = []
+    for f in fmin * r ** np.arange(bins):
+        length = filter_scale * sr / (alpha * f + gamma)
+        length = np.ceil(length) if like == "nnaudio" else length
+        n = np.arange(-int(length / 2), int(length / 2) + 1)
+        w = np.cos(np.pi * n / length) ** 2 if window is None else window(n / length)
+        padded = np.pad(x.astype(float), (n[-1], n[-1] + 1), pad_mode)
+        sums = fftconvolve(padded, (w * np.exp(-2j * np.pi * f * n / sr))[::-1], "valid")
+        rows.append(np.sqrt(length) * sums[::hop] / w.sum())
+    return np.array(rows)

@@ -5,10 +5,14 @@ import shutil
 import sys
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+import soxr
+
+from wavelat.cli.demo_piece import demo_piece
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -64,3 +68,16 @@ def wait_for(condition, seconds=60):
 
 def gaussian(u):
     return np.exp(-50 * np.log(u) ** 2)
+
+
+def tones(hertz, sr, seconds, partials=1):
+    """Their sum, each with so many partials of falling strength."""
+    t = np.arange(int(seconds * sr)) / sr
+    return sum(np.sin(2 * np.pi * f * k * t) / k for f in np.atleast_1d(hertz) for k in range(1, partials + 1))
+
+
+@cache
+def music(sr, seconds=None):
+    """The demo piece in mono, over a faint hiss as in a recording."""
+    x = soxr.resample(demo_piece().mean(axis=0), 44100, sr)[: seconds and int(seconds * sr)]
+    return (x + 1e-4 * noise(len(x))).astype(np.float32)

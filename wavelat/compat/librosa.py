@@ -32,6 +32,7 @@ from wavelat.views.settings import ViewSettings
 __all__ = ["chroma_cqt", "cqt", "griffinlim_cqt", "hybrid_cqt", "icqt", "vqt"]
 
 _C1 = notes.frequency("fmin", "C1")
+_ROUNDING = 1e-6  # of the peak: what the FFT path leaves in the silence beside a sound
 _Window = str | tuple[Any, ...] | float
 
 
@@ -165,7 +166,7 @@ def icqt(
     measure = _measure(sr, hop_length, fmin, matrix.shape[-2], bins_per_octave, tuning, filter_scale, norm, window)
     values, solved, returned = _problem(measure, matrix, scale, length)
     signals = least_squares(measure, values.astype(COMPLEX[precision_of(values)], copy=False), solved)
-    return _finished(signals, matrix, returned, dtype)
+    return _finished(signals, matrix, returned, scale, dtype)
 
 
 def griffinlim_cqt(
@@ -214,7 +215,7 @@ def griffinlim_cqt(
     steps = fitted_to_magnitudes(measure, wanted, signals, checks.number("momentum", momentum, 0))
     for signals, _ in islice(steps, checks.integer("n_iter", n_iter, 0)):  # noqa: B007
         pass
-    return _finished(signals * np.float64(peak), matrix, returned, dtype)
+    return _finished(signals * np.float64(peak), matrix, returned, scale, dtype)
 
 
 def chroma_cqt(
@@ -248,6 +249,7 @@ def chroma_cqt(
                 y, sr=sr, hop_length=hop_length, fmin=fmin, n_bins=count, bins_per_octave=per_octave, tuning=tuning
             )
         )
+        C[_ROUNDING * C.max(axis=(-2, -1), keepdims=True) > C] = 0  # or the norm would blow it up in silent frames
     magnitude = require_finite(as_coefs(C, (None, None)))
     if magnitude.dtype.kind == "c":
         raise WavelatError("C must hold magnitudes, not complex values: take numpy.abs")
@@ -257,7 +259,7 @@ def chroma_cqt(
     if window is not None:
         from scipy.signal import convolve
 
-        weights = convolve(weights, np.atleast_2d(window), "same").astype(np.float32)
+        weights = convolve(weights, np.atleast_2d(window), "same")
     sums = weights @ magnitude
     if threshold is not None:
         sums[sums < threshold] = 0
@@ -345,8 +347,9 @@ def _problem(measure: Sampled, matrix: Array, scale: bool, length: int | None) -
     return values, returned if fits else max(frames * hop - 1, 1), returned
 
 
-def _finished(signals: Array, matrix: Array, length: int, dtype: DTypeLike | None) -> Array:
-    return signals[:, :length].reshape(*matrix.shape[:-2], length).astype(_dtype(dtype, "f", np.float64))
+def _finished(signals: Array, matrix: Array, length: int, scale: bool, dtype: DTypeLike | None) -> Array:
+    usual = np.float64 if scale else matrix.real.dtype  # librosa's scales are doubles
+    return signals[:, :length].reshape(*matrix.shape[:-2], length).astype(_dtype(dtype, "f", usual))
 
 
 def _dtype(dtype: DTypeLike | None, kind: str, default: DTypeLike) -> np.dtype:

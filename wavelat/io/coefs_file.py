@@ -16,8 +16,8 @@ from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import MAX_CHANNELS
 from wavelat.io.audio.speakers import Speakers, carried, config_entry
 from wavelat.io.matrices import joined, read_blocks, write_matrix
-from wavelat.io.npz import Archive, require_own_rate, write_npz
-from wavelat.io.stored_bank import bank_config, oldest_format, stored_bank
+from wavelat.io.npz import Archive, write_npz
+from wavelat.io.stored_bank import bank_config, oldest_format, require_own_rate, stored_bank
 
 FORMAT_VERSION = 3
 MAX_LENGTH = 2**40
@@ -85,7 +85,7 @@ class CoefsReader:
         config = archive.table("config")
         bank = stored_bank(config, "coefficient")
         rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
-        require_own_rate(archive, config, rate, bank.frequencies(rate)[bank.M_C], bank.M_C)
+        require_own_rate(archive, config, rate, bank, bank.M_C)
         subtype, channels = str(config.get("subtype", "FLOAT")), math.prod(shape[:-2])
         speakers = carried(config.get("speakers"), subtype, channels)
         self.header = Header(bank, rate, length, subtype, channels, dtype, speakers)

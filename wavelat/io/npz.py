@@ -16,7 +16,7 @@ from numpy.lib import format as npy
 
 from wavelat.base import checks
 from wavelat.base.arrays import Array
-from wavelat.errors import ParameterError, WavelatError, brief
+from wavelat.errors import ParameterError, WavelatError
 
 _MAX_SCALAR_BYTES = 2**22
 _MAX_COMPRESSION = 1100  # deflate cannot exceed 1032:1
@@ -137,18 +137,3 @@ class Archive:
             if not isinstance(table, dict):
                 raise ValueError(f"{key} is not a JSON object")
         return table
-
-
-def require_own_rate(archive: Archive, config: dict[str, Any], rate: int, hertz: float, row: int) -> None:
-    """Refuse a file whose `sample_rate` was changed. At that `rate`, its `row` would lie at so many `hertz`.
-
-    A bank may have been used at another rate than its config's, after a warning. Then the stored frequencies say so.
-    """
-    if config.get("sr", rate) == rate:
-        return
-    stored = archive.array("frequencies", _MAX_SCALAR_BYTES).ravel() if "frequencies" in archive.keys else np.empty(0)
-    if "like" in config or stored.dtype.kind != "f" or len(stored) <= row or not math.isclose(stored[row], hertz):
-        raise WavelatError(
-            f"its sample_rate of {rate} contradicts the {brief(config['sr'])} Hz of its config: restore it, and "
-            "resample the audio instead"
-        )

@@ -1,10 +1,13 @@
 """A bank as the `config` of a file."""
 
+import math
 from typing import Any
 
-from wavelat.errors import WavelatError
+from wavelat.errors import WavelatError, brief
 from wavelat.filterbank import FilterBank, shared
+from wavelat.io.npz import Archive
 
+_MOST_AXIS_BYTES = 2**22
 _EVEN_KEYS = ("wavelet", "M", "M_C", "hop", "delays", "boundary")
 _MUSICAL_KEYS = ("wavelet", "bins_per_octave", "fmin", "sr", "red", "hop", "delays", "boundary")
 _OPTIONAL_KEYS = ("M_C", "spacing", "gamma")
@@ -30,3 +33,20 @@ def stored_bank(config: dict[str, Any], kind: str) -> FilterBank:
 def oldest_format(settings: dict[str, Any]) -> int:
     """The first format of coefficients and of factors that can name a bank with these `settings`."""
     return 3 if settings.keys() & {"spacing", "gamma"} else 2 if "bins_per_octave" in settings else 1
+
+
+def require_own_rate(archive: Archive, config: dict[str, Any], rate: int, bank: FilterBank | None, row: int) -> None:
+    """Refuse a file whose `sample_rate` was changed. `row` is that of its lowest bin.
+
+    A `bank` may have been used at another rate than its config's, after a warning. Then the stored frequencies say so.
+    """
+    if config.get("sr", rate) == rate:
+        return
+    if bank and "frequencies" in archive.keys:
+        stored = archive.array("frequencies", _MOST_AXIS_BYTES).ravel()[row : row + 1]
+        if stored.dtype.kind == "f" and len(stored) and math.isclose(stored[0], bank.frequencies(rate)[bank.M_C]):
+            return
+    raise WavelatError(
+        f"its sample_rate of {rate} contradicts the {brief(config['sr'])} Hz of its config: restore it, and "
+        "resample the audio instead"
+    )

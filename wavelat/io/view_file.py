@@ -17,8 +17,8 @@ from wavelat.io.audio.reader import MAX_CHANNELS
 from wavelat.io.audio.speakers import Speakers, carried, config_entry
 from wavelat.io.coefs_file import MAX_LENGTH
 from wavelat.io.matrices import StoredMatrix, read_blocks, write_matrix
-from wavelat.io.npz import Archive, require_own_rate, write_npz
-from wavelat.io.stored_bank import bank_config, stored_bank
+from wavelat.io.npz import Archive, write_npz
+from wavelat.io.stored_bank import bank_config, require_own_rate, stored_bank
 from wavelat.views.measure import Measure
 from wavelat.views.settings import stored_measure
 from wavelat.views.view import View, magnitude_of, measure_of, unedited_values
@@ -118,11 +118,11 @@ class ViewReader:
         config = archive.table("config")
         rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
         bank = None if "like" in config else stored_bank(config, "cqt")
+        require_own_rate(archive, config, rate, bank, 0)
         try:
             measure = stored_measure(config, bank, rate, shape[-2])
         except ParameterError as error:  # the input is at fault, not the call
             raise WavelatError(f"the cqt file, whose magnitude has the shape {shape}, is invalid: {error}") from None
-        require_own_rate(archive, config, rate, measure.bins.fmin, 0)
         if shape[-1] != (frames := measure.bins.frames(length)):
             remedy = f"if it is cropped in time, set length to {measure.bins.length_for(shape[-1], length)}"
             remedy = "transpose it" if shape[-2] == frames else remedy

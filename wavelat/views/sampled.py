@@ -34,6 +34,7 @@ _NARROW_TOLERANCE = 2e-6  # on top of the window's own cut. It is how far result
 _NARROW_HOPS, _NARROW_SAMPLES = 8, 256  # a filter that is longer than both runs faster on the FFT path,
 _WORTH_HOPS, _WORTH_SAMPLES = 64, 2**16  # if the longest passes one of these, and so pays for the FFT of the signal
 _GROUP_ROWS = 48
+_CHEAP_HOP = 2**16  # samples. Up to it, short signals share the plan of long ones
 _FINEST_BANK, _COARSEST_BANK = 0.25, 2  # the hops, in usual ones, of banks that are quick to set up and to run
 
 
@@ -66,7 +67,7 @@ class Sampled(Measure):
 
     def for_length(self, length: int) -> Self:
         """The engine works in whole hops. All hops beyond the signal give the same one frame, so a short one does."""
-        beyond = 2 ** length.bit_length()
+        beyond = max(2 ** length.bit_length(), _CHEAP_HOP)
         return self if self.bins.hop <= beyond else replace(self, bins=replace(self.bins, hop=beyond))
 
     @property

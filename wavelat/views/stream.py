@@ -46,7 +46,7 @@ class ViewStream:
 
     @property
     def latency(self) -> int:
-        """Samples past a frame's time that must arrive before the frame is returned."""
+        """The most samples past a frame's time that must arrive before the frame is returned."""
         return max(self._analyzer.latency + self._measure.margin * self.hop, self._mirrored + 1)
 
     def push(self, block: ArrayLike) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, require_linear
 from wavelat.base.progress import Progress
 from wavelat.io.audio.reader import Audio
 from wavelat.sources.source import Source, as_audio, counted_audio, warn_of_other_rate
@@ -68,7 +68,7 @@ def stored_blocks(source: Source, measure: Measure, progress: Progress) -> Itera
     if source.measure:
         return blocks
     assert isinstance(measure, Pooled)
-    return measure.of_coefficients(blocks, source.length or 0)
+    return measure.of_coefficients(map(require_linear, blocks) if source.magnitude else blocks, source.length or 0)
 
 
 def audio_blocks(audio: Audio, measure: Measure, progress: Progress, *, values: bool = False) -> Iterator[Array]:

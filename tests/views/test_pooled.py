@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 from scipy.signal import fftconvolve
-from support import MUSICAL, clicks, error, noise
+from support import MUSICAL, clicks, error, music, noise, tones
 
 import wavelat
 from wavelat.cli.demo_piece import demo_piece
@@ -107,8 +107,61 @@ def test_bad_gains():
         (ones.T, "transpose"),
         (ones[1:], "shape"),
         (ones[0], "shape"),
+        (ones[:, 0], r"\[:, None\]"),
         (ones * np.nan, "NaN"),
         (1j, "real"),
     ):
         with pytest.raises(wavelat.WavelatError, match=cause):
             view.apply(gain)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"hop": 2048}, {"hop": 256}, {"hop": 1024, "bins_per_octave": 36}, {"hop": 1024, "spacing": "geometric"}],
+    ids=str,
+)
+def test_every_bin_is_on_time(keys):
+    bank, t = wavelat.FilterBank(**{"bins_per_octave": 12, "sr": 22050} | keys), np.arange(3 * 22050) / 22050
+    hertz = wavelat.cqt(t[:1], 22050, bank=bank).frequencies
+    for k in range(0, len(hertz) - 2, bank.bins_per_octave // 12):
+        x = np.sin(2 * np.pi * hertz[k] * t) * np.exp(-(((t - 1.5) / 0.15) ** 2))
+        view = wavelat.cqt(x.astype(np.float32), 22050, bank=bank)
+        assert np.average(view.times, weights=view.magnitude[k] ** 2) == pytest.approx(1.5, abs=0.05 * bank.hop / 22050)
+    data = wavelat.Coefficients(bank.analyze(x := noise(9000)), bank, 22050, 9000)
+    assert error(wavelat.cqt(data).magnitude, wavelat.cqt(x, 22050, bank=bank).magnitude) < 1e-4
+
+
+@pytest.mark.parametrize("hop", [16, 64, 256])
+def test_a_geometric_bank_gives_the_same_view_and_takes_gains(hop):
+    x = music(8000, 2)
+    view = wavelat.cqt(x, 8000, bank=wavelat.FilterBank(**MUSICAL | {"hop": hop}, spacing="geometric"))
+    assert error(view.magnitude, wavelat.cqt(x, 8000, fmin=55, hop=hop).magnitude) < 0.12
+    low, high = (tones(hertz, 8000, 2) * np.hanning(16000) for hertz in (1100, 2200))
+    view = wavelat.cqt(low + high, 8000, bank=view.bank)
+    assert error(view.apply(view.frequencies[:, None] < 1550), low) < 1e-4
+
+
+@pytest.mark.parametrize("like", [None, "librosa"])
+def test_outside_is_the_gain_beyond_the_bins(like):
+    below, top, above = (tones(hertz, 8000, 2) * np.hanning(16000) for hertz in (60, 830.6, 3000))
+    view = wavelat.cqt(below + top + above, 8000, fmin=220, bins=24, like=like)
+    upper = view.frequencies[:, None] > 500
+    assert error(view.apply(upper), top + above) < 1e-4
+    kept = view.apply(upper, outside=0)
+    assert abs(np.vdot(kept, above + below)) < 1e-4 * np.vdot(above, above)
+    assert np.vdot(kept, top) > 0.7 * np.vdot(top, top)
+    assert error(kept + view.apply(~upper, outside=1), below + top + above) < 1e-12
+
+
+def test_a_default_hop_that_is_refused_gives_way():
+    view = wavelat.cqt(np.ones(15000), 250, fmin=0.1)
+    assert error(view.magnitude, wavelat.cqt(np.ones(15000), 250, fmin=0.1, hop=8).magnitude) == 0
+    with pytest.raises(wavelat.ParameterError, match=r"the hop 1 is the cause, and \d+ works"):
+        wavelat.cqt(np.ones(100), 44100, hop=1)
+
+
+def test_filter_scale_and_tuning_move_our_own_filters():
+    x, q = noise(2000), wavelat.FilterBank(**MUSICAL).q_factor
+    bank = wavelat.FilterBank(**MUSICAL | {"fmin": 55 * 2 ** (25 / 1200)}, q=q / 2)
+    view = wavelat.cqt(x, 8000, 12, 55, hop=32, filter_scale=0.5, tuning=25)
+    assert error(view.magnitude, wavelat.cqt(x, 8000, bank=bank).magnitude) < 1e-9
