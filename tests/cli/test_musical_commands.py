@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from support import DATA, MUSICAL, MUSICAL_FLAGS, SMALL_FLAGS, error, names, noise
+from support import DATA, MUSICAL, MUSICAL_FLAGS, SMALL_FLAGS, edit_npz, error, names, noise
 
 import wavelat
 from wavelat.io import matrices
@@ -48,6 +48,15 @@ def test_view_format_1_still_opens():
         for key in ("magnitude", "frequencies", "times"):
             assert np.array_equal(getattr(view, key), stored[key])
     assert view.bank == wavelat.load(DATA / "coefs-format-2.npz").bank
+
+
+def test_a_released_view_keeps_its_late_rows_for_griffinlim():
+    wavelat.save("old.npz", wavelat.cqt(DATA / "view-format-1.npz"))
+    wavelat.save("new.npz", wavelat.cqt(DATA / "coefs-format-2.npz"))
+    for name in ("old.npz", "new.npz"):
+        edit_npz(name, "mistaken.npz", on_time=name == "old.npz")
+        right, wrong = (wavelat.griffinlim(path).spectral_convergence_db for path in (name, "mistaken.npz"))
+        assert right < wrong - 3
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

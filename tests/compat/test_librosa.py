@@ -155,9 +155,7 @@ def test_the_inverse_has_librosas_shape(options):
 
 
 def test_chroma_is_zero_in_silence():
-    found, wanted = both("chroma_cqt", y=np.pad(music(SR, 1), (0, 5 * SR)))
-    assert not found[:, -40:].any()
-    assert not wanted[:, -40:].any()
+    assert not ours.chroma_cqt(y=np.pad(music(SR, 1), (0, 5 * SR)))[:, -100:].any()
 
 
 def test_griffinlim_fits_the_magnitudes_better_than_librosas():

@@ -122,7 +122,7 @@ def check_view(settings: ViewSettings, selection: Selection, values: bool, chrom
 
 def _view_settings(measure: Measure) -> Settings:
     """Also those that are left out where they have their defaults."""
-    return measure.settings() | {key: measure.settings().get(key) for key in _OPTIONAL} | {"bins": measure.bins.count}
+    return dict.fromkeys(_OPTIONAL) | measure.settings() | {"bins": measure.bins.count, "on_time": measure.on_time}
 
 
 def check_chroma(settings: ChromaSettings, selection: Selection, task: Task) -> list[str]:

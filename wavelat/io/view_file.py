@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO
 
 import numpy as np
@@ -20,6 +20,7 @@ from wavelat.io.matrices import StoredMatrix, read_blocks, write_matrix
 from wavelat.io.npz import Archive, write_npz
 from wavelat.io.stored_bank import bank_config, require_own_rate, stored_bank
 from wavelat.views.measure import Measure
+from wavelat.views.pooled import Pooled
 from wavelat.views.settings import stored_measure
 from wavelat.views.view import View, magnitude_of, measure_of, unedited_values
 
@@ -75,7 +76,7 @@ def write_view(path: PathLike, header: ViewHeader, blocks: Iterable[Array]) -> N
         "length": header.length,
         "frequencies": bins.frequencies,
         "times": bins.times(header.length),
-    } | ({"tuning": bins.tuning} if header.version > 1 else {})
+    } | ({"tuning": bins.tuning} if header.version > 1 else {"on_time": measure.on_time})
     weights = bins.chroma_weights().astype(real)
     # Each is made from a block and its magnitudes. A zip file takes one member at a time, so they wait in files.
     extras: dict[str, tuple[int, np.dtype, Callable[[Array, Array], Array]]] = {}
@@ -123,6 +124,8 @@ class ViewReader:
             measure = stored_measure(config, bank, rate, shape[-2])
         except ParameterError as error:  # the input is at fault, not the call
             raise WavelatError(f"the cqt file, whose magnitude has the shape {shape}, is invalid: {error}") from None
+        if isinstance(measure, Pooled) and self.version == 1:
+            measure = replace(measure, on_time="on_time" in archive.keys and bool(archive.scalar("on_time")))
         if shape[-1] != (frames := measure.bins.frames(length)):
             remedy = f"if it is cropped in time, set length to {measure.bins.length_for(shape[-1], length)}"
             remedy = "transpose it" if shape[-2] == frames else remedy

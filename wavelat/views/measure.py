@@ -17,6 +17,7 @@ class Measure(ABC):
     bins: Bins
     pad_mode: str  # "constant" for silence beyond the signal's ends, or "reflect" for its mirror image
     like: str | None = None  # whose numbers it gives. Only then are its frames complex
+    on_time: bool = True  # whether every bin's frame l lies at the sample l·hop
 
     @property
     @abstractmethod

@@ -44,6 +44,7 @@ class Pooled(Measure):
     pooled_bank: FilterBank
     bins: Bins
     pad_mode: str = "constant"
+    on_time: bool = True  # in the views that release 0.1.0 stored, each row is still late by its delay
 
     @property
     def bank(self) -> FilterBank:
@@ -80,7 +81,7 @@ class Pooled(Measure):
         return self if count == self.bins.count else replace(self, bins=self.bins.first(count))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Pooled, (self.bank, self.bins, self.pad_mode)
+        return Pooled, (self.bank, self.bins, self.pad_mode, self.on_time)
 
     @cached_property
     def poolings(self) -> list[Pooling]:
@@ -88,7 +89,7 @@ class Pooled(Measure):
         grid, count = self.bank.grid, self.bins.count
         lowest = grid.rows.compensation
         positions = self.bins.per_octave * np.log2(grid.rows.centres[lowest:] / grid.rows.centres[lowest])
-        distinct, delays = np.unique(positions), grid.delays[lowest:] / grid.hop
+        distinct, delays = np.unique(positions), grid.delays[lowest:] / grid.hop * self.on_time
         poolings = []
         for first in range(0, count, _BINS_TOGETHER):
             numbers = np.arange(first, min(first + _BINS_TOGETHER, count))

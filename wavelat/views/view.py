@@ -1,6 +1,6 @@
 """The view as `cqt` returns it and other functions take it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -155,7 +155,7 @@ def unedited_values(view: View) -> Array | None:
 
 def measure_of(view: View) -> tuple[Measure, int]:
     """The measure and the length of the signal that go with the view's magnitude as it is now."""
-    measure = view._measure or pooled(view.bank, view.sample_rate, None)
+    measure = view._measure or replace(pooled(view.bank, view.sample_rate, None), on_time=False)
     if view.sample_rate != measure.bins.sr or ("bank" in vars(view) and view.bank != measure.bank):
         raise WavelatError(
             f"the view's sample_rate or bank contradicts how it was measured, at {measure.bins.sr:g} Hz: "

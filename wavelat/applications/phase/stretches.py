@@ -11,7 +11,7 @@ to the earlier one's samples and then released gradually, so it takes up their p
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -206,7 +206,7 @@ def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
         original,
         slice(kept + first, kept + stop),
         ALL if span.last else slice(stop - first - margin),
-        pooled=pooled(bank, measure.bins.sr, measure.bins.count) if measure else None,
+        pooled=measure and replace(pooled(bank, measure.bins.sr, measure.bins.count), on_time=measure.on_time),
         sampled=sampled,
     )
 

@@ -10,6 +10,7 @@ from wavelat.views.pooled import Pooled
 from wavelat.views.sampled import Sampled
 
 _FLOOR = 1e-9  # of the largest magnitude, or silence would decay into slow denormal numbers
+_SHARPENINGS = 25  # of a view's first estimate. They gain half a decibel, and more gain nothing
 ALL = slice(None)
 
 
@@ -107,8 +108,12 @@ class PooledMagnitudes(Magnitudes):
         return result.swapaxes(1, 2)
 
     def estimate(self) -> Array:
-        """Even within each bin, and silent beyond the bins."""
-        return self.per_row(self.wanted / self._flat) - self._unseen[:, None]
+        """Even within each bin and silent beyond the bins, then sharpened: pooling blurs, and so does spreading."""
+        magnitude = np.zeros_like(self._template, np.float32)
+        magnitude[..., self._known] = self.per_row(self.wanted / self._flat) - self._unseen[:, None]
+        for _ in range(_SHARPENINGS):
+            magnitude = self.fit(magnitude)
+        return magnitude[..., self._known]
 
 
 @dataclass(frozen=True)

@@ -139,7 +139,7 @@ class WavStream:
                 whole = len(data) - len(data) % self._frame
                 rest = data[whole:]
                 with np.errstate(invalid="ignore", over="ignore"):  # the reader refuses NaN and infinity in one line
-                    samples = self._decode(data[:whole]).astype(dtype, copy=False)
+                    samples: Array = self._decode(data[:whole]).astype(dtype, copy=False)
                 yield samples.reshape(-1, self.channels)
             header = self._joined_header()
 
