@@ -6,7 +6,7 @@ python benchmarks/realtime.py AUDIO_DIR
 import argparse
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,23 +17,35 @@ import wavelat
 from wavelat.applications.onsets import detection
 from wavelat.applications.onsets.defaults import OnsetDefaults
 from wavelat.base.arrays import Array
+from wavelat.config.files import read_config
 from wavelat.sources.transform_request import TransformRequest
 from wavelat.transform.interface import stream_frames
 
 
-def stream_row(preset: str, tolerance: float | None, x: Array) -> list[Any]:
-    bank = wavelat.FilterBank.from_config(preset)
+def loads(push: Callable[[Array], Array], x: Array, hop: int) -> tuple[list[Array], list[str]]:
+    """What `push` gives for blocks of one hop, and its share of real time: the mean and the 99th percentile."""
+    output, seconds = [], []
+    for start in range(0, len(x), hop):
+        began = time.perf_counter()
+        output.append(push(x[start : start + hop]))
+        seconds.append(time.perf_counter() - began)
+    load = np.array(seconds) * RATE / hop
+    return output, [f"{load.mean():.2f}", f"{np.percentile(load, 99):.2f}"]
+
+
+def view_row(name: str, x: Array, **options: Any) -> list[Any]:
+    stream = wavelat.cqt_stream(RATE, precision="single", **options)
+    return [name, stream.hop, round(1000 * stream.latency / RATE), *loads(stream.push, x, stream.hop)[1]]
+
+
+def stream_row(preset: str, tolerance: float | None, x: Array, spacing: str | None = None) -> list[Any]:
+    bank = wavelat.FilterBank(**read_config(preset).bank, spacing=spacing)
     a, s = bank.analyzer(precision="single"), bank.synthesizer(precision="single", tolerance=tolerance)
     latencies = [round(1000 * stream.latency / RATE) for stream in (a, s)]
-    output, seconds = [], []
-    for start in range(0, len(x), bank.hop):
-        began = time.perf_counter()
-        output.append(s.push(a.push(x[start : start + bank.hop])))
-        seconds.append(time.perf_counter() - began)
+    output, figures = loads(lambda block: s.push(a.push(block)), x, bank.hop)
     y = np.concatenate([*output, s.push(a.flush()), s.flush()])[: len(x)]
-    load = np.array(seconds) * RATE / bank.hop
-    figures = f"{relative_error(y, x):.1e}", f"{load.mean():.2f}", f"{np.percentile(load, 99):.2f}"
-    return [preset, tolerance or "full", *latencies, *figures]
+    name = f"{preset}, {spacing}" if spacing else preset
+    return [name, tolerance or "full", *latencies, f"{relative_error(y, x):.1e}", *figures]
 
 
 def count_row(preset: str) -> list[Any]:
@@ -65,7 +77,11 @@ def main() -> None:
     print_machine()
     header = ["Bank", "Tolerance", "Analysis (ms)", "Synthesis (ms)", "Error", "Real-time factor", "99th percentile"]
     cases = [(preset, tolerance) for preset in (*presets, "music") for tolerance in (None, 1e-4, 1e-2)]
-    print_table(header, (stream_row(*case, x) for case in cases))
+    live = [stream_row("live", None, x, spacing) for spacing in (None, "geometric")]
+    print_table(header, [*(stream_row(*case, x) for case in cases), *live])
+    pitch_tracker: dict[str, Any] = {"bins_per_octave": 36, "fmin": 27.5, "like": "nnaudio", "gamma": 7}
+    views = [view_row("Own, live", x, hop=128, gamma="erb"), view_row("Like PESTO's", x, hop=128, **pitch_tracker)]
+    print_table(["View", "Hop", "Latency (ms)", "Real-time factor", "99th percentile"], views)
     print_table(["Bank", "L_W", "Real products a frame, paper's count", "wavelat"], map(count_row, presets))
     median, most = np.percentile(1000 * online_delays(x), [50, 100])
     print(f"Online onsets are reported {median:.0f} ms after their time (median), {most:.0f} ms at most.")

@@ -191,7 +191,9 @@ def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
     end = 1 + span.length // hop if measure else inside + boundary
     first, stop = -boundary if span.first else margin, end if span.last else inside - margin
 
-    original = sampled = None
+    original = sampled = pooling = None
+    if measure:
+        pooling = replace(pooled(bank, measure.bins.sr, measure.bins.count), on_time=measure.on_time)
     if source.audio:
         original = tape.read(span.start, span.stop)  # the frames that see beyond a cut are not used
         values = bank.analyze(original)[..., pad + first : pad + stop]
@@ -206,7 +208,7 @@ def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
         original,
         slice(kept + first, kept + stop),
         ALL if span.last else slice(stop - first - margin),
-        pooled=measure and replace(pooled(bank, measure.bins.sr, measure.bins.count), on_time=measure.on_time),
+        pooled=pooling,
         sampled=sampled,
     )
 

@@ -1,0 +1,131 @@
+"""Views against librosa, nnAudio and fastchroma: speed on one thread each, distance, the inverse and the tuning.
+
+python benchmarks/views.py AUDIO_DIR [speed] [distance] [inverse] [tuning]
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import librosa
+import numpy as np
+import soxr
+from common import audio_files, music, print_machine, print_table, race, read_mono, relative_error
+from scipy.signal import butter, sosfiltfilt
+from threadpoolctl import threadpool_limits
+
+import wavelat
+from wavelat.base.arrays import Array
+from wavelat.compat import librosa as compat
+
+RATE, SECONDS = 22050, 20
+TIMED = [(12, 84, 512), (36, 288, 256), (60, 360, 256), (24, 144, 2048)]  # bins an octave, bins, hop
+COMPARED = [*((RATE, *setting) for setting in TIMED), (44100, 36, 216, 4096), (16000, 12, 84, 320)]
+Rows = Iterator[list[Any]]
+
+
+def in_librosas_words(B: int, bins: int, hop: int, sr: int = RATE) -> dict[str, Any]:
+    return {"sr": sr, "bins_per_octave": B, "n_bins": bins, "hop_length": hop}
+
+
+def clips(folder: Path, sr: int = RATE) -> dict[str, Array]:
+    return {path.stem: read_mono(path, sr)[0][: SECONDS * sr] for path in audio_files(folder)}
+
+
+def seconds_of(job: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+def speed(folder: Path) -> None:
+    import fastchroma
+
+    def rows(x: Array) -> Rows:
+        wavelat.cqt(x[:100], RATE, fmin=4000, like="librosa")  # imports are no part of the set-up
+        for B, bins, hop in TIMED:
+            peer = fastchroma.CQT(**in_librosas_words(B, bins, hop))
+            own = partial(wavelat.cqt, x, RATE, B, bins=bins, hop=hop)
+            jobs = {"like": partial(own, like="librosa"), "complex": partial(peer, x, output="complex")}
+            first = seconds_of(jobs["like"])
+            t = race(jobs | {"own": own, "magnitude": partial(peer, x)}, 21)
+            slow = race({"like": jobs["like"], "librosa": partial(librosa.cqt, x, **in_librosas_words(B, bins, hop))})
+            ratios = (t["like"] / t["complex"], slow["like"] / slow["librosa"], t["own"] / t["magnitude"])
+            yield [B, bins, hop, 1000 * t["like"], *(f"{value:.2f}" for value in (*ratios, first - t["like"]))]
+
+    header = ["Bins an octave", "Bins", "Hop", "With `like` (ms)", "Over fastchroma", "Over librosa"]
+    with threadpool_limits(1):
+        print_table([*header, "Own view over fastchroma", "Set-up (s)"], rows(music(folder, 60, RATE)))
+
+
+def distance(folder: Path) -> None:
+    import torch
+    from nnAudio.features import CQT1992v2
+
+    def distances(x: Array, sr: int, B: int, bins: int, hop: int, layer: Any) -> list[float]:
+        view, words = partial(wavelat.cqt, x, sr, B, "C1", bins, hop), in_librosas_words(B, bins, hop, sr)
+        wanted, found = librosa.cqt(x, **words)[:, : 1 + len(x) // hop], view(like="librosa")
+        theirs = torch.view_as_complex(layer(torch.from_numpy(x))[0]).numpy()
+        return [
+            relative_error(found.values, wanted),
+            relative_error(found.magnitude, np.abs(wanted)),
+            relative_error(compat.vqt(x, **words), librosa.vqt(x, **words)),
+            relative_error(view(like="nnaudio", pad_mode="reflect").values, theirs),
+            relative_error(view().magnitude, np.abs(wanted)),
+        ]
+
+    def rows() -> Rows:
+        for sr, B, bins, hop in COMPARED:
+            layer = CQT1992v2(sr, hop, librosa.note_to_hz("C1"), None, bins, B, output_format="Complex", verbose=False)
+            found = np.array([distances(x, sr, B, bins, hop, layer) for x in clips(folder, sr).values()])
+            yield [sr, B, bins, hop, *(f"{100 * column.min():.2g} to {100 * column.max():.2g}" for column in found.T)]
+
+    header = ["`librosa.cqt` (%)", "Its magnitudes", "`librosa.vqt`", "`CQT1992v2`", "Own view from librosa's"]
+    print_table(["Rate (Hz)", "Bins an octave", "Bins", "Hop", *header], rows())
+
+
+def inverse(folder: Path) -> None:
+    def decibels(library: Any, x: Array, B: int, hop: int) -> float:
+        C = library.cqt(x, **in_librosas_words(B, 7 * B, hop))
+        return -20 * np.log10(relative_error(library.icqt(C, hop_length=hop, bins_per_octave=B, length=len(x)), x))
+
+    def rows(signals: list[Array]) -> Rows:
+        for B, hop in ((12, 32), (12, 64), (36, 128), (60, 256), (12, 512)):
+            found = np.array([[decibels(library, x, B, hop) for x in signals] for library in (compat, librosa)])
+            yield [B, hop, *(f"{values.min():.0f} to {values.max():.0f}" for values in found), min(found[0] - found[1])]
+
+    within = butter(12, [45, 3300], "band", fs=RATE, output="sos")  # the seven octaves from C1
+    signals = [sosfiltfilt(within, x[: 5 * RATE]).astype(np.float32) for x in clips(folder).values()]
+    print_table(["Bins an octave", "Hop", "Our `icqt` (dB)", "librosa's (dB)", "Our least lead (dB)"], rows(signals))
+
+
+def tuning(folder: Path) -> None:
+    def worst(x: Array) -> float:
+        shifts = np.arange(-45, 50, 10)
+        found = [wavelat.chroma(soxr.resample(x, RATE * 2 ** (cents / 1200), RATE), RATE).tuning for cents in shifts]
+        return float(np.abs((np.array(found) - wavelat.chroma(x, RATE).tuning - shifts + 50) % 100 - 50).max())
+
+    signals = clips(folder)
+    print_table(
+        ["", *signals], [["Largest error of the tuning after resampling (cents)", *map(worst, signals.values())]]
+    )
+
+
+def main() -> None:
+    tables = {table.__name__: table for table in (speed, distance, inverse, tuning)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("audio", type=Path)
+    parser.add_argument("tables", nargs="*", default=[*tables])
+    arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "n_fft=")
+    print_machine()
+    for name in arguments.tables:
+        tables[name](arguments.audio)
+
+
+if __name__ == "__main__":
+    main()
