@@ -11,7 +11,8 @@ from wavelat.views.sampled import Sampled
 from wavelat.views.stream import ViewStream
 from wavelat.views.windows import parse_window
 
-_PER_SEMITONE = 3  # bins. With fewer, neighbouring notes would merge into one peak
+_PER_SEMITONE = 5  # bins. With three, peaks are drawn towards the bins by up to two cents
+_FILTER_SCALE = 3 / _PER_SEMITONE  # as wide as for three. Wider filters would merge neighbouring notes into one peak
 _LOWEST, _OCTAVES = 36, 6  # from C2: below it, there are more drums than notes
 _HOP_SECONDS = 0.04
 
@@ -23,7 +24,9 @@ class TuningEstimate:
         hop = 2 ** max(0, round(np.log2(_HOP_SECONDS * sr)))
         bins = Bins(sr, 12 * _PER_SEMITONE, notes.note_hertz(_LOWEST), hop)
         count = min(bins.most, _OCTAVES * bins.per_octave)
-        self._measure = Sampled(bins.first(count), 0, 1, parse_window("hann"), "constant") if count > 2 else None
+        self._measure = (
+            Sampled(bins.first(count), 0, _FILTER_SCALE, parse_window("hann"), "constant") if count > 2 else None
+        )
         self._sum = 0j
 
     @property
@@ -45,9 +48,10 @@ class TuningEstimate:
         below, middle, above = magnitude[:, :-2], magnitude[:, 1:-1], magnitude[:, 2:]
         peaks = np.nonzero((middle > below) & (middle >= above))
         below, middle, above = (values[peaks].astype(np.float64) for values in (below, middle, above))
-        # Where a tone lies between the bins. It is exact for Hann windows whose bins are one cycle per length apart.
-        position = peaks[1] + 1 + 2 * (above - below) / (below + 2 * middle + above)
-        self._sum += complex(np.sum(middle * np.exp(2j * np.pi / _PER_SEMITONE * position)))
+        position = peaks[1] + 1 + (above - below) / (2 * (2 * middle - below - above))  # the vertex of their parabola
+        # The outer octaves fade, so that it matters little whether a note falls just inside the range or outside.
+        fade = np.clip(np.minimum(position, magnitude.shape[1] - position) / (12 * _PER_SEMITONE), 0, 1)
+        self._sum += complex(np.sum(fade * middle * np.exp(2j * np.pi / _PER_SEMITONE * position)))
 
 
 def estimate_tuning(x: Array, sr: float) -> float:
