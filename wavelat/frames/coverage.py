@@ -1,5 +1,8 @@
 """How a bank covers frequency, and the time-frequency plane."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from wavelat.base.arrays import Array
@@ -30,9 +33,24 @@ def accumulated_spectrogram(transform: Transform, hop: int) -> Array:
     times = margin + (np.arange(_TIMES) + 0.5) * (HOPS * hop / _TIMES)
     windows = np.exp(-0.5 * ((n - times[:, None]) / width) ** 2)
     windows /= np.linalg.norm(windows, axis=1, keepdims=True)
+    energies = _energies_by_products(transform, len(n)) if len(n) <= 2 * _TIMES else partial(_energies, transform)
     rows = []
     for frequency in (np.arange(_FREQUENCIES) + 0.5) / (2 * _FREQUENCIES):
-        atoms = [windows * wave(2 * np.pi * frequency * n) for wave in (np.cos, np.sin)]
-        c = transform.analyze(np.array(atoms, np.float32), tolerance=1e-3).reshape(2, _TIMES, -1)
-        rows.append(np.sum(np.abs(c) ** 2, axis=(0, 2)))
+        atoms = np.concatenate([windows * wave(2 * np.pi * frequency * n) for wave in (np.cos, np.sin)])
+        rows.append(energies(atoms).reshape(2, _TIMES).sum(axis=0))
     return np.array(rows)
+
+
+def _coefficients(transform: Transform, signals: Array) -> Array:
+    return transform.analyze(signals.astype(np.float32), tolerance=1e-3).reshape(len(signals), -1)
+
+
+def _energies(transform: Transform, signals: Array) -> Array:
+    return np.sum(np.abs(_coefficients(transform, signals)) ** 2, axis=1)
+
+
+def _energies_by_products(transform: Transform, length: int) -> Callable[[Array], Array]:
+    """For short signals, it is quicker to analyze each unit impulse once and keep their inner products."""
+    c = _coefficients(transform, np.eye(length))
+    products = (c @ c.conj().T).real
+    return lambda signals: np.sum(signals @ products * signals, axis=1)

@@ -14,7 +14,9 @@ from wavelat.transform.classical import ClassicalWavelets
 from wavelat.transform.design import Design
 from wavelat.transform.interface import Transform
 
+_DELAYS = {"No delays": "none", "Kronecker delays": "kronecker", "Digital delays": "digital"}
 _GRID_HOPS = 4
+_GEOMETRIC_DOT = 3  # points. On its logarithmic axis, a geometric bank's dots do not crowd as its rows grow
 _MOST_CURVES = 24  # an octave
 _LOWEST_CLASSICAL = 1 / 256  # lower wavelets are slow, and would all lie within the picture's first row
 
@@ -37,16 +39,18 @@ def bank_figure(design: Design, sr: float, title: str, ratios: Mapping[int, floa
 
 
 def _draw_filters(axes: Axes, design: Design, sr: float) -> None:
-    rows, M_C = design.rows, design.rows.compensation
+    """The rows that share a centre differ only in their delays, and are drawn as one."""
+    rows, firsts = design.rows.merged(), np.flatnonzero(design.rows.turns == 0)
+    M_C = rows.compensation
     frequencies = np.geomspace(rows.centres[1] / 4, 0.5, 3000)
     # Every channel at the bottom, and then as many as the eye can tell apart.
     per_octave = min(rows.bins_per_octave or max(2.0, design.wavelet.q_factor), _MOST_CURVES)
     upper = rows.centres[M_C] * 2 ** np.arange(0, np.log2(0.5 / rows.centres[M_C]), 1 / per_octave)
     shown = np.unique([*range(M_C), *rows.nearest(upper), len(rows) - 1])
-    total, curves = responses(design, frequencies, shown)
+    total, curves = responses(design, frequencies, firsts[shown])
     for j, curve in zip(shown, curves, strict=True):
         label = {0: "compensation channels", M_C: "wavelets (a selection)"}.get(j)
-        level = 10 * np.log10(np.maximum(curve, 1e-12))
+        level = 10 * np.log10(np.maximum(curve * design.rows.per_hop[firsts[j]], 1e-12))
         axes.semilogx(frequencies * sr, level, "C1" if j < M_C else "C0", lw=0.6, label=label)
     axes.semilogx(frequencies * sr, 10 * np.log10(np.maximum(total, 1e-12)), "k", label="sum of all channels")
     axes.set(
@@ -61,28 +65,37 @@ def _draw_grid(axes: Axes, design: Design, sr: float) -> None:
     hertz = np.broadcast_to(design.rows.hertz(sr), times.shape)
     end = _GRID_HOPS * design.hop * 1000 / sr
     inside = (times >= 0) & (times <= end)
-    axes.plot(times[inside], hertz[inside], ".", ms=min(6, 70 / len(design.rows) ** 0.5), mew=0)
+    size = _GEOMETRIC_DOT if design.rows.parts else 70 / len(design.rows) ** 0.5
+    axes.plot(times[inside], hertz[inside], ".", ms=min(6, size), mew=0)
     axes.set(title=f"Sampling grid, {_GRID_HOPS} hops", xlabel="Time (ms)", ylabel="Frequency (Hz)")
+    if design.rows.parts:
+        axes.set_yscale("log", nonpositive="mask")
+        hertz_ticks(axes.yaxis, design.rows.merged().hertz(sr)[1], sr / 2)
     axes.margins(0.01)
 
 
 @own_style()
 def coverage_figure(design: Design, sr: float, progress: Progress) -> Figure:
-    """Accumulated spectrograms of the classical scheme, and of this grid with three kinds of delay."""
+    """Accumulated spectrograms of the classical scheme, and of this grid with three kinds of delay, or its own."""
     wavelet, lowest = design.wavelet.spec(), min(max(design.rows.widths[0], _LOWEST_CLASSICAL), 0.25)
     schemes: dict[str, Transform] = {"Classical": ClassicalWavelets(wavelet, red=design.grid.red, lowest=lowest)}
     settings = design.settings()
-    for name, delays in (("No delays", "none"), ("Kronecker delays", "kronecker"), ("Digital delays", "digital")):
-        settings.update(delays=delays, boundary="zero")
-        schemes[name] = FilterBank(**settings)
+    settings.update(boundary="zero")
+    if design.rows.parts:
+        schemes["Geometric"] = FilterBank(**settings)
+    else:
+        for name, delays in _DELAYS.items():
+            settings.update(delays=delays)
+            schemes[name] = FilterBank(**settings)
     figure = new_figure(
         f"Accumulated spectrograms: {wavelet}, M = {len(design.rows) - 1}, oversampling {design.grid.red:.3g}", 13, 4.8
     )
     panels = figure.subplots(1, len(schemes), sharey=True)
-    extent = (0, HOPS * design.hop * 1000 / sr, 0, sr / 2)
+    step = design.hop // int(design.rows.per_hop[-1])  # of the top octave, which is half of the picture
+    extent = (0, HOPS * step * 1000 / sr, 0, sr / 2)
     for index, (axes, (name, transform)) in enumerate(zip(panels, schemes.items(), strict=True)):
         progress("accumulating spectrograms", index / len(schemes))
-        values = accumulated_spectrogram(transform, design.hop)
+        values = accumulated_spectrogram(transform, step)
         image = axes.imshow(
             values / values.mean(),
             origin="lower",

@@ -36,10 +36,12 @@ def densities(power: Array, rows: Rows, sr: float) -> tuple[Array, Array]:
     """The spectra `power`, (rows, k), as they are drawn, and their frequencies.
 
     A musical bank's rows are weaker where they lie closer, so its spectra are per hertz: white noise is flat. Its
-    compensation rows below hearing become one, or they would fill much of a logarithmic axis.
+    compensation rows below hearing become one, or they would fill much of a logarithmic axis. So do the rows
+    of a geometric bank that share a centre.
     """
     if not rows.bins_per_octave:
         return power, rows.hertz(sr)
+    power, rows = np.add.reduceat(power, np.flatnonzero(rows.turns == 0)), rows.merged()
     density = power / rows.shares[:, None]
     last_merged = max(0, int(rows.hertz(sr)[: rows.compensation // 2].searchsorted(_LOWEST_HEARD)) - 1)
     density[last_merged] = density[: last_merged + 1].max(axis=0)

@@ -45,8 +45,8 @@ class TransformRequest:
     def bank(self, sr: float) -> FilterBank:
         given = self.settings
         defaults = self.defaults.settings(sr, given)
-        if "bins_per_octave" in given and "bins_per_octave" not in defaults:  # they suit even spacing only
-            defaults = {key: value for key, value in defaults.items() if key == "red"}
+        if "bins_per_octave" in given and "bins_per_octave" not in defaults:  # they suit even rows only
+            defaults = {key: value for key, value in defaults.items() if key == "red" and "spacing" not in given}
         if "M_C" in defaults and not self._keeps(defaults):
             defaults.pop("M_C", None)  # it suits the default wavelet and oversampling only
         if "M" not in given and (given.keys() >= {"hop", "red"} or not isinstance(given.get("delays", ""), str)):
@@ -64,7 +64,7 @@ class TransformRequest:
         if "hop" not in self.settings:
             return None
         red = self.red(sr)
-        return STFT(math.ceil(red * checks.integer("hop", self.settings["hop"], 1)), red=red)
+        return STFT(math.ceil(red * checks.samples("hop", self.settings["hop"], sr, math.inf)), red=red)
 
     def confirm(self, bank: FilterBank, sr: float) -> None:
         """Stored coefficients carry their own bank, which the settings must not contradict."""

@@ -103,6 +103,14 @@ class Rows:
         """Which of those it is, from 0."""
         return np.arange(len(self)) - self.ticks.searchsorted(self.ticks)
 
+    def merged(self) -> "Rows":
+        """One row for each centre, with the share of all its rows."""
+        first = self.turns == 0
+        shares, compensation = (self.shares * self.per_hop)[first], int(first[: self.compensation].sum())
+        return Rows(
+            self.ticks[first], self.ticks_per_cycle, self.widths[first], shares, compensation, self.bins_per_octave
+        )
+
     @property
     def holes(self) -> Array:
         """The frequencies midway between the narrowest rows, where too few of them cover too little."""

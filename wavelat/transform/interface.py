@@ -31,9 +31,10 @@ class FrameStream(Protocol):
     def flush(self) -> Array: ...
 
 
-@runtime_checkable
-class MatrixTransform(Transform, Protocol):
-    """A transform whose coefficients are (..., channels, frames)."""
+class Analysis(Protocol):
+    """Gives (..., channels, frames), which may be mere magnitudes."""
+
+    def analyze(self, x: ArrayLike, *, tolerance: float | None = None) -> Array: ...
 
     @property
     def hop(self) -> int: ...
@@ -44,6 +45,11 @@ class MatrixTransform(Transform, Protocol):
     def frequencies(self, sr: float) -> Array: ...
 
     def times(self, length: int, sr: float) -> Array: ...
+
+
+@runtime_checkable
+class MatrixTransform(Transform, Analysis, Protocol):
+    """A transform whose coefficients are (..., channels, frames)."""
 
     def analyzer(
         self, *, precision: str | None = None, tolerance: float | None = None, progress: Progress = no_progress

@@ -1,9 +1,12 @@
 """Onsets in whatever a user has."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from wavelat.applications.onsets.defaults import OnsetDefaults, OnsetRequest
 from wavelat.applications.onsets.detection import METHODS, TOLERANCE, OnsetOptions, Onsets, detect, join
+from wavelat.applications.onsets.selection.pitched import Pitched
+from wavelat.applications.onsets.selection.stream import selected
+from wavelat.applications.onsets.transforms.regridded import Regridded, needs_regridding
 from wavelat.base import checks
 from wavelat.base.progress import Progress, no_progress
 from wavelat.errors import WavelatError
@@ -20,6 +23,8 @@ def onsets(
     method: str = "logflux",
     threshold: float | None = None,
     online: bool = False,
+    min_gap: float | str = 0.0,
+    pitched: bool = False,
     progress: Progress = no_progress,
 ) -> Onsets:
     """Find where notes begin.
@@ -32,6 +37,9 @@ def onsets(
             or "envelope", the rise in amplitude.
         threshold: Higher finds fewer. By default 0.007, 1.34 (1.24 on an STFT) or 0.05, by method.
         online: Whether each decision uses only what a live detector would know.
+        min_gap: The least seconds between onsets, or a time such as "200ms". The stronger onset wins.
+        pitched: Whether to keep only onsets that a periodic sound follows. For a solo singer, give it with
+            `min_gap=0.2`, as the preset "voice" does. Magnitudes without phase are refused.
         progress: Called with the name of a stage and its finished share, from 0 to 1.
 
     Returns:
@@ -47,14 +55,25 @@ def onsets(
     """
     defaults = OnsetDefaults(checks.choice("method", method, METHODS))
     request = OnsetRequest(defaults, transform) if isinstance(transform, str) else requested(transform, defaults)
+    options = OnsetOptions(method, threshold, online, checks.seconds("min_gap", min_gap, 0), pitched)
     with opened(source, sr, request) as (recording, _):
-        return join([*find_onsets(recording, OnsetOptions(method, threshold, online), progress)])
+        return join([*find_onsets(recording, options, progress)])
 
 
-def find_onsets(source: Source, options: OnsetOptions, progress: Progress) -> Iterator[Onsets]:
-    """The onsets in successive stretches of `source`."""
-    frames = source.tracked("onsets", progress, TOLERANCE)
-    return detect(_linear(frames) if source.magnitude else frames, source.matrix, source.sample_rate, options)
+def find_onsets(
+    source: Source, options: OnsetOptions, progress: Progress, watch: Callable[[Frames], Frames] = iter
+) -> Iterator[Onsets]:
+    """The onsets in successive stretches of `source`, whose coefficients pass through `watch`."""
+    sr, pitched = source.sample_rate, Pitched(source, options.online) if options.pitched else None
+    frames = watch((pitched.source if pitched else source).tracked("onsets", progress, TOLERANCE))
+    if source.magnitude:
+        frames = _linear(frames)
+    if needs_regridding(source.matrix, sr):
+        regridded = Regridded(source.bank, sr)
+        parts = detect(regridded.frames(frames), regridded, sr, options)
+    else:
+        parts = detect(frames, source.matrix, sr, options)
+    return selected(parts, options.min_gap, pitched) if pitched or options.min_gap else parts
 
 
 def _linear(magnitudes: Frames) -> Frames:

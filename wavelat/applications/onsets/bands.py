@@ -7,8 +7,9 @@ import numpy as np
 from wavelat.base.arrays import Array
 from wavelat.base.forks import cached_property
 from wavelat.transform.grid import Rows
-from wavelat.transform.interface import MatrixTransform, power
+from wavelat.transform.interface import Analysis, power
 
+FRAME_SECONDS = 506 / 44100  # the paper's hop. The methods' spans are in frames of this length
 TOLERANCE = 1e-4  # of the analysis: what lies 80 dB down changes no decision
 OPENING = 0.25  # seconds at the start, from which is judged what went before the recording
 AUDIBLE = 17000  # hertz; above it, lossy codecs switch bands on and off
@@ -41,7 +42,7 @@ class Bands:
     gives every band the same level however the rows are spaced.
     """
 
-    def __init__(self, transform: MatrixTransform, sr: float, edges: Array, *, density: bool = False) -> None:
+    def __init__(self, transform: Analysis, sr: float, edges: Array, *, density: bool = False) -> None:
         self._transform, self._sr, self._edges = transform, sr, edges
         self.frame_seconds = transform.hop / sr
         shares = transform.grid.rows.shares

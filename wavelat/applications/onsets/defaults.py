@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from wavelat.applications.onsets.wideband import Wideband
+from wavelat.applications.onsets.transforms.regridded import frame_hop
+from wavelat.applications.onsets.transforms.wideband import Wideband
 from wavelat.sources.transform_request import Defaults, Settings, TransformRequest, scaled
 from wavelat.transform.interface import Transform
 from wavelat.transform.stft import STFT
@@ -33,8 +34,10 @@ class OnsetDefaults(Defaults):
         return {"wavelet": f"cauchy:{round(_ALPHA * (M_C / _M_C) ** 2)}", "M": M, "M_C": M_C, "red": 4}
 
     def comparison(self, kind: str, request: TransformRequest, sr: float) -> STFT:
-        """An STFT with the hop of the wavelets."""
+        """An STFT with the hop of the frames that the wavelets would give."""
         red = request.red(sr)
+        if "spacing" in request.settings and request.bank(sr).grid.rows.parts:
+            return STFT(math.ceil(red * frame_hop(sr)), red=red)
         return request.stft_of_hop(sr) or STFT(math.ceil(red * request.bank(sr).hop), red=red)
 
 

@@ -16,13 +16,9 @@ from wavelat.applications.onsets.pitch import LEAST_RATE, PitchChanges
 from wavelat.applications.onsets.scores import Score, score_onsets
 from wavelat.base import checks
 from wavelat.base.arrays import Array
-from wavelat.transform.interface import Frames, MatrixTransform, power
+from wavelat.transform.interface import Analysis, Frames, power
 
-METHODS: dict[str, Callable[[MatrixTransform, float, bool], Method]] = {
-    "logflux": LogFlux,
-    "flux": Flux,
-    "envelope": Envelope,
-}
+METHODS: dict[str, Callable[[Analysis, float, bool], Method]] = {"logflux": LogFlux, "flux": Flux, "envelope": Envelope}
 _ONLINE_LOOKAHEAD = 2  # frames
 _PITCH_CHANGE = 0.3  # the least that counts at the usual threshold
 _PITCH_GAP = 0.1  # seconds within which an onset accounts for a change of pitch
@@ -33,6 +29,8 @@ class OnsetOptions:
     method: str = "logflux"
     threshold: float | None = None
     online: bool = False
+    min_gap: float = 0.0
+    pitched: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,13 +43,13 @@ class Onsets:
     detection: Array
     threshold: Array
 
-    def score(self, reference: ArrayLike, *, window: float = 0.05, merge: float = 0.0) -> Score:
+    def score(self, reference: ArrayLike, *, window: float | str = 0.05, merge: float | str = 0.0) -> Score:
         """Compare the onsets with labels.
 
         Args:
             reference: The true times in seconds, (labels,). None at all, or times that do not fit the
                 recording, give a warning.
-            window: The most seconds between an onset and the label that it hits.
+            window: The most seconds between an onset and the label that it hits, or a time such as "50ms".
             merge: Labels less than this many seconds apart count as one.
 
         Returns:
@@ -65,7 +63,7 @@ def join(parts: Sequence[Onsets]) -> Onsets:
     return Onsets(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Onsets)))
 
 
-def detect(frames: Frames, transform: MatrixTransform, sr: float, options: OnsetOptions) -> Iterator[Onsets]:
+def detect(frames: Frames, transform: Analysis, sr: float, options: OnsetOptions) -> Iterator[Onsets]:
     """The onsets in successive stretches. Online, each comes as soon as its frames are there."""
     detector = METHODS[checks.choice("method", options.method, METHODS)](transform, sr, options.online)
     start = float(transform.times(1, 1)[0])

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from wavelat.applications.onsets.detection import Onsets
-from wavelat.base.progress import Progress
 from wavelat.errors import WavelatError
 from wavelat.io.audio.reader import Selection
-from wavelat.sources.source import Source
 from wavelat.transform.interface import Frames
 
 _LEAD_IN = 0.6  # seconds: all that a decision looks back on, save the level
@@ -17,25 +15,22 @@ _FIRST_SAMPLE = 1e-9  # seconds; unlike 0, it still selects a part, which a coef
 
 
 class Excerpt:
-    def __init__(self, wanted: Selection, *, lead_in: bool) -> None:
+    def __init__(self, wanted: Selection, *, lead_in: bool, min_gap: float = 0) -> None:
+        """The lead-in grows by `min_gap`, so that the cut removes no onset that is wanted."""
         self._start, self.to_read = wanted.start, wanted
         if lead_in and wanted.start > _FIRST_SAMPLE:
-            start = max(wanted.start - _LEAD_IN, _FIRST_SAMPLE)
+            start = max(wanted.start - _LEAD_IN - min_gap, _FIRST_SAMPLE)
             duration = wanted.duration and min(wanted.duration + wanted.start - start, 1e9)
             self.to_read = replace(wanted, start=start, duration=duration)
         self.lead = wanted.start - self.to_read.start
 
-    def checked(self, source: Source) -> Source:
-        """The same source, which fails if it holds nothing but the lead-in."""
-
-        def frames(tolerance: float | None, progress: Progress) -> Frames:
-            for block, length in source.frames(tolerance, progress):
-                if self.lead and length is not None and length <= round(self.lead * source.sample_rate):
-                    seconds = self.to_read.start + length / source.sample_rate
-                    raise WavelatError(f"--start is past the end of the audio, which lasts {seconds:.3f} s")
-                yield block, length
-
-        return replace(source, frames=frames)
+    def checked(self, frames: Frames, sr: float) -> Frames:
+        """The same frames, which fail if they hold nothing but the lead-in."""
+        for block, length in frames:
+            if self.lead and length is not None and length <= round(self.lead * sr):
+                seconds = self.to_read.start + length / sr
+                raise WavelatError(f"--start is past the end of the audio, which lasts {seconds:.3f} s")
+            yield block, length
 
     def placed(self, found: Onsets) -> Onsets:
         """Without the lead-in, and with times that count from the beginning of the file."""

@@ -10,9 +10,10 @@ from wavelat.applications.onsets.background import background
 from wavelat.applications.onsets.bands import AUDIBLE, Bands, musical_edges
 from wavelat.applications.onsets.levels import Level, Levelled, Stretch, in_pieces, local_level, recent_level
 from wavelat.applications.onsets.methods import Delay, Method, energy_of
+from wavelat.applications.onsets.transforms.regridded import Regridded
 from wavelat.base.arrays import Array
 from wavelat.filterbank import FilterBank
-from wavelat.transform.interface import MatrixTransform
+from wavelat.transform.interface import Analysis
 
 _GAIN = 160  # the scale turns from linear to logarithmic this far under the playback level
 _PIECE = 400  # frames worked on at once, which include all that the background is judged from
@@ -44,7 +45,7 @@ class LogFlux(Method):
     hears_pitch = True
     curve_count = 6  # the last three tell noise from the rest
 
-    def __init__(self, transform: MatrixTransform, sr: float, online: bool) -> None:
+    def __init__(self, transform: Analysis, sr: float, online: bool) -> None:
         edges, count = musical_edges(transform.grid.rows, sr)
         super().__init__(transform, sr, online, Bands(transform, sr, edges, density=True))
         self._count, self._audible, self._ultrasonic = count, np.s_[:, :count], np.s_[:, count:]
@@ -52,7 +53,7 @@ class LogFlux(Method):
         self._treble = np.s_[:, min(top_half_octave, count - 1) : count]
         self._in_level = ~self._bands.hear_dc | self._bands.hear_dc.all()
         self._delay = Delay(self.frames(_DRIFT_LAG) + self.frames(_DRIFT_MEAN))
-        wide = isinstance(transform, FilterBank) and transform.q_factor < _WIDE_Q
+        wide = isinstance(transform, FilterBank | Regridded) and transform.q_factor < _WIDE_Q
         self._recent = self.frames(_RECENT_IF_WIDE if wide else _RECENT)
         self._done = 0  # frames
 

@@ -9,12 +9,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wavelat.applications.onsets.bands import Bands
+from wavelat.applications.onsets.bands import FRAME_SECONDS, Bands
 from wavelat.applications.onsets.levels import Level, Levelled, Stretch, overall_level, running_level
+from wavelat.applications.onsets.transforms.regridded import Regridded
 from wavelat.base.arrays import Array
-from wavelat.transform.interface import MatrixTransform
+from wavelat.transform.interface import Analysis
 
-FRAME_SECONDS = 506 / 44100  # the spans below are in frames of this length
+# A sum over a hundred rows strays further from its median than the paper's over a thousand. On drums, the best
+# threshold lay between 2 and 4 for such banks.
+_REGRIDDED_FLUX = 2.5
 
 
 class Method(ABC):
@@ -26,7 +29,7 @@ class Method(ABC):
     curve_count = 3
     hears_pitch = False  # whether a change of pitch alone is an onset too, offline
 
-    def __init__(self, transform: MatrixTransform, sr: float, online: bool, bands: Bands) -> None:
+    def __init__(self, transform: Analysis, sr: float, online: bool, bands: Bands) -> None:
         self.hop, self._frame_seconds = transform.hop, transform.hop / sr
         self._online, self._bands = online, bands
 
@@ -81,10 +84,12 @@ class Flux(Method):
 
     peak_span, gap, smooth, opening = 0, 0.0, False, 0
 
-    def __init__(self, transform: MatrixTransform, sr: float, online: bool) -> None:
+    def __init__(self, transform: Analysis, sr: float, online: bool) -> None:
         rows = transform.grid.rows
         super().__init__(transform, sr, online, Bands(transform, sr, np.arange(rows.compensation, len(rows) + 1)))
         self.threshold = 1.34 if rows.compensation else 1.24
+        if isinstance(transform, Regridded):
+            self.threshold = _REGRIDDED_FLUX
         self._delay = Delay(1)
 
     def features(self, power: Array, room: Array) -> Stretch:
@@ -107,7 +112,7 @@ class Envelope(Method):
     threshold = 0.05
     peak_span = 3
 
-    def __init__(self, transform: MatrixTransform, sr: float, online: bool) -> None:
+    def __init__(self, transform: Analysis, sr: float, online: bool) -> None:
         super().__init__(transform, sr, online, Bands(transform, sr, np.array([0, len(transform.grid.rows)])))
         self._delay, self._opened = Delay(self.frames(2)), False
 

@@ -41,10 +41,15 @@ class Score:
 
 
 def score_onsets(
-    reference: ArrayLike, detected: ArrayLike, *, window: float = 0.05, merge: float = 0.0, end: float | None = None
+    reference: ArrayLike,
+    detected: ArrayLike,
+    *,
+    window: float | str = 0.05,
+    merge: float | str = 0.0,
+    end: float | None = None,
 ) -> Score:
     """`end` is the time at which the recording ends, if that is known."""
-    window, merge = checks.number("window", window, 0), checks.number("merge", merge, 0)
+    window, merge = checks.seconds("window", window, 0), checks.seconds("merge", merge, 0)
     labels: list[float] = []
     for label in np.sort(as_signal(reference), axis=None).tolist():
         if not labels or label - labels[-1] >= merge:

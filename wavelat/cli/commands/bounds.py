@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from wavelat.base import checks
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
@@ -22,11 +24,11 @@ if TYPE_CHECKING:
 @bank_options(lists=True)
 @click.option(
     "--sr",
-    type=options.Number(1),
+    type=options.Checked("rate", partial(checks.hertz, low=1)),
     default=44100,
     show_default=True,
     metavar="HZ",
-    help="The sample rate, for --fmin and the pictures.",
+    help="The sample rate, for hertz, times and the pictures.",
 )
 @click.option("--optimize", is_flag=True, help="Search for the best M_C and M.")
 @click.option(
@@ -146,7 +148,7 @@ def _write(
     if config:
         from wavelat.config.files import write_config
 
-        settings = design.settings() | {"delays": design.delays}
+        settings = design.settings() | ({} if design.rows.parts else {"delays": design.delays})
         write_config(config, {key: value for key, value in settings.items() if key in BANK_KEYS}, title)
     if plot or plot_coverage:
         from wavelat.plotting import banks, figure
@@ -163,17 +165,22 @@ def _ratio_text(record: dict[str, Any]) -> str:
 
 
 def _delays_text(record: dict[str, Any]) -> str:
+    if record["delays"] is None:  # a geometric bank's rows sample a hop in even steps
+        return "even"
     return record["delays"] if isinstance(record["delays"], str) else "listed"
 
 
 def _fields(record: dict[str, Any], sr: float) -> str:
+    kind = "variable" if "gamma" in record else "constant"
     return report.fields(
         {
             "wavelet": record["wavelet"],
             "Q": f"{record['q_factor']:.2f}",
             "M": str(record["M"]),
-            "M_C": f"{record['M_C']} (constant Q from {record['fmin']:.0f} Hz at {sr:g} Hz)",
+            "M_C": f"{record['M_C']} ({kind} Q from {record['fmin']:.0f} Hz at {sr:g} Hz)",
             **({"bins an octave": str(record["bins_per_octave"])} if "bins_per_octave" in record else {}),
+            **({"spacing": record["spacing"]} if "spacing" in record else {}),
+            **({"gamma": f"{record['gamma']:.4g} Hz"} if "gamma" in record else {}),
             "hop": str(record["hop"]),
             "oversampling": f"{record['red']:.4f}",
             "delays": _delays_text(record),

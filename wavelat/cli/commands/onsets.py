@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from wavelat.base.progress import Progress
     from wavelat.io.audio.reader import Selection
     from wavelat.sources.transform_request import TransformRequest
+    from wavelat.transform.interface import Frames
 
 
 @click.command("onsets")
@@ -38,11 +39,19 @@ if TYPE_CHECKING:
     "--threshold", type=options.Number(), help="Higher finds fewer.  [default: 0.007, 1.34 or 0.05, by method]"
 )
 @click.option(
+    "--min-gap",
+    type=options.SECONDS,
+    default=0.0,
+    metavar="SECONDS",
+    help="Of onsets closer than this, keep the stronger: 0.2 or 200ms.",
+)
+@click.option("--pitched", is_flag=True, help="Keep only onsets that a periodic sound follows.")
+@click.option(
     "--format", "style", type=options.choice("seconds", "audacity", "csv"), default="seconds", show_default=True
 )
 @click.option("--reference", metavar="PATH", help="Score against this label file, or folder of them.")
 @click.option(
-    "--merge", type=options.Number(), default=0.0, metavar="SECONDS", help="Count reference labels this close as one."
+    "--merge", type=options.SECONDS, default=0.0, metavar="SECONDS", help="Count reference labels this close as one."
 )
 @click.option("--online", is_flag=True, help="Print each onset as soon as it is decided.")
 @options.transform_option("stft")
@@ -60,14 +69,18 @@ def command(
     style: str,
     merge: float,
     online: bool,
+    min_gap: float,
+    pitched: bool,
 ) -> int:
     """Find where notes begin, in audio or a coefficient file.
 
-    Without -o the times are printed, or with --reference the scores.
+    Without -o the times are printed, or with --reference the scores. For a solo singer, use -c voice,
+    which is --pitched --min-gap 0.2.
 
     \b
     Example:
       wavelat onsets song.wav
+      wavelat onsets singer.wav -c voice
       wavelat onsets drums/ --reference labels/
     """
     from wavelat.applications.onsets.defaults import OnsetDefaults, OnsetRequest
@@ -84,9 +97,8 @@ def command(
     prints_times = batch.output is None and reference is None and not report.mode.json
     live = online and prints_times and planned[0].alone and not batch.scheduler
     request = OnsetRequest(OnsetDefaults(method), transform, bank)
-    work = _Detection(
-        request, selection, OnsetOptions(method, threshold, online), reference, merge, style, prints_times, live
-    )
+    settings = OnsetOptions(method, threshold, online, min_gap, pitched)
+    work = _Detection(request, selection, settings, reference, merge, style, prints_times, live)
     runner.check_request(request, planned, selection.sr)
     if reference is not None:
         _check_reference(reference, planned)
@@ -189,21 +201,23 @@ class _Detection:
         from wavelat.plotting.pooling import Pool
         from wavelat.sources.source import open_source
 
-        excerpt = Excerpt(self.selection, lead_in=self.settings.method != "flux")
+        excerpt = Excerpt(self.selection, lead_in=self.settings.method != "flux", min_gap=self.settings.min_gap)
         parts: list[Onsets] = []
         counted = bool(task.plot)  # the picture's scale depends on the length
         with open_source(
             task.path(task.input), self.request, excerpt.to_read, counted=counted, live=self.settings.online
         ) as source:
-            source = excerpt.checked(source)
             if task.plot:
                 end = max((source.length or 0) / source.sample_rate, excerpt.lead + 1 / source.sample_rate)
                 pool = Pool(source.matrix, source.sample_rate, excerpt.lead, end)
-                frames = source.frames
-                source = replace(source, frames=lambda *arguments: pool.watch(frames(*arguments)))
+
+            def watch(frames: Frames) -> Frames:
+                frames = excerpt.checked(frames, source.sample_rate)
+                return pool.watch(frames) if task.plot else frames
+
             if self.live and self.style == "csv":
                 report.result(labels.CSV_HEADER)
-            for part in map(excerpt.placed, find_onsets(source, self.settings, progress)):
+            for part in map(excerpt.placed, find_onsets(source, self.settings, progress, watch)):
                 if self.live and len(part.times):
                     report.result(labels.format_onsets(part.times, part.strengths, self.style))
                 if task.plot or not parts or not self.live:  # a live pipe may never end
