@@ -165,7 +165,8 @@ class Narrow:
         c = np.zeros((len(x), self.count, size), self.dtype)
         for window in self.windows(size):
             c[:, window.rows, window.bins] += window.values * by_fold[:, window.fold, :, window.bins]
-        return np.fft.ifft(c, out=c)
+        # The FFT copies each row in and out anyway, so it can lay them out by frame, as the caller will, at no cost.
+        return np.fft.ifft(c, out=np.empty((len(x), size, self.count), self.dtype).swapaxes(1, 2))
 
     def synthesize(self, c: Array, hops: int) -> Array:
         """The transpose of `analyze`: the first `hops` hops of the period. It overwrites `c`."""
