@@ -16,6 +16,7 @@ _NODES, _FINENESS = 256, 1024  # of the response: samples of the shape, and valu
 _LOST = 1.6e-4  # the share of the response's norm that the FFT path may drop
 _WIDEST = 24  # cycles per length. A window with a jump or a kink spreads further, and is left to the products
 _FADE_FROM, _FADE_TO = -3, 4  # round the cut. A sudden one would give the filters long tails in time
+_FADED = 4 * _LOST  # the most that may lie where the fade begins. Some main lobes end just before the cut
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,8 @@ class Window:
         """From 0 to where it has faded out. It is real, as windows are symmetric."""
         spectrum = np.fft.rfft(self._nodes, _NODES * _FINENESS)
         tails = np.cumsum(np.abs(spectrum[::-1]) ** 2)[::-1]
-        cut = np.count_nonzero(tails > _LOST**2 * tails[0]) / _FINENESS
+        cut, begin = (np.count_nonzero(tails > share**2 * tails[0]) / _FINENESS for share in (_LOST, _FADED))
+        cut = max(cut, begin - _FADE_FROM)
         if cut > _WIDEST:
             return None
         cycles = np.arange(int((cut + _FADE_TO) * _FINENESS)) / _FINENESS
