@@ -1,4 +1,4 @@
-"""The PyTorch layers against their peers, on batches of 8 × 65,536 samples at 22.05 kHz, hop 256.
+"""The PyTorch layers against their peers: forward and backward, on batches of 8 clips and on equal threads.
 
 python benchmarks/layers.py AUDIO_DIR
 """
@@ -9,24 +9,73 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import psutil
 import torch
-from common import music, print_machine, print_table, race, relative_error
+from common import audio_files, music, print_machine, print_table, race, read_mono, relative_error
 from torch import Tensor
 
 import wavelat
 import wavelat.nn
+from wavelat.compat.nnaudio import CQT1992v2
 
 RATE, HOP, BATCH, LENGTH = 22050, 256, 8, 65536
 OCTAVES = (7, 8)
+VOCODER_RATE, VOCODER_LENGTH, VOCODER_SCALES = 48000, 16384, ((24, 512), (36, 256), (48, 256))  # bins an octave, hop
+Layer = Callable[[Tensor], Tensor]
 
 
-def there_and_back(layer: Callable[[Tensor], Tensor], x: Tensor) -> None:
+@dataclass(frozen=True)
+class Trip:
+    """A round trip of clips of `length` samples: through our `bank`, or without one through cqt-pytorch's 9 octaves."""
+
+    name: str
+    bins_per_octave: int
+    length: int
+    bank: dict[str, Any] = field(default_factory=dict)
+
+    def both_directions(self) -> tuple[Layer, Layer]:
+        if self.bank:
+            m = wavelat.nn.Wavelets(wavelat.FilterBank(bins_per_octave=self.bins_per_octave, sr=RATE, **self.bank))
+            return m, partial(m.synthesize, length=self.length)
+        from cqt_pytorch import CQT
+
+        peer = CQT(9, self.bins_per_octave, RATE, block_length=self.length, power_of_2_length=True)
+        return (lambda x: peer.encode(x[:, None])), (lambda c: peer.decode(c)[:, 0])
+
+
+GEOMETRIC = {"fmin": 21.5, "spacing": "geometric", "boundary": "periodic"}
+RACES = [
+    *([Trip("musical", B, LENGTH, {"hop": HOP}), Trip("cqt-pytorch", B, LENGTH)] for B in (12, 36)),
+    [  # Timbre-Trap's setting
+        Trip("geometric, one matrix, hop 64 (the default)", 60, 3 * RATE, GEOMETRIC),
+        Trip("geometric, one matrix, hop 75 (it divides the clip)", 60, 3 * RATE, GEOMETRIC | {"hop": 75}),
+        Trip("geometric, octaves, hop 150", 60, 3 * RATE, GEOMETRIC | {"hop": 150}),
+        Trip("geometric, octaves, hop 512", 60, 3 * RATE, GEOMETRIC | {"hop": 512}),
+        Trip("cqt-pytorch", 60, 3 * RATE),
+    ],
+]
+
+
+def clips(folder: Path, length: int, sr: int = RATE) -> Tensor:
+    return torch.from_numpy(music(folder, 60, sr)[: BATCH * length].reshape(BATCH, length))
+
+
+def there_and_back(layer: Layer, x: Tensor) -> None:
     layer(x.clone().requires_grad_()).square().sum().backward()
+
+
+def compared(ours: Layer, theirs: Layer, x: Tensor, rounds: int = 15) -> list[Any]:
+    seconds = race({"ours": partial(there_and_back, ours, x), "theirs": partial(there_and_back, theirs, x)}, rounds)
+    return [*(round(1000 * value) for value in seconds.values()), f"{seconds['ours'] / seconds['theirs']:.2g}"]
+
+
+def pairs(q: wavelat.nn.CQT, x: Tensor) -> Tensor:
+    return torch.view_as_real(q.values(x))
 
 
 def view_rows(x: Tensor) -> Iterator[list[Any]]:
@@ -34,70 +83,99 @@ def view_rows(x: Tensor) -> Iterator[list[Any]]:
 
     for B in (12, 36):
         for bins in (octaves * B for octaves in OCTAVES):
-            ours = wavelat.nn.CQT(RATE, B, bins=bins, hop=HOP)
             theirs = CQT2010v2(RATE, HOP, n_bins=bins, bins_per_octave=B, verbose=False)
-            seconds = race({"ours": partial(there_and_back, ours, x), "theirs": partial(there_and_back, theirs, x)}, 15)
-            yield [
-                B,
-                bins,
-                *(round(1000 * value) for value in seconds.values()),
-                f"{seconds['ours'] / seconds['theirs']:.2f}",
-            ]
+            yield [B, bins, *compared(wavelat.nn.CQT(RATE, B, bins=bins, hop=HOP), theirs, x)]
 
 
-def invertible(name: str, B: int) -> tuple[Callable[[Tensor], Tensor], Callable[[Tensor], Tensor]]:
-    """A transform and its inverse."""
-    if name == "wavelat":
-        m = wavelat.nn.Wavelets(wavelat.FilterBank(bins_per_octave=B, hop=HOP, sr=RATE))
-        return m, partial(m.synthesize, length=LENGTH)
-    from cqt_pytorch import CQT
+def discriminator_rows(x: Tensor) -> Iterator[list[Any]]:
+    from nnAudio.features import CQT2010v2
 
-    peer = CQT(9, B, RATE, block_length=LENGTH, power_of_2_length=True)
-    return (lambda x: peer.encode(x[:, None])), (lambda c: peer.decode(c)[:, 0])
+    options = {"pad_mode": "constant", "output_format": "Complex", "verbose": False}
+    for B, hop in VOCODER_SCALES:
+        ours = wavelat.nn.CQT(VOCODER_RATE, B, bins=9 * B, hop=hop, like="nnaudio")
+        theirs = CQT2010v2(VOCODER_RATE, hop, n_bins=9 * B, bins_per_octave=B, **options)
+        yield [B, hop, *compared(partial(pairs, ours), theirs, x)]
 
 
-def both_ways(forward: Callable[[Tensor], Tensor], inverse: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
+def drop_in_rows(x: Tensor) -> Iterator[list[Any]]:
+    from nnAudio import features
+
+    for name in ("Magnitude", "Complex"):
+        theirs = features.CQT1992v2(output_format=name, verbose=False)
+        yield [name, *compared(CQT1992v2(output_format=name), theirs, x, 3)]
+
+
+def distance_rows(folder: Path) -> Iterator[list[Any]]:
+    """The translations in docs/pytorch.md, on the first 20 s of each recording."""
+    from nnAudio import features
+
+    recordings = [torch.from_numpy(read_mono(path, RATE)[0][None, : 20 * RATE]) for path in audio_files(folder)]
+    view = partial(wavelat.nn.CQT, RATE, 12, 32.7, 84, 512, like="nnaudio", pad_mode="reflect")
+    exact, resampled = features.CQT1992v2(verbose=False), features.CQT2010v2(verbose=False)
+    translations: dict[tuple[str, str], tuple[Layer, Layer]] = {
+        ("CQT1992v2", "CQT1992v2"): (exact, CQT1992v2()),
+        ("CQT1992v2, complex", "CQT1992v2"): (
+            partial(exact, output_format="Complex"),
+            CQT1992v2(output_format="Complex"),
+        ),
+        ("CQT1992v2", "CQT"): (exact, view()),
+        ("CQT2010v2", "CQT"): (resampled, view()),
+        ("CQT2010v2, complex", "CQT"): (partial(resampled, output_format="Complex"), partial(pairs, view())),
+        ("VQT", "CQT"): (features.VQT(gamma=7, verbose=False), view(gamma=7)),
+    }
+    for names, (theirs, ours) in translations.items():
+        yield [*names, 100 * max(relative_error(ours(x).numpy(), theirs(x).numpy()) for x in recordings)]
+
+
+def both_ways(forward: Layer, inverse: Layer, x: Tensor) -> Tensor:
     return inverse(forward(x))
 
 
-def peak_of_training_step(name: str, B: int, x: Tensor) -> float:
+def peak_of_training_step(trip: Trip, x: Tensor) -> float:
     """The megabytes that set-up and a round trip with its backward pass add. It needs Linux, and its own process."""
     there_and_back(torch.sin, x)
     before = psutil.Process().memory_info().rss
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
-    there_and_back(partial(both_ways, *invertible(name, B)), x)
+    there_and_back(partial(both_ways, *trip.both_directions()), x)
     peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
     return (1024 * int(peak.split()[1]) - before) / 1e6
 
 
-def trip_rows(x: Tensor, folder: Path) -> Iterator[list[Any]]:
-    names = ("wavelat", "cqt-pytorch")
-    for B in (12, 36):
-        pairs = {name: invertible(name, B) for name in names}
-        seconds = race({name: partial(there_and_back, partial(both_ways, *pair), x) for name, pair in pairs.items()})
-        for name, (forward, inverse) in pairs.items():
+def trip_rows(folder: Path) -> Iterator[list[Any]]:
+    for number, trips in enumerate(RACES):
+        x, layers = clips(folder, trips[0].length), {trip.name: trip.both_directions() for trip in trips}
+        seconds = race({name: partial(there_and_back, partial(both_ways, *pair), x) for name, pair in layers.items()})
+        for place, (name, (forward, inverse)) in enumerate(layers.items()):
             c = forward(x)
-            peak = json.loads(subprocess.check_output([sys.executable, __file__, folder, "--peak", name, str(B)]))
-            error = relative_error(inverse(c).numpy(), x.numpy())
-            yield [B, name, round(1000 * seconds[name]), round(peak), f"{error:.1e}", 2 * c.numel() / x.numel()]
+            command = [sys.executable, __file__, str(folder), "--peak", str(number), str(place)]
+            peak, error = json.loads(subprocess.check_output(command)), relative_error(inverse(c).numpy(), x.numpy())
+            figures = [round(1000 * seconds[name]), round(peak), f"{error:.1e}", 2 * c.numel() / x.numel()]
+            yield [trips[0].bins_per_octave, x.shape[1], name, *figures]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("audio", type=Path)
-    parser.add_argument("--peak", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--peak", nargs=2, type=int, help=argparse.SUPPRESS)
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    x = torch.from_numpy(music(args.audio, 60, RATE)[: BATCH * LENGTH].reshape(BATCH, LENGTH))
     if args.peak:
-        print(peak_of_training_step(args.peak[0], int(args.peak[1]), x))
+        trip = RACES[args.peak[0]][args.peak[1]]
+        print(peak_of_training_step(trip, clips(args.audio, trip.length)))
         return
     print_machine()
     print(f"PyTorch {torch.__version__}, both sides on {torch.get_num_threads()} threads\n")
-    print_table(["Bins an octave", "Bins", "wavelat (ms)", "nnAudio (ms)", "Ratio"], view_rows(x))
-    print_table(
-        ["Bins an octave", "", "Time (ms)", "Peak (MB)", "Error", "Numbers per sample"], trip_rows(x, args.audio)
-    )
+    x, times = clips(args.audio, LENGTH), ["wavelat (ms)", "nnAudio (ms)", "Ratio"]
+    print(f"Our own view beside CQT2010v2: {LENGTH} samples at {RATE} Hz, hop {HOP}\n")
+    print_table(["Bins an octave", "Bins", *times], view_rows(x))
+    print(f"Complex values beside CQT2010v2: {VOCODER_LENGTH} samples at {VOCODER_RATE} Hz, 9 octaves\n")
+    print_table(["Bins an octave", "Hop", *times], discriminator_rows(clips(args.audio, VOCODER_LENGTH, VOCODER_RATE)))
+    print(f"Both CQT1992v2 at their defaults: {LENGTH} samples\n")
+    print_table(["Output", *times], drop_in_rows(x))
+    print(f"Round trips at {RATE} Hz\n")
+    header = ["Bins an octave", "Samples", "", "Time (ms)", "Peak (MB)", "Error", "Numbers per sample"]
+    print_table(header, trip_rows(args.audio))
+    print_table(["nnAudio", "wavelat", "Distance on the worst recording (%)"], distance_rows(args.audio))
 
 
 if __name__ == "__main__":

@@ -1,23 +1,18 @@
-import copy
+"""The layers' numbers and derivatives, when they are called plainly."""
+
 import doctest
-import io
-import pickle
 
 import numpy as np
 import pytest
+from nn_support import COARSE, DEVICES, OCTAVES, TINY, array, check_derivatives, distance, each_model, signal, torch
 from support import MUSICAL, SMALL, error, gaussian, noise
 
 import wavelat
-from wavelat import FilterBank, WavelatError
+from wavelat import FilterBank, ParameterError, WavelatError
+from wavelat.nn import CQT, Wavelets, layers
+from wavelat.nn.boundary import reflected
 
-torch = pytest.importorskip("torch")
-
-from wavelat.nn import CQT, Wavelets, layers  # noqa: E402
-
-GPUS = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
-DEVICES = ["cpu", *(name for name, found in GPUS.items() if found)]
 LIMITS = {np.float32: 3e-6, np.float64: 1e-13}
-TINY = {"bins_per_octave": 12, "fmin": 100, "hop": 8, "sr": 4000}
 BANKS = {
     "default": {},
     "musical": MUSICAL,
@@ -25,15 +20,21 @@ BANKS = {
     "periodic musical, odd hop": MUSICAL | {"boundary": "periodic", "hop": 15},
     "late delays": {"wavelet": "bspline:2", "M": 16, "M_C": 8, "red": 4, "delays": np.linspace(-9, -5, 17)},
     "custom": {"wavelet": gaussian, "M": 32},
+    "geometric": MUSICAL | {"spacing": "geometric", "gamma": "erb"},
+    "periodic geometric": MUSICAL | {"spacing": "geometric", "boundary": "periodic"},
 }
-
-
-def array(tensor):
-    return tensor.detach().cpu().numpy()
-
-
-def signal(*shape, dtype=np.float32):
-    return torch.from_numpy(noise(shape, dtype=dtype)).requires_grad_()
+OPTIONS = [
+    {"gamma": 20},
+    {"tuning": -30},
+    {"filter_scale": 0.7},
+    {"pad_mode": "reflect"},
+    {"like": "librosa"},
+    {"like": "librosa", "gamma": "erb", "tuning": 20},
+    {"like": "librosa", "window": ("kaiser", 8), "filter_scale": 2},
+    {"like": "nnaudio", "pad_mode": "reflect"},
+    {"like": "nnaudio", "hop": 300, "bins": 30},  # its gains go through a bank with a shorter hop
+    {"like": "nnaudio", "hop": 3},  # and with a longer one
+]
 
 
 @pytest.fixture(params=[(device, dtype) for device in DEVICES for dtype in LIMITS], ids=str)
@@ -47,10 +48,11 @@ def where(request):
 def test_it_agrees_with_numpy_and_inverts(name, where):
     (device, dtype), bank = where, FilterBank(**BANKS[name])
     m = Wavelets(bank).to(device)
-    for shape in ((1,), (2, 3, bank.hop + 1), (2, 40_000), (700,)):
+    for shape in ((1,), (2, 3, bank.hop + 1), (2, 40_000), (1031 * min(bank.hop, 32),), (150_000,), (700,)):
         x = noise(shape, dtype=dtype)
         c, wanted = m(torch.tensor(x, device=device)), bank.analyze(x)
         assert array(c).dtype == wanted.dtype
+        assert c.is_contiguous()
         assert error(array(c), wanted) < LIMITS[dtype]
         assert error(array(m.synthesize(c, shape[-1])), x) < LIMITS[dtype]
     edited = (wanted * noise(wanted.shape)).astype(wanted.dtype)
@@ -59,6 +61,18 @@ def test_it_agrees_with_numpy_and_inverts(name, where):
         < LIMITS[dtype]
     )
     assert m.synthesize(m(torch.zeros(0, 9, device=device)), 9).shape == (0, 9)
+
+
+def test_split_and_join_agree_with_numpy():
+    bank = FilterBank(**BANKS["geometric"] | {"hop": 64})
+    m = Wavelets(bank)
+    c = m(signal(2, 3, 500))
+    parts, wanted = m.split(c), bank.split(array(c))
+    assert len({part.shape[-1] for part in parts}) > 2
+    assert all(np.array_equal(array(part), theirs) for part, theirs in zip(parts, wanted, strict=True))
+    assert torch.equal(m.join(parts), c)
+    parts[0].zero_()
+    assert c[..., 0, :].any()
 
 
 @pytest.mark.parametrize(("B", "bins"), [(12, None), (36, 200), (12, 5)])
@@ -75,152 +89,195 @@ def test_the_view_agrees_with_numpy(B, bins, where):
     assert np.array_equal(q.frequencies, view.frequencies)
 
 
-def check_derivatives(function, *inputs):
-    options = {"fast_mode": True, "check_batched_grad": False}
-    assert torch.autograd.gradcheck(function, inputs, check_forward_ad=True, **options)
-    assert torch.autograd.gradgradcheck(function, inputs, **options)
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_each_option_agrees_with_numpy(options, where):
+    (device, dtype), settings = where, TINY | options
+    q = CQT(**settings)
+    for shape in ((2, 1, 7), (2, 150), (3001,)):  # all but the last are shorter than the filters
+        x = noise(shape, dtype=dtype)
+        view, tensor = wavelat.cqt(x, **settings), torch.tensor(x, device=device)
+        assert error(array(q(tensor)), view.magnitude) < LIMITS[dtype]
+        assert error(array(q.chroma(q(tensor))), view.chroma()) < LIMITS[dtype]
+        if "like" in options:
+            assert array(q.values(tensor)).dtype == view.values.dtype
+            assert error(array(q.values(tensor)), view.values) < LIMITS[dtype]
+    gain = noise(view.magnitude.shape, 1, dtype)
+    for outside in (None, 0, 2.5):
+        found = q.apply_gain(tensor, torch.tensor(gain, device=device), outside=outside)
+        assert error(array(found), view.apply(gain, outside=outside)) < LIMITS[dtype]
+    assert np.array_equal(q.frequencies, view.frequencies)
+    assert q.bank == view.bank
+
+
+@pytest.mark.parametrize("length", [1, 2, 3, 20])
+def test_mirror_images_are_those_of_numpy(length):
+    x = signal(2, length)
+    found = reflected(x, torch.arange(-11, length + 11))
+    assert np.array_equal(array(found), np.pad(array(x), [(0, 0), (11, 11)], "reflect"))
+
+
+def test_outside_decides_over_the_sound_beyond_the_bins():
+    q, x = CQT(8000, bins=36, fmin="C3"), torch.sin(2 * torch.pi * 3000 / 8000 * torch.arange(4000).double())
+    x = (x * torch.hann_window(4000)).float()
+    assert distance(q.apply_gain(x, torch.ones(36, 1)), x) < 1e-5
+    assert q.apply_gain(x, torch.ones(36, 1), outside=0).abs().max() < 1e-4
+
+
+def test_every_bin_is_on_time():
+    q, t = CQT(22050, bins=36, hop=2048), torch.arange(44100, dtype=torch.float64) / 22050
+    bursts = torch.sin(2 * torch.pi * torch.from_numpy(q.frequencies)[:, None] * t) * (-(((t - 1) / 0.15) ** 2)).exp()
+    power = q(bursts).diagonal().square()
+    centres = 2048 * torch.arange(len(power)).double() @ power / power.sum(dim=0)
+    assert (centres - 22050).abs().max() < 0.05 * 2048
 
 
 @pytest.mark.parametrize(
-    "settings", [SMALL, TINY, TINY | {"boundary": "periodic"}], ids=["even", "musical", "periodic"]
+    "settings",
+    [{"sr": 250, "fmin": 0.1}, {"sr": "16kHz", "fmin": "130.8Hz", "hop": "10ms"}, {"sr": 8000, "fmin": "C3"}],
+    ids=str,
+)
+def test_it_takes_the_units_and_chooses_the_hop_of_numpy(settings):
+    x = noise(3000, dtype=np.float32)
+    assert error(array(CQT(**settings)(torch.from_numpy(x))), wavelat.cqt(x, **settings).magnitude) < LIMITS[np.float32]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [SMALL, TINY, TINY | {"boundary": "periodic"}, TINY | {"spacing": "geometric", "gamma": 20}],
+    ids=["even", "musical", "periodic", "geometric"],
 )
 def test_derivatives_in_both_directions(settings):
     m, x = Wavelets(FilterBank(**settings)), signal(2, 50, dtype=np.float64)
     check_derivatives(m, x)
-    check_derivatives(lambda c: m.synthesize(c, 50), m(x).detach().requires_grad_())
+    check_derivatives(lambda c: m.synthesize(c, 50), m(x))
 
 
-def test_derivatives_of_the_view():
-    q, x = CQT(**TINY), signal(2, 50, dtype=np.float64)
+def test_derivatives_of_split_and_join():
+    m = Wavelets(FilterBank(**OCTAVES))
+    c = m(signal(2, 50, dtype=np.float64))
+    check_derivatives(lambda c: tuple(m.split(c)), c)
+    check_derivatives(lambda *parts: m.synthesize(m.join(parts)), *m.split(c))
+
+
+@pytest.mark.parametrize("options", [{}, *OPTIONS], ids=str)
+def test_derivatives_of_the_view(options):
+    q, x = CQT(**TINY | options), signal(2, 50, dtype=np.float64)
     check_derivatives(lambda x: q.chroma(q(x)), x)
-    check_derivatives(q.apply_gain, x, q(x).detach().requires_grad_())
-    each_alone = torch.func.vmap(torch.func.grad(lambda x: q(x).sum()))(x)
-    assert error(array(each_alone), array(torch.autograd.grad(q(x).sum(), x)[0])) < 1e-13
+    check_derivatives(lambda x, gain: q.apply_gain(x, gain, outside=0.5 if options else None), x, q(x))
+    if "like" in options:
+        check_derivatives(q.values, x)
 
 
+@pytest.mark.parametrize("like", [None, "librosa"])
 @pytest.mark.parametrize("level", [0, 1e-30, 1e-18, 1e-10, 1e-8])
-def test_derivatives_are_finite_at_silence(level):
-    x = (level * signal(500).detach()).requires_grad_()
-    (first,) = torch.autograd.grad(CQT(**TINY)(x).sum(), x, create_graph=True)
+def test_derivatives_are_finite_at_silence(level, like):
+    x = (level * signal(500)).requires_grad_()
+    (first,) = torch.autograd.grad(CQT(**TINY, like=like)(x).sum(), x, create_graph=True)
     (second,) = torch.autograd.grad(first.square().sum(), x)
     assert torch.isfinite(first).all()
     assert torch.isfinite(second).all()
 
 
+@each_model
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_what_is_not_finite_reaches_the_loss(make, value):
+    x = signal(2, 500)
+    x[0, 200] = value
+    result = make()(x)
+    assert not result[0].sum().isfinite()
+    assert distance(result[1:], make()(x[1:])) < 1e-6
+
+
+def test_nan_passes_through_magnitudes_and_gains():
+    x = signal(500)
+    x[200] = np.nan
+    for q in (CQT(**TINY), CQT(**TINY, like="librosa")):
+        assert q(x)[:, 200 // 8].isnan().all()
+        assert q.apply_gain(signal(500), q(x))[200].isnan()
+
+
 def test_the_backward_pass_keeps_nothing():
-    m, kept = Wavelets(FilterBank(**MUSICAL)), []
+    m, q, kept = Wavelets(FilterBank(**MUSICAL)), CQT(**MUSICAL, like="librosa"), []
     with torch.autograd.graph.saved_tensors_hooks(kept.append, lambda _: None):
-        m.synthesize(m(signal(2, 5000)), 5000).sum().backward()
+        q.values(m.synthesize(m(signal(2, 5000).requires_grad_()), 5000)).real.sum().backward()
     assert not kept
+
+
+@each_model
+def test_results_may_be_changed_in_place(make):
+    x = signal(2, 99).requires_grad_()
+    found, wanted = (torch.autograd.grad(y.sin().sum(), x)[0] for y in (make()(x).mul_(2), 2 * make()(x)))
+    assert distance(found, wanted) < 1e-6
+
+
+def test_a_gradient_may_begin_anywhere_in_memory():
+    q, x = CQT(**TINY, like="librosa"), signal(99).requires_grad_()
+    pairs = q._coefficients(x[None])
+    odd = signal(pairs.numel() + 1)[1:].view(pairs.shape)
+    assert torch.equal(*(torch.autograd.grad(pairs, x, values, retain_graph=True)[0] for values in (odd, odd.clone())))
 
 
 def test_duals_load_when_first_needed(monkeypatch):
     monkeypatch.setattr("wavelat.frames.cache.fetch", lambda *_: pytest.fail("it loaded duals"))
-    CQT(**TINY)(signal(99)).sum().backward()
-    assert Wavelets(FilterBank(**SMALL))(signal(99)).abs().sum().requires_grad
-
-
-def test_the_meta_device():
-    q, m = CQT(**TINY).to("meta"), Wavelets(FilterBank(**TINY)).to("meta")
-    x = torch.empty(3, 999, device="meta", requires_grad=True)
-    (m.synthesize(m(x), 999) + q.apply_gain(x, q(x))).sum().backward()
-    assert (x.grad.shape, x.grad.device.type) == ((3, 999), "meta")
-    assert {buffer.device.type for buffer in q.buffers()} == {"meta"}
-    assert torch.equal(q.to_empty(device="cpu")(signal(99)), CQT(**TINY)(signal(99)))
-
-
-def test_copies_and_checkpoints():
-    model, x = torch.nn.Sequential(CQT(**TINY)), signal(999)
-    with torch.inference_mode():
-        wanted = model.to("cpu")(x.detach())
-    assert not model.state_dict()
-    assert not [*model.apply(torch.nn.Module.eval).parameters()]
-    assert len(pickle.dumps(model)) < 50_000
-    for twin in (model, copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
-        assert torch.equal(twin(x), wanted)
-        twin(x).sum().backward()
-
-
-@pytest.mark.parametrize(
-    "start", [name for name in ("fork", "spawn") if name in torch.multiprocessing.get_all_start_methods()]
-)
-def test_data_loader_workers(start):
-    q, x = CQT(**TINY), signal(2, 999).detach()
-    wanted = q(x[0])
-    loader = torch.utils.data.DataLoader(
-        x, None, collate_fn=q, num_workers=1, multiprocessing_context=start, timeout=60
-    )
-    assert error(array(next(iter(loader))), array(wanted)) < 1e-6
-
-
-@pytest.mark.parametrize("device", DEVICES)
-def test_lower_precision_elsewhere_spoils_nothing(device):
-    def results(q, m):
-        x = signal(4, 9000).to(device)
-        outputs = (q.chroma(q(x)), m.synthesize(m(x), 9000), q.apply_gain(x, q(x)))
-        return [*map(array, outputs), array(torch.autograd.grad(outputs[0].sum() + outputs[2].sum(), x)[0])]
-
-    model = torch.nn.ModuleList([CQT(**MUSICAL), Wavelets(FilterBank())]).to(device)
-    wanted = results(*model)
-    torch.set_float32_matmul_precision("medium")
-    try:
-        with torch.autocast(device):
-            found = results(*model.half())
-        assert torch.get_float32_matmul_precision() == "medium"
-    finally:
-        torch.set_float32_matmul_precision("highest")
-    assert max(map(error, found, wanted)) < 1e-6
-    x = signal(99).to(device).bfloat16()
-    assert torch.equal(model[0](x), model[0](x.float()))
-
-
-@pytest.mark.parametrize("dynamic", [False, True])
-def test_inside_torch_compile(dynamic):
-    q, m = CQT(**TINY), Wavelets(FilterBank(gaussian, M=32))
-
-    def loss(x):
-        y = m.synthesize(0.5 * m(x), x.shape[-1])
-        return q.chroma(q(y)).sum() + q.apply_gain(x, q(x)).square().sum()
-
-    torch.compiler.reset()
-    compiled = torch.compile(loss, fullgraph=True, dynamic=dynamic, backend="aot_eager")
-    for length in (500, 777)[: 1 + dynamic]:
-        x = signal(2, length)
-        found, wanted = (torch.autograd.grad(function(x), x)[0] for function in (compiled, loss))
-        assert error(array(found), array(wanted)) < 1e-6
-
-
-@pytest.mark.parametrize("dynamic", [False, True])
-def test_export(dynamic):
-    q, x = CQT(**TINY), signal(2, 500).detach()
-    shapes = [{0: torch.export.Dim.DYNAMIC, 1: torch.export.Dim.DYNAMIC}] if dynamic else None
-    torch.export.save(program := torch.export.export(q, (x,), dynamic_shapes=shapes), file := io.BytesIO())
-    assert ("ops.wavelat" in program.graph_module.code) == dynamic
-    x = signal(3, 901).detach() if dynamic else -x.flip(1)
-    assert error(array(torch.export.load(file).module()(x)), array(q(x))) < 1e-6
+    x = signal(99).requires_grad_()
+    CQT(**COARSE | {"fmin": 390})(x).sum().backward()
+    assert Wavelets(FilterBank(**COARSE | {"fmin": 380}))(x).abs().sum().requires_grad
 
 
 def test_wrong_tensors():
-    q, m, x = CQT(**TINY), Wavelets(FilterBank(**SMALL)), signal(100)
+    q, m, g, x = CQT(**TINY), Wavelets(FilterBank(**SMALL)), Wavelets(FilterBank(**OCTAVES)), signal(100)
     calls = {
         "must be a tensor": lambda: m(array(x)),
         "floating-point": lambda: q(x.long()),
         "real": lambda: m(x * 1j),
         "samples": lambda: q(x[0]),
         "one or more": lambda: m(x[:0]),
-        "device meta": lambda: q(x.to("meta")),
+        "device meta": lambda: q.apply_gain(x, q(x).to("meta")),
         "complex": lambda: m.synthesize(m(x).abs()),
         "49, frames": lambda: m.synthesize(m(x).T),
         "samples need": lambda: m.synthesize(m(x), 500),
         "whole number": lambda: m.synthesize(m(x), 99.5),
         "transpose": lambda: q.apply_gain(x, q(x).T),
+        "outside must be a finite": lambda: q.apply_gain(x, q(x), outside=np.nan),
         "magnitude has": lambda: q.chroma(x),
+        "add like=": lambda: q.values(x),
+        "spacing='geometric'": lambda: m.split(m(x)),
+        "coefficients have the shape": lambda: g.split(m(x)),
+        "parts, but": lambda: g.join(g.split(g(x))[1:]),
+        "part 1 has": lambda: g.join([part[: 1 if i == 1 else None] for i, part in enumerate(g.split(g(x)))]),
+        "each part must be a tensor": lambda: g.join(map(array, g.split(g(x)))),
         "FilterBank": lambda: Wavelets("cauchy:900"),
-        "wavelat.nn": lambda: m.bank.analyze(x),
+        "wavelat.nn": lambda: m.bank.analyze(x.clone().requires_grad_()),
     }
     for cause, call in calls.items():
         with pytest.raises(WavelatError, match=cause):
             call()
+
+
+def test_wrong_settings():
+    wrong = {
+        "give tuning in cents": {"tuning": "auto"},
+        "window needs like": {"window": "hamming"},
+        "unknown pad_mode": {"pad_mode": "edge"},
+        "unknown like": {"like": "essentia"},
+        "hop must be at most": {"like": "librosa", "hop": 10**9},
+    }
+    for cause, settings in wrong.items():
+        with pytest.raises(ParameterError, match=cause):
+            CQT(8000, **settings)
+
+
+def test_bins_that_no_bank_has_are_measured_but_take_no_gain():
+    settings, x = {"sr": 8000, "fmin": 3990, "like": "librosa"}, signal(500)
+    q = CQT(**settings)
+    assert error(array(q(x)), wavelat.cqt(array(x), **settings).magnitude) < 1e-6
+    with pytest.raises(ParameterError, match="no bank can apply a gain"):
+        q.apply_gain(x, q(x))
+
+
+def test_the_description_names_what_was_changed():
+    assert repr(CQT(8000, fmin=100)) == "CQT(sr=8000, bins_per_octave=12, fmin=100, bins=64, hop=128)"
+    assert repr(CQT(8000, like="librosa", gamma=7)).endswith("hop=128, like='librosa', gamma=7.0)")
 
 
 def test_docstring_examples():

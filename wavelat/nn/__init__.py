@@ -9,6 +9,7 @@ except ModuleNotFoundError as missing:
         "wavelat.nn needs PyTorch: pip install torch, or install wavelat with the extra [torch]", name="torch"
     ) from None
 
+import wavelat.nn.released  # noqa: F401
 from wavelat.nn.layers import CQT, Wavelets
 
 __all__ = ["CQT", "Wavelets"]

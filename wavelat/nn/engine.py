@@ -1,23 +1,26 @@
 """The engine's plans, run on tensors.
 
-Signals are (signals, samples). Coefficients are (channels, 2, signals, frames), with the real and the imaginary
-part apart: every step then moves whole rows. Nothing here is differentiable by itself; see `linear`.
+Signals are (signals, samples), and coefficients (signals, channels, frames, 2), with real and imaginary parts in turn.
+Nothing here is differentiable by itself; see `linear`.
 """
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from wavelat.base.arrays import Array
 from wavelat.engine.blocks import circle_for, frames_in_reach, laps, samples_in_reach
 from wavelat.engine.framing import overlaps
 from wavelat.engine.narrow import Circle, Narrow, own_mirrors
 from wavelat.engine.plan import Plan
+from wavelat.nn.constants import constant
 
 _KEPT_SIZES = 12
+_WHOLE_PERIOD = 4096  # frames. Longer periods are cut into blocks, whose windows serve all lengths
+_QUICK_PRIMES, _SLOW_FFT = (2, 3, 5, 7), 3  # an FFT whose size has other factors takes about so many times as long
 
 
 @dataclass(frozen=True)
@@ -44,20 +47,28 @@ class _Piece:
 
 
 @dataclass(frozen=True)
+class _Group:
+    """Rows that go through the FFT together. They are few, so their spectra stay in the processor's cache."""
+
+    rows: slice  # of the plan
+    windows: list[tuple[slice, int, slice, Tensor]]  # as a `Window` has them, with rows counted from the group's
+
+
+@dataclass(frozen=True)
 class _Spectral:
     """The FFT path's constants for blocks of one size."""
 
     bins: Tensor  # where the folds lie in the signal's spectrum
     direct: int  # how many of those come as they are, before the mirror images
-    windows: list[tuple[slice, int, slice, Tensor]]
+    groups: list[_Group]
 
 
 class TensorPlan:
-    """A plan whose constants lie on one device."""
+    """A plan whose constants lie on the device of `like`."""
 
-    def __init__(self, plan: Plan, device: torch.device) -> None:
-        self._plan, self._device = plan, device
-        self._order = self._tensor(plan.tiling.order + plan.narrow_count)
+    def __init__(self, plan: Plan, like: Tensor) -> None:
+        self._plan = plan
+        self._order = constant(plan.tiling.order + plan.narrow_count, like)
         self._bands = []
         for band in plan.tiling.bands:
             width = band.width(plan.hop)
@@ -66,81 +77,105 @@ class TensorPlan:
                     band.first + (tile.offset + ours.start) // width,
                     theirs,
                     tile.columns,
-                    self._tensor(tile.taps[ours].T),
+                    constant(tile.taps[ours].T, like),
                 )
                 for tile in band.tiles
                 for ours, theirs in laps(tile.offset, len(tile.taps), width)
             ]
-            self._bands.append((None if band.basis is None else self._tensor(band.basis), width, pieces))
+            self._bands.append((None if band.basis is None else constant(band.basis, like), width, pieces))
         self._spectral: dict[tuple[int, int], _Spectral] = {}
 
     def analyze(self, x: Tensor, place: Placement) -> Tensor:
-        plan, period = self._plan, place.period(self._plan.hop)
-        c = x.new_empty(plan.channels, 2, len(x), place.frames)
-        heard = self._heard(place)
+        pairs = x.new_empty(len(x), self._plan.channels, place.frames, 2)
+        c = torch.view_as_complex(pairs)
+        self._analyze_by_products(x, place, c)
+        for circle, work in self._circles(place).items():
+            self._analyze_by_fft(x, place, circle, work, c)
+        return pairs
+
+    def synthesize(self, pairs: Tensor, place: Placement) -> Tensor:
+        """The transpose of `analyze`."""
+        if pairs.storage_offset() % 2:  # a complex number cannot begin there
+            pairs = pairs.clone()
+        c = torch.view_as_complex(pairs.contiguous().view(-1, 2)).view(pairs.shape[:3])
+        y = pairs.new_zeros(len(c), place.length)
+        self._synthesize_by_products(c, place, y)
+        for circle, work in self._circles(place).items():
+            self._synthesize_by_fft(c, place, circle, work, y)
+        return y
+
+    def _analyze_by_products(self, x: Tensor, place: Placement, c: Tensor) -> None:
+        plan, heard = self._plan, self._heard(place)
         c[..., : heard.start] = c[..., heard.stop :] = 0
         # The signals lie end to end, so one product serves all. The frames that straddle two are left unused.
-        rows = _segment(x, *samples_in_reach(plan, place.time, heard), period).reshape(-1, plan.hop)
+        rows = _segment(x, *samples_in_reach(plan, place.time, heard), place.period(plan.hop)).view(-1, plan.hop)
         count = len(rows) - plan.tiling.rows + 1
         tiled = x.new_zeros(2 * len(self._order), len(rows))
         for basis, width, pieces in self._bands:
-            stream = rows if basis is None else (rows.reshape(-1, len(basis)) @ basis).view(-1, width)
+            stream = rows if basis is None else (rows.view(-1, len(basis)) @ basis).view(-1, width)
             for piece in pieces:
                 tiled[piece.columns, :count].addmm_(piece.taps, stream[piece.lag : piece.lag + count, piece.samples].T)
-        c[..., heard].index_copy_(
-            0, self._order, tiled.view(-1, 2, len(x), len(rows) // len(x))[..., : heard.stop - heard.start]
-        )
+        planes = tiled.view(len(self._order), 2, len(x), -1)[..., : heard.stop - heard.start]
+        c[..., heard].index_copy_(1, self._order, torch.complex(*planes.unbind(1)).transpose(0, 1))
 
-        for narrow, span, circle, constants in self._circles(place):
-            first = place.time + circle.origin * plan.hop
-            half = torch.fft.rfft(_segment(x, first, first + circle.hops * plan.hop, period), circle.size * plan.hop)
-            by_fold = half[:, constants.bins]
-            by_fold.imag[:, constants.direct :].neg_()
-            by_fold = by_fold.view(len(x), -1, circle.size)
-            spectra = half.new_zeros(narrow.count, len(x), circle.size)
-            for channels, fold, bins, window in constants.windows:
-                spectra[channels, :, bins].addcmul_(window, by_fold[:, fold, bins])
-            values = torch.view_as_real(torch.fft.ifft(spectra)).movedim(3, 1)
-            for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
-                c[narrow.rows, ..., span][..., ours] = values[..., theirs]
-        return c
-
-    def synthesize(self, c: Tensor, place: Placement) -> Tensor:
-        """The transpose of `analyze`."""
-        plan, period, signals = self._plan, place.period(self._plan.hop), c.shape[2]
-        y = c.new_zeros(signals, place.length)
-        heard = self._heard(place)
-        tiled = torch.nn.functional.pad(c[..., heard].index_select(0, self._order), (0, plan.tiling.rows - 1))
-        tiled = tiled.reshape(2 * len(self._order), -1)
-        rows = c.new_zeros(tiled.shape[1], plan.hop)
+    def _synthesize_by_products(self, c: Tensor, place: Placement, y: Tensor) -> None:
+        plan, heard = self._plan, self._heard(place)
+        frames = heard.stop - heard.start
+        tiled = y.new_zeros(len(self._order), 2, len(y), frames + plan.tiling.rows - 1)
+        tiled[..., :frames] = torch.view_as_real(c[..., heard].index_select(1, self._order)).permute(1, 3, 0, 2)
+        tiled = tiled.view(2 * len(self._order), -1)
+        rows = y.new_zeros(tiled.shape[1], plan.hop)
         count = len(rows) - plan.tiling.rows + 1
         for basis, width, pieces in self._bands:
-            stream = rows if basis is None else c.new_zeros(len(rows), width)
+            stream = rows if basis is None else y.new_zeros(len(rows), width)
             for piece in pieces:
                 stream[piece.lag : piece.lag + count, piece.samples].addmm_(tiled[piece.columns, :count].T, piece.taps)
             if basis is not None:
                 rows.view(-1, len(basis)).addmm_(stream.view(-1, basis.shape[1]), basis.T)
-        _add(y, rows.view(signals, -1), samples_in_reach(plan, place.time, heard)[0], period)
+        _add(y, rows.view(len(y), -1), samples_in_reach(plan, place.time, heard)[0], place.period(plan.hop))
 
-        for narrow, span, circle, constants in self._circles(place):
-            values = c.new_zeros(narrow.count, signals, circle.size, 2)
-            for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
-                values[:, :, theirs] += c[narrow.rows, ..., span][..., ours].movedim(1, 3)
-            # Conjugate spectra, as in `Narrow`. Never by the lazy `conj`, which compiled code can lose in an operator.
-            values[..., 1].neg_()
-            spectra = torch.fft.ifft(torch.view_as_complex(values))
-            by_fold = spectra.new_zeros(signals, len(narrow.folds), circle.size)
-            for channels, fold, bins, window in constants.windows:
-                by_fold[:, fold, bins] += (window * spectra[channels, :, bins]).sum(dim=0)
-            spectrum, split = by_fold.view(signals, -1) * (circle.size * plan.hop / 2), constants.direct
-            half = spectra.new_zeros(signals, circle.size * plan.hop // 2 + 1)
-            half[:, constants.bins[:split]] = spectrum[:, :split].conj_physical()
-            half[:, constants.bins[split:]] += spectrum[:, split:]
-            for index in own_mirrors(circle.size * plan.hop):
-                half[:, index] = 2 * half[:, index].real  # not every device's inverse FFT ignores the imaginary part
-            samples = torch.fft.irfft(half, circle.size * plan.hop)[:, : circle.hops * plan.hop]
-            _add(y, samples, place.time + circle.origin * plan.hop, period)
-        return y
+    def _analyze_by_fft(
+        self, x: Tensor, place: Placement, circle: Circle, work: list[tuple[Narrow, slice]], c: Tensor
+    ) -> None:
+        hop = self._plan.hop
+        first = place.time + circle.origin * hop
+        half = torch.fft.rfft(_segment(x, first, first + circle.hops * hop, place.period(hop)), circle.size * hop)
+        for narrow, span in work:
+            constants = self._spectral_for(narrow, circle.size, x)
+            by_fold = half.index_select(1, constants.bins)
+            by_fold.imag[:, constants.direct :].neg_()
+            by_fold = by_fold.view(len(x), -1, 1, circle.size)
+            for group in constants.groups:
+                spectra = half.new_zeros(len(x), group.rows.stop - group.rows.start, circle.size)
+                for rows, fold, bins, window in group.windows:
+                    spectra[:, rows, bins].addcmul_(window, by_fold[:, fold, :, bins])
+                values = torch.fft.ifft(spectra, norm="forward")
+                for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
+                    c[:, group.rows, span][..., ours] = values[..., theirs]
+
+    def _synthesize_by_fft(
+        self, c: Tensor, place: Placement, circle: Circle, work: list[tuple[Narrow, slice]], y: Tensor
+    ) -> None:
+        hop = self._plan.hop
+        half = c.new_zeros(len(c), circle.size * hop // 2 + 1)
+        for narrow, span in work:
+            constants = self._spectral_for(narrow, circle.size, y)
+            by_fold = c.new_zeros(len(c), len(narrow.folds), circle.size)
+            for group in constants.groups:
+                values = c.new_zeros(len(c), group.rows.stop - group.rows.start, circle.size)
+                for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
+                    values[..., theirs].add_(c[:, group.rows, span][..., ours])
+                # Conjugate spectra, as in `Narrow`. Never by the lazy `conj`, which compiled code can lose.
+                spectra = torch.fft.ifft(values.conj_physical_(), norm="forward")
+                for rows, fold, bins, window in group.windows:
+                    by_fold[:, fold, bins].add_((window * spectra[:, rows, bins]).sum(dim=1))
+            spectrum = by_fold.view(len(c), -1).mul_(0.5)
+            spectrum.imag[:, : constants.direct].neg_()
+            half.index_add_(1, constants.bins, spectrum)
+        for index in own_mirrors(circle.size * hop):
+            half[:, index] = 2 * half[:, index].real  # not every device's inverse FFT ignores the imaginary part
+        samples = torch.fft.irfft(half, circle.size * hop, norm="forward")[:, : circle.hops * hop]
+        _add(y, samples, place.time + circle.origin * hop, place.period(hop))
 
     def _heard(self, place: Placement) -> slice:
         if place.periodic:
@@ -148,24 +183,44 @@ class TensorPlan:
         frames = frames_in_reach(self._plan, place.time, place.frames, place.length)
         return slice(frames.start, frames.stop)
 
-    def _circles(self, place: Placement) -> Iterator[tuple[Narrow, slice, Circle, _Spectral]]:
+    def _circles(self, place: Placement) -> dict[Circle, list[tuple[Narrow, slice]]]:
+        """The blocks of the FFT path, each with the rows and the frames that it gives."""
+        circles: dict[Circle, list[tuple[Narrow, slice]]] = {}
         for narrow in self._plan.narrow:
-            for span in narrow.spans(place.frames):
-                circle = circle_for(narrow, span, place.time, place.length, place.period(narrow.hop))
-                yield narrow, span, circle, self._spectral_for(narrow, circle.size)
+            for span, circle in _blocks(narrow, place):
+                circles.setdefault(circle, []).append((narrow, span))
+        return circles
 
-    def _spectral_for(self, narrow: Narrow, size: int) -> _Spectral:
+    def _spectral_for(self, narrow: Narrow, size: int, like: Tensor) -> _Spectral:
         if (constants := self._spectral.get((narrow.row, size))) is None:
-            windows = [
-                (item.rows, item.fold, item.bins, self._tensor(item.values[:, None])) for item in narrow.windows(size)
-            ]
+            groups, windows = [], narrow.windows(size)
+            for first, stop in pairwise(accumulate((len(group.taps) for group in narrow.groups), initial=0)):
+                own = [
+                    (_moved(item.rows, -first), item.fold, item.bins, constant(item.values / size, like))
+                    for item in windows
+                    if first <= item.rows.start < stop
+                ]
+                groups.append(_Group(_moved(slice(first, stop), narrow.row), own))
             direct, mirrored = narrow.bins(size, narrow.hop)
-            constants = _Spectral(self._tensor(np.concatenate([direct, mirrored])), len(direct), windows)
+            constants = _Spectral(constant(np.concatenate([direct, mirrored]), like), len(direct), groups)
             self._spectral = dict([*self._spectral.items()][1 - _KEPT_SIZES :]) | {(narrow.row, size): constants}
         return constants
 
-    def _tensor(self, array: Array) -> Tensor:
-        return torch.from_numpy(array.copy()).to(self._device)
+
+def _blocks(narrow: Narrow, place: Placement) -> list[tuple[slice, Circle]]:
+    """A short period can be its own block, without any overlap. That is quicker, unless its size suits no FFT."""
+    spans = narrow.spans(place.frames)
+    if not place.periodic or place.frames > _WHOLE_PERIOD:
+        return [(span, circle_for(narrow, span, place.time, place.length, place.period(narrow.hop))) for span in spans]
+    whole = slice(0, place.frames)
+    overlapping = narrow.circle(whole, None)
+    quick = pow(math.prod(_QUICK_PRIMES), place.frames.bit_length(), place.frames) == 0
+    own_block = quick or _SLOW_FFT * place.frames < overlapping.size
+    return [(whole, Circle(0, place.frames, place.frames) if own_block else overlapping)]
+
+
+def _moved(rows: slice, by: int) -> slice:
+    return slice(rows.start + by, rows.stop + by)
 
 
 def _segment(x: Tensor, start: int, stop: int, period: int | None) -> Tensor:
@@ -177,4 +232,4 @@ def _segment(x: Tensor, start: int, stop: int, period: int | None) -> Tensor:
 
 def _add(y: Tensor, samples: Tensor, start: int, period: int | None) -> None:
     for ours, theirs in overlaps(start, samples.shape[1], y.shape[1], period):
-        y[:, theirs] += samples[:, ours]
+        y[:, theirs].add_(samples[:, ours])

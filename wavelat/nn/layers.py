@@ -1,61 +1,56 @@
 """The public layers."""
 
-import math
-from collections.abc import Callable
-from typing import Self
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from wavelat.base import checks
-from wavelat.base.arrays import Array, warn_if_transposed
+from wavelat.base.arrays import Array
 from wavelat.engine.framing import Framing
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.filterbank import FilterBank
-from wavelat.nn.constants import WithConstants, floats
-from wavelat.nn.engine import Placement
-from wavelat.nn.linear import Plans, Step
+from wavelat.nn.base import (
+    Layer,
+    ViewLayer,
+    as_real,
+    as_signals,
+    can_check_sizes,
+    one_leading_axis,
+    power_of,
+    require_tensor,
+    root,
+    with_leading_axes,
+)
+from wavelat.nn.boundary import positions
+from wavelat.nn.filtering import Filtering
+from wavelat.nn.mixing import Mixing
+from wavelat.transform.grid import check_part_shapes, require_parts
 from wavelat.transform.spacing import MUSICAL_FMIN
-from wavelat.views.gain import between_bins, between_frames, check_gain_shape
-from wavelat.views.pooled import pooled
+from wavelat.views.gain import between_bins, between_frames, check_gain_shape, checked_outside
+from wavelat.views.measure import Measure
+from wavelat.views.pooled import Pooled, pooled
+from wavelat.views.settings import AUTO, NEEDS_LIKE, ViewSettings, bank_keys
 
 
-class _BankLayer(WithConstants):
-    """Here coefficients are (rows, 2, signals, frames), as in `nn.engine`."""
+class _BankLayer(Layer):
+    """Here coefficients are (signals, rows, frames, 2), as in `nn.engine`."""
 
-    def __init__(self, bank: FilterBank, **constants: Array) -> None:
-        super().__init__(**constants)
-        self.bank = bank
-        self._plans, self._rows = Plans(bank.settings()), bank.M + 1
+    def _make_bank_maps(self, bank: FilterBank) -> None:
+        self._analysis, self._duals = Filtering.of_bank(bank), Filtering.of_duals(bank)
         self._framing = Framing(bank.hop, bank.grid.pad, bank.grid.periodic)
 
-    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
-        self._plans.forget()
-        return super()._apply(fn, recurse)
+    def _analyze(self, signals: Tensor) -> Tensor:
+        return self._analysis(signals, *self._whole(signals.size(-1)))
 
-    def _real(self, name: str, values: Tensor) -> Tensor:
-        """`values` in single or double precision."""
-        self._require_here(name, values)
-        if not values.is_floating_point():
-            raise WavelatError(f"{name} must have a real floating-point dtype, not {values.dtype}: use .float()")
-        return values if values.dtype == torch.float64 else values.float()
+    def _synthesize(self, c: Tensor, length: int) -> Tensor:
+        return self._duals(c, *self._whole(length), transposed=True)
 
-    def _signals(self, x: Tensor) -> Tensor:
-        x = self._real("the signal", x)
-        if not x.ndim or not x.shape[-1]:
-            raise WavelatError(
-                f"the signal has the shape {tuple(x.shape)}, but (..., samples) is needed, with one or more"
-            )
-        if not torch.compiler.is_compiling():
-            warn_if_transposed(tuple(x.shape))
-        return x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
-
-    def _whole(self, length: int, *, inverse: bool) -> Step:
-        """The analysis of all rows and frames, or its inverse."""
-        framing = self._framing
-        place = Placement(-framing.pad * framing.hop, framing.frames(length), length, framing.periodic)
-        return Step(self._plans, inverse, inverse, 0, self._rows, place)
+    def _whole(self, length: int) -> tuple[int, int, int]:
+        return -self._framing.pad * self._framing.hop, self._framing.frames(length), length
 
 
 class Wavelets(_BankLayer):
@@ -74,17 +69,20 @@ class Wavelets(_BankLayer):
     def __init__(self, bank: FilterBank) -> None:
         if not isinstance(bank, FilterBank):
             raise ParameterError(f"bank must be a FilterBank, not {type(bank).__name__}")
-        super().__init__(bank)
+        super().__init__()
+        self.bank = bank
+        self._make_maps()
+
+    def _make_maps(self) -> None:
+        self._make_bank_maps(self.bank)
+        self._rows, self._parts = self.bank.M + 1, self.bank.grid.rows.parts
 
     def extra_repr(self) -> str:
         return repr(self.bank)
 
     def forward(self, x: Tensor) -> Tensor:
         """The signal `x`, (..., samples), to coefficients, (..., M+1, frames): complex128 or else complex64."""
-        signals = self._signals(x)
-        c = self._whole(x.shape[-1], inverse=False)(signals)
-        pairs = torch.stack(c.transpose(0, 2).unbind(1), dim=3)
-        return torch.view_as_complex(pairs).view(*x.shape[:-1], self._rows, c.shape[3])
+        return torch.view_as_complex(with_leading_axes(self._analyze(as_signals(x)), x.shape[:-1]))
 
     def synthesize(self, c: Tensor, length: int | None = None) -> Tensor:
         """Turn coefficients into a signal. The first call computes the dual filters, or loads them from the cache.
@@ -96,22 +94,42 @@ class Wavelets(_BankLayer):
         Returns:
             (..., length): the signal that `c` came from, or for edited `c` the one that fits them best.
         """
-        self._require_here("c", c)
+        require_tensor("c", c)
         if not c.is_complex():
             raise WavelatError(f"the coefficients must have a complex dtype, not {c.dtype}: magnitudes need a phase")
-        if c.ndim < 2 or c.shape[-2] != self._rows:
-            raise WavelatError(
-                f"the coefficients have the shape {tuple(c.shape)}, but (..., {self._rows}, frames) is needed"
-            )
-        if length is not None and not (isinstance(length, int | torch.SymInt) and length > 0):
-            length = checks.integer("length", length, 1)
-        length = self._framing.checked_length(c.shape[-1], length)
-        pairs = self._real("c", torch.view_as_real(c.resolve_conj()))
-        planes = pairs.reshape(math.prod(c.shape[:-2]), *pairs.shape[-3:]).permute(1, 3, 0, 2)
-        return self._whole(length, inverse=True)(planes).reshape(*c.shape[:-2], length)
+        _require_rows("the coefficients have", c, self._rows)
+        if can_check_sizes():
+            if length is not None and not (isinstance(length, int | torch.SymInt) and length > 0):
+                length = checks.integer("length", length, 1)
+            length = self._framing.checked_length(c.shape[-1], length)
+        elif length is None:
+            length = (c.size(-1) - 2 * self._framing.pad) * self._framing.hop
+        pairs = as_real("c", torch.view_as_real(c.resolve_conj()))
+        return with_leading_axes(self._synthesize(one_leading_axis(pairs, 3), length), c.shape[:-2])
+
+    def split(self, c: Tensor) -> list[Tensor]:
+        """Rearrange the coefficients `c` of a geometric bank, (..., M+1, frames), so that each bin has one row.
+
+        Returns:
+            Tensors of (..., bins, p·frames), as `bank.split` gives them. `bank.bands` has their axes.
+        """
+        require_tensor("c", c)
+        _require_rows("the coefficients have", c, self._rows)
+        # One split has one gradient, where each slice would make its own of the full size.
+        runs = c.split([part.centres * part.per_hop for part in require_parts(self._parts)], dim=-2)
+        return [part.run_in_time(run).clone() for part, run in zip(self._parts, runs, strict=True)]
+
+    def join(self, parts: Iterable[Tensor]) -> Tensor:
+        """The inverse of `split`: from its `parts` to coefficients, (..., M+1, frames)."""
+        parts = list(parts)
+        for values in parts:
+            require_tensor("each part", values)
+        if can_check_sizes():
+            check_part_shapes(self._parts, [tuple(values.shape) for values in parts])
+        return torch.cat([part.in_rows(values) for part, values in zip(self._parts, parts, strict=True)], dim=-2)
 
 
-class CQT(_BankLayer):
+class CQT(ViewLayer, _BankLayer):
     """The view of `wavelat.cqt` as a layer without parameters: `q(x)` is its `magnitude`.
 
     Args:
@@ -119,27 +137,23 @@ class CQT(_BankLayer):
         bins_per_octave: 12 for semitones.
         fmin: The lowest bin, in hertz or as a note such as "A0".
         bins: How many there are. By default, all up to half the sample rate.
-        hop: Samples from frame to frame. By default the power of two nearest to 11.6 ms.
+        hop: Samples from frame to frame, or a time such as "10ms". By default the power of two nearest to 11.6 ms.
+        like: "librosa" or "nnaudio" for that library's numbers, and for complex `values`. It changes no other default.
+        gamma: Hertz by which every filter is widened, which shortens the low ones; or "erb".
+        tuning: Cents by which the bins lie above those of A440.
+        filter_scale: Multiplies the length of every filter.
+        window: The filters' shape, as `scipy.signal.get_window` names it. It needs `like`.
+        pad_mode: What lies beyond the signal's ends: "constant" for silence, or "reflect".
 
     Attributes:
-        bank: The musical `FilterBank` whose rows are pooled.
         frequencies: Hertz, one per bin, as a NumPy array.
 
     Example:
         >>> CQT(22050, bins=84)(torch.randn(8, 22050)).shape
         torch.Size([8, 84, 87])
+        >>> CQT(22050, bins=84, hop=512, like="librosa").values(torch.randn(22050)).dtype
+        torch.complex64
     """
-
-    _pool_from: Tensor
-    _pool_to: Tensor
-    _pool_weights: Tensor
-    _chroma_from: Tensor
-    _chroma_to: Tensor
-    _chroma_weights: Tensor
-    _below: Tensor
-    _above: Tensor
-    _towards_above: Tensor
-    _frame_weights: Tensor
 
     def __init__(
         self,
@@ -147,102 +161,135 @@ class CQT(_BankLayer):
         bins_per_octave: int = 12,
         fmin: float | str = MUSICAL_FMIN,
         bins: int | None = None,
-        hop: int | None = None,
+        hop: int | str | None = None,
+        *,
+        like: str | None = None,
+        gamma: float | str = 0,
+        tuning: float = 0,
+        filter_scale: float = 1,
+        window: str | tuple[Any, ...] | float = "hann",
+        pad_mode: str = "constant",
     ) -> None:
-        sr = checks.sample_rate(sr)
-        bank = FilterBank(bins_per_octave=checks.integer("bins_per_octave", bins_per_octave), fmin=fmin, hop=hop, sr=sr)
-        measure = pooled(bank, sr, bins)
-        grid, used, spread = measure.bins, measure.used_rows, 2 * measure.margin + 1
-        pooling = np.zeros((spread, grid.count, bank.M + 1))
-        for part in measure.poolings:
-            pooling[measure.margin + part.shift, part.bins, part.rows] = part.weights.T
-        below, towards_above = between_bins(bank.grid, grid.frequencies / sr, 1 / grid.per_octave)
-        margin, frame_weights = between_frames(bank.grid)
-        super().__init__(
-            bank,
-            **_entries("pool", pooling.reshape(-1, bank.M + 1)[:, used.start : used.stop]),
-            **_entries("chroma", grid.chroma_weights()),
-            below=np.maximum(below - 1, 0),
-            above=np.minimum(below, grid.count - 1),
-            towards_above=towards_above,
-            frame_weights=frame_weights,
-        )
-        self.frequencies = grid.frequencies
-        self._bins, self._used_rows, self._margin = grid.count, (used.start, used.stop), margin
-        self._pool_margin = measure.margin
+        keys = bank_keys(bins_per_octave, fmin, hop, gamma)
+        settings = ViewSettings(keys, bins, like, tuning, filter_scale, window, pad_mode)
+        if settings.tuning == AUTO:
+            raise ParameterError("a layer's bins are fixed before it hears a sound: give tuning in cents")
+        super().__init__(settings.measure(checks.sample_rate(sr)))
+        self._make_maps()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_measure" not in state:  # pickled by release 0.1.0. The model round it was trained on that one's numbers
+            bank = state.pop("bank")
+            state["_measure"] = replace(pooled(bank, bank.settings()["sr"], state["_bins"]), on_time=False)
+        super().__setstate__(state)
+
+    def _make_maps(self) -> None:
+        super()._make_maps()
+        measure = self._measure
+        self._pooling = Mixing.of(_pooling(measure)) if isinstance(measure, Pooled) else None
+        self._chroma = Mixing.of(measure.bins.chroma_weights()[None])
+        self._no_bank = ""
+        try:
+            bank = measure.bank
+        except ParameterError as refusal:  # with `like`, some bins can be measured that no bank has
+            self._no_bank = f"no bank can apply a gain to these bins, as {refusal}"
+            return
+        self._make_bank_maps(bank)
+        self._delay, weights = _spreading(measure)
+        self._spreading = Mixing.of(weights)
+
+    @property
+    def bank(self) -> FilterBank:
+        """The `FilterBank` through which gains return to sound. Without `like`, its rows are the ones pooled."""
+        return self._measure.bank
 
     def extra_repr(self) -> str:
-        settings = self.bank.settings() | {"bins": self._bins}
-        return ", ".join(f"{key}={settings[key]:g}" for key in ("sr", "bins_per_octave", "fmin", "bins", "hop"))
+        settings = self._measure.settings() | {"bins": self._bins}
+        shown = [f"{key}={settings[key]:g}" for key in ("sr", "bins_per_octave", "fmin", "bins", "hop")]
+        usual = {"like": None, "gamma": 0, "tuning": 0, "filter_scale": 1, "window": "hann", "pad_mode": "constant"}
+        shown += [f"{key}={settings[key]!r}" for key, value in usual.items() if settings.get(key, value) != value]
+        return ", ".join(shown)
 
     def forward(self, x: Tensor) -> Tensor:
         """The signal `x`, (..., samples), to magnitudes, (..., bins, 1 + samples // hop): float64 or else float32."""
-        signals = self._signals(x)
-        frames, margin = self._frames(x.shape[-1]), self._pool_margin
-        place = Placement(-margin * self._framing.hop, frames + 2 * margin, x.shape[-1], False)
-        c = Step(self._plans, False, False, *self._used_rows, place)(signals)
-        size = (2 * margin + 1) * self._bins
-        parts = _sparse_product(self._pool_from, self._pool_to, self._pool_weights, size, c.square().sum(dim=1))
-        power = sum(part[..., 2 * margin - i :][..., :frames] for i, part in enumerate(parts.split(self._bins)))
-        assert isinstance(power, Tensor)
-        # The root has no derivative at 0. Far below rounding noise, the magnitude and its derivatives count as 0.
-        audible = power > math.sqrt(torch.finfo(power.dtype).tiny)
-        magnitude = torch.where(audible, power, 1).sqrt() * audible
-        return magnitude.transpose(0, 1).contiguous().view(*x.shape[:-1], self._bins, frames)
+        power = power_of(self._coefficients(as_signals(x)))
+        return with_leading_axes(root(power if self._pooling is None else self._pooling(power)), x.shape[:-1])
+
+    def values(self, x: Tensor) -> Tensor:
+        """The signal `x` to the complex matrix whose magnitudes the layer gives. It needs `like`."""
+        if self._pooling is not None:
+            raise ParameterError(f"our own view pools power, so it has no complex values: {NEEDS_LIKE}")
+        return torch.view_as_complex(with_leading_axes(self._coefficients(as_signals(x)), x.shape[:-1]))
 
     def chroma(self, magnitude: Tensor) -> Tensor:
         """This layer's `magnitude`, (..., bins, frames), summed by pitch class from C: (..., 12, frames)."""
-        values = self._real("the magnitude", magnitude)
-        if values.ndim < 2 or values.shape[-2] != self._bins:
-            raise WavelatError(
-                f"the magnitude has the shape {tuple(values.shape)}, but (..., {self._bins}, frames) is needed"
-            )
-        summed = _sparse_product(self._chroma_from, self._chroma_to, self._chroma_weights, 12, values.movedim(-2, 0))
-        return summed.movedim(0, -2)
+        values = as_real("the magnitude", magnitude)
+        _require_rows("the magnitude has", values, self._bins)
+        return with_leading_axes(self._chroma(one_leading_axis(values, 2)), values.shape[:-2])
 
-    def apply_gain(self, x: Tensor, gain: Tensor) -> Tensor:
+    def apply_gain(self, x: Tensor, gain: Tensor, *, outside: float | None = None) -> Tensor:
         """Make the bins louder or softer, and return to sound, like `wavelat.cqt(x, sr).apply(gain)`.
 
         Args:
             x: The signal, (..., samples).
             gain: Linear factors in the shape of this layer's result for `x`, or in one that broadcasts to it.
+            outside: The factor for all sound below the lowest bin and above the highest. By default, those bins' own.
 
         Returns:
             The edited signal, (..., samples). It is differentiable in `x` and in `gain`.
         """
-        signals, length = self._signals(x), x.shape[-1]
-        self._require_here("the gain", gain)
+        if self._no_bank:
+            raise ParameterError(self._no_bank)
+        signals, length = as_signals(x), x.size(-1)
+        require_tensor("the gain", gain)
         if gain.is_complex():
             raise WavelatError(f"the gain must have a real dtype, not {gain.dtype}")
+        if gain.device != x.device:
+            raise WavelatError(f"the gain is on the device {gain.device}, but the signal on {x.device}: use .to()")
         shape = (*x.shape[:-1], self._bins, self._frames(length))
-        check_gain_shape(tuple(gain.shape), shape)
-        by_bin = gain.to(signals.dtype).expand(shape).reshape(signals.shape[0], *shape[-2:]).transpose(0, 1)
-        c = self._whole(length, inverse=False)(signals)
-        return self._whole(length, inverse=True)(c * self._spread(by_bin, c.shape[-1])[:, None]).reshape(x.shape)
+        if can_check_sizes():
+            check_gain_shape(tuple(gain.shape), shape)
+        by_bin = one_leading_axis(gain.to(signals.dtype).expand(shape), 2)
+        factors = self._spreading(_with_outside(self._on_bank_frames(by_bin, length), outside))
+        edited = self._analyze(signals) * torch.stack([factors, factors], dim=3)  # quicker than broadcasting
+        return with_leading_axes(self._synthesize(edited, length), x.shape[:-1])
 
-    def _frames(self, length: int) -> int:
-        return 1 + length // self._framing.hop
-
-    def _spread(self, gain: Tensor, count: int) -> Tensor:
-        """As in `with_gain`: (bins, signals, frames) to (rows, signals, count), the frames with their boundary."""
-        first = -self._framing.pad - self._margin
-        wanted = torch.arange(first, first + count + 2 * self._margin, device=gain.device).clamp(0, gain.shape[-1] - 1)
-        gain = gain.index_select(2, wanted)
-        towards_above = floats(self._towards_above, gain)[:, None, None]
-        by_row = torch.lerp(gain.index_select(0, self._below), gain.index_select(0, self._above), towards_above)
-        weights = floats(self._frame_weights, gain)[..., None, None]
-        result = by_row[..., :count] * weights[0]
-        for shift in range(1, 2 * self._margin + 1):
-            result = result.addcmul(by_row[..., shift : shift + count], weights[shift])
-        return result
+    def _on_bank_frames(self, gain: Tensor, length: int) -> Tensor:
+        """The `gain` at the bank's frames, and as far beyond as its rows are delayed. The first and last frame hold."""
+        framing, last = self._framing, gain.size(-1) - 1
+        frames = positions(-framing.pad - self._delay, framing.frames(length) + 2 * self._delay, gain)
+        if framing.hop == self._hop:
+            return gain.index_select(2, frames.clamp(0, last))
+        samples = frames * framing.hop
+        before, after = (gain.index_select(2, (samples // self._hop + step).clamp(0, last)) for step in (0, 1))
+        return before + (after - before) * ((samples % self._hop).to(gain.dtype) / self._hop)
 
 
-def _entries(name: str, matrix: Array) -> dict[str, Array]:
-    targets, sources = np.nonzero(matrix)
-    return {f"{name}_from": sources, f"{name}_to": targets, f"{name}_weights": matrix[targets, sources]}
+def _require_rows(subject: str, values: Tensor, rows: int) -> None:
+    if values.ndim < 2 or (can_check_sizes() and values.shape[-2] != rows):
+        raise WavelatError(f"{subject} the shape {tuple(values.shape)}, but (..., {rows}, frames) is needed")
 
 
-def _sparse_product(sources: Tensor, targets: Tensor, weights: Tensor, size: int, values: Tensor) -> Tensor:
-    """A matrix of `size` rows, given by its `_entries`, times `values`. Unlike a product, autocast leaves it alone."""
-    terms = values.index_select(0, sources) * floats(weights, values).view(-1, *[1] * (values.ndim - 1))
-    return values.new_zeros(size, *values.shape[1:]).index_add(0, targets, terms)
+def _with_outside(gain: Tensor, outside: float | None) -> Tensor:
+    """One more bin at each end, for the sound beyond."""
+    below, above = gain[:, :1], gain[:, -1:]
+    if (outside := checked_outside(outside)) is not None:
+        below = above = torch.zeros_like(below) + outside
+    return torch.cat([below, gain, above], dim=1)
+
+
+def _pooling(measure: Pooled) -> Array:
+    """The weights that give each bin its power."""
+    weights = np.zeros((2 * measure.margin + 1, measure.bins.count, measure.used_rows.stop))
+    for part in measure.poolings:
+        weights[measure.margin - part.shift, part.bins, part.rows] = part.weights.T
+    return weights[..., measure.used_rows.start :]
+
+
+def _spreading(measure: Measure) -> tuple[int, Array]:
+    """The most frames by which the bank's rows are delayed, and the weights that give each row its gain."""
+    grid, bins = measure.bank.grid, measure.bins
+    below, share = between_bins(grid, bins.frequencies / bins.sr, 1 / bins.per_octave)
+    by_bin = np.maximum(1 - np.abs((below + share)[:, None] - np.arange(bins.count + 2)), 0)
+    delay, by_frame = between_frames(grid)
+    return delay, by_frame[..., None] * by_bin

@@ -1,160 +1,142 @@
-"""A bank's plans as differentiable functions.
+"""Linear maps as differentiable functions. Every constant of the layers belongs to one.
 
-A plan is linear, so its derivative is the same plan transposed, and that one's is the plan again. So derivatives
-of any order need nothing to be kept for them.
+The derivative of a linear map is its transpose, and that one's is the map again. So derivatives of any order need
+nothing to be kept for them.
+
+A map runs in one of two ways. Exporters get its `portable` form, in standard operators. All else gets the one opaque
+operator `wavelat::linear`, which finds the map by its name. Only real tensors reach the inside of that, so the
+constants made there can be kept, and no tool that traces, averages or replaces tensors ever sees them.
 """
 
-import json
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
 from weakref import WeakValueDictionary
 
 import torch
 from torch import Tensor
 
 from wavelat.base.forks import Lock
-from wavelat.frames.kernels import Kernels
-from wavelat.nn.engine import Placement, TensorPlan
+from wavelat.errors import WavelatError
+from wavelat.nn.precision import full_products, without_autocast
 
-_by_name: "WeakValueDictionary[str, Plans]" = WeakValueDictionary()
-_precision_lock = Lock()
+Constants = TypeVar("Constants")
+Map = TypeVar("Map", bound="LinearMap[Any]")
+Sizes = Sequence[int]
+
+Plans = dict  # Layers that release 0.1.0 pickled call this name with their bank's settings, which they hold twice
+
+_by_name: "WeakValueDictionary[str, Any]" = WeakValueDictionary()
+_traced: dict[str, "LinearMap[Any]"] = {}  # a traced program may outlive its layer
+_lock = Lock()
 
 
-class Plans:
-    """The plans of one bank as tensors, made for each device and precision when first needed."""
+class LinearMap(ABC, Generic[Constants]):
+    """It takes real tensors in single or double precision, whose first axis counts the signals. Made by `shared`."""
 
-    def __init__(self, settings: dict[str, Any]) -> None:
-        self._settings = settings
-        self._kernels = Kernels.of(settings)
-        self._made: dict[tuple[object, ...], TensorPlan] = {}
-        self.name = json.dumps(settings, default=lambda function: f"custom at {id(self)}")
-        _by_name.setdefault(self.name, self)
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._kept: dict[tuple[torch.dtype, torch.device], Constants] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Plans, (self._settings,)
+    def __call__(self, values: Tensor, *sizes: int, transposed: bool = False) -> Tensor:
+        if torch.compiler.is_dynamo_compiling():
+            import wavelat.nn.dynamo  # noqa: F401
+        return apply_map(values, self.name, transposed, *sizes)
 
     def forget(self) -> None:
         """Free the memory on the devices."""
-        self._made.clear()
+        self._kept.clear()
 
-    def get(self, dual: bool, rows: range, like: Tensor) -> TensorPlan:
-        key = (dual, rows, like.dtype, like.device)
-        # While a model is exported, tensors only pretend, and those must not be kept.
-        made = {} if torch.compiler.is_exporting() else self._made
-        if key not in made:
-            precision = "single" if like.dtype == torch.float32 else "double"
-            kernels = self._kernels
-            plan = kernels.synthesis(precision, None) if dual else kernels.analysis(precision, None, rows=rows)
-            made[key] = TensorPlan(plan, like.device)
-        return made[key]
+    def kept(self, like: Tensor) -> Constants:
+        if (found := self._kept.get((like.dtype, like.device))) is None:
+            found = self._kept[like.dtype, like.device] = self.constants(like)
+        return found
 
+    @abstractmethod
+    def constants(self, like: Tensor) -> Constants:
+        """New ones for `run`, on the device and in the precision of `like`."""
 
-@dataclass(frozen=True)
-class Step:
-    """One use of a plan."""
+    @abstractmethod
+    def shape(self, values: Tensor, transposed: bool, sizes: Sizes) -> tuple[int, ...]:
+        """That of the result."""
 
-    plans: Plans
-    dual: bool
-    transposed: bool  # from coefficients to signals
-    first_row: int
-    stop_row: int
-    place: Placement
+    @abstractmethod
+    def run(self, values: Tensor, transposed: bool, sizes: Sizes) -> Tensor:
+        """The result, as a contiguous tensor that is no view. It need not be differentiable."""
 
-    def __call__(self, values: Tensor) -> Tensor:
-        if torch.compiler.is_dynamo_compiling() or not all(isinstance(size, int) for size in values.shape):
-            place = self.place
-            sizes = [self.first_row, self.stop_row, place.time, place.frames, place.length]
-            return _operator(values, self.plans.name, self.dual, self.transposed, place.periodic, sizes)
-        return _Linear.apply(values, self)
-
-    def run(self, values: Tensor) -> Tensor:
-        if not values.numel():
-            return values.new_empty(_result_shape(values, self.transposed, self.stop_row - self.first_row, self.place))
-        plan = self.plans.get(self.dual, range(self.first_row, self.stop_row), values)
-        with _full_precision(values.device):
-            return (plan.synthesize if self.transposed else plan.analyze)(values, self.place)
+    @abstractmethod
+    def portable(self, values: Tensor, transposed: bool, sizes: Sizes) -> Tensor:
+        """The same by steps that do not depend on the sizes, which may be symbols. It keeps no tensor."""
 
 
-def _result_shape(values: Tensor, transposed: bool, rows: int, place: Placement) -> tuple[int, ...]:
-    return (values.shape[2], place.length) if transposed else (rows, 2, values.shape[0], place.frames)
+def shared(name: str, make: Callable[[str], Map]) -> Map:
+    """The map of this `name`, which must say all that it computes. Equal layers share constants and compiled code."""
+    with _lock():
+        if (found := _by_name.get(name)) is None:
+            found = _by_name[name] = make(name)
+        return found
 
 
-@contextmanager
-def _full_precision(device: torch.device) -> Iterator[None]:
-    """Autocast, TF32 and bfloat16 products would cost four digits of the round trip."""
-    with ExitStack() as stack:
-        if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
-            stack.enter_context(torch.autocast(device.type, enabled=False))
-        products: Any = torch.backends.cuda.matmul if device.type == "cuda" else torch.backends.mkldnn.matmul  # type: ignore[attr-defined]
-        with _precision_lock():
-            if (before := products.fp32_precision) not in ("none", "ieee"):
-                # The setting is global, so other threads wait until it is back.
-                products.fp32_precision = "ieee"
-                stack.callback(setattr, products, "fp32_precision", before)
-                with stack:
-                    yield
-                return
-        yield
+def _named(name: str) -> LinearMap[Any]:
+    if (found := _by_name.get(name)) is None:
+        raise WavelatError("this program was traced from a layer that no longer exists: keep it, or use torch.export")
+    return found
+
+
+def apply_map(values: Tensor, name: str, transposed: bool, *sizes: int) -> Tensor:
+    if torch.compiler.is_exporting() or torch.jit.is_tracing():
+        with without_autocast(values.device):
+            return _named(name).portable(values, transposed, sizes)
+    return _Linear.apply(values, _named(name), transposed, sizes)
 
 
 class _Linear(torch.autograd.Function):
     @staticmethod
-    def forward(values: Tensor, step: Step) -> Tensor:
-        return step.run(values)
+    def forward(values: Tensor, linear: LinearMap[Any], transposed: bool, sizes: Sizes) -> Tensor:
+        with torch._C._AutoDispatchBelowAutograd():
+            return torch.ops.wavelat.linear.default(values, linear.name, transposed, sizes)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
-        ctx.step = inputs[1]
+        _, ctx.linear, ctx.transposed, ctx.sizes = inputs
 
     @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None]:
-        return replace(ctx.step, transposed=not ctx.step.transposed)(gradients[0]), None
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None, None, None]:
+        return _Linear.apply(gradients[0], ctx.linear, not ctx.transposed, ctx.sizes), None, None, None
 
     @staticmethod
     def jvp(ctx: Any, *tangents: Tensor) -> Tensor:
-        return ctx.step(tangents[0])
+        return _Linear.apply(tangents[0], ctx.linear, ctx.transposed, ctx.sizes)
 
     @staticmethod
     def vmap(info: Any, dims: tuple[Any, ...], *inputs: Any) -> tuple[Tensor, int]:
         """The mapped axis joins that of the signals."""
-        values, step = inputs
-        axis_in, axis_out = (2, 0) if step.transposed else (0, 2)
-        result = step(values.movedim(dims[0], axis_in).flatten(axis_in, axis_in + 1))
-        return result.unflatten(axis_out, (info.batch_size, -1)), axis_out
+        values = inputs[0].movedim(dims[0], 0)
+        return _Linear.apply(values.flatten(0, 1), *inputs[1:]).unflatten(0, values.shape[:2]), 0
 
 
-# The compiler cannot follow the making of a plan, nor blocks that depend on the length. It gets one opaque operator.
-@torch.library.custom_op("wavelat::plan", mutates_args=())
-def _operator(values: Tensor, bank: str, dual: bool, transposed: bool, periodic: bool, sizes: list[int]) -> Tensor:
-    first_row, stop_row, time, frames, length = sizes
-    plans = _by_name.get(bank) or _rebuilt(bank)
-    return Step(plans, dual, transposed, first_row, stop_row, Placement(time, frames, length, periodic)).run(values)
+def _run(values: Tensor, name: str, transposed: bool, sizes: Sizes) -> Tensor:
+    linear = _named(name)
+    if not values.numel():
+        return values.new_zeros(linear.shape(values, transposed, sizes))
+    with without_autocast(values.device), full_products(values.device):
+        return linear.run(values, transposed, sizes)
 
 
-@lru_cache(maxsize=8)
-def _rebuilt(name: str) -> Plans:
-    """For a program that has outlived its layer."""
-    return Plans(json.loads(name))
+def _shape_alone(values: Tensor, name: str, transposed: bool, sizes: Sizes) -> Tensor:
+    _traced[name] = _named(name)
+    return values.new_empty(_traced[name].shape(values, transposed, sizes))
 
 
-@_operator.register_fake
-def _shape_alone(values: Tensor, bank: str, dual: bool, transposed: bool, periodic: bool, sizes: list[int]) -> Tensor:
-    first_row, stop_row, time, frames, length = sizes
-    return values.new_empty(
-        _result_shape(values, transposed, stop_row - first_row, Placement(time, frames, length, periodic))
-    )
-
-
-def _remember(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
-    ctx.arguments = inputs[1:]
-
-
-def _transposed(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-    bank, dual, transposed, periodic, sizes = ctx.arguments
-    return _operator(gradient, bank, dual, not transposed, periodic, sizes), *[None] * len(ctx.arguments)
-
-
-_operator.register_autograd(_transposed, setup_context=_remember)
+# The operator makes constants that outlast its call, which the memory pool of a CUDA graph does not allow.
+torch.library.define(
+    "wavelat::linear",
+    "(Tensor values, str name, bool transposed, SymInt[] sizes) -> Tensor",
+    tags=(torch.Tag.cudagraph_unsafe, torch.Tag.pt2_compliant_tag),
+)
+torch.library.impl("wavelat::linear", "default", _run)
+torch.library.register_fake("wavelat::linear", _shape_alone)
+# For programs that hold the bare operator. With `register_autograd`, forward derivatives would silently be zero.
+torch.library.impl(
+    "wavelat::linear", "Autograd", lambda values, name, *rest: _Linear.apply(values, _named(name), *rest)
+)

@@ -1,0 +1,35 @@
+"""What lies beyond the ends of a signal. The steps are the same for every length, so they can be exported."""
+
+import torch
+from torch import Tensor
+
+
+def positions(start: int, count: int, like: Tensor) -> Tensor:
+    return torch.arange(count, device=like.device) + start
+
+
+def with_zeros(values: Tensor, wanted: Tensor) -> Tensor:
+    """The `wanted` positions of the last axis. Beyond its ends are zeros."""
+    inside = (wanted >= 0) & (wanted < values.size(-1))
+    return _take(torch.nn.functional.pad(values, (1, 0)), (wanted + 1) * inside)
+
+
+def repeated(values: Tensor, wanted: Tensor, period: int) -> Tensor:
+    """The same for values that are filled up with zeros to a `period`, and then repeat."""
+    return with_zeros(values, wanted % _as_tensor(period, wanted))
+
+
+def reflected(values: Tensor, wanted: Tensor) -> Tensor:
+    """The same for mirror images, as `numpy.pad` makes them: as many as it takes."""
+    period = _as_tensor(2 * values.size(-1) - 2, wanted).clamp(min=1)
+    folded = wanted % period
+    return _take(values, torch.minimum(folded, period - folded))
+
+
+def _as_tensor(size: int, like: Tensor) -> Tensor:
+    """The ONNX exporter has no remainder by a symbolic size."""
+    return like.new_zeros(1) + size
+
+
+def _take(values: Tensor, index: Tensor) -> Tensor:
+    return values.gather(-1, index.expand(*values.shape[:-1], -1))  # several times quicker than `index_select` here
