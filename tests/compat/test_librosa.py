@@ -167,9 +167,7 @@ def test_griffinlim_fits_the_magnitudes_better_than_librosas():
     assert np.array_equal(found, ours.griffinlim_cqt(C, hop_length=256, length=len(x), rng=0))
 
 
-@pytest.mark.parametrize(
-    "options", [{"norm": 2}, {"intervals": "ji3"}, {"pad_mode": "edge"}, {"window": np.hanning}], ids=str
-)
+@pytest.mark.parametrize("options", [{"norm": 2}, {"intervals": "ji3"}, {"pad_mode": "edge"}, {"window": np.hanning}])
 def test_what_is_not_implemented_is_refused_by_name(options):
     with pytest.raises(wavelat.ParameterError, match=next(iter(options))):
         ours.vqt(noise(1000), **options)

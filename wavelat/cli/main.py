@@ -25,12 +25,13 @@ _UNWIND_SECONDS = 0.9  # enough to stop the workers of --jobs, and short enough 
 @click.version_option(__version__, prog_name="wavelat", message="%(prog)s %(version)s")
 @verbosity_options
 def cli() -> None:
-    """A constant-Q wavelet transform of audio: a plain matrix, exactly invertible.
+    """Constant-Q transforms of audio: fast, as plain matrices, and with an exact inverse.
 
     \b
     Example:
-      wavelat analyze song.wav -o coefs.npz
-      wavelat synthesize coefs.npz -o back.wav
+      wavelat cqt song.wav -o view.npz --plot view.png    # a row per semitone
+      wavelat analyze song.wav -o coefs.npz               # all that is needed
+      wavelat synthesize coefs.npz -o back.wav            # to get the sound back
     """
 
 

@@ -38,11 +38,11 @@ class BankSettings:
         beats="q",
     )
     _: KW_ONLY
-    M: int | None = _key("-M --M", "N", "The channels are 0 to M.  [default: to suit the rest]", beats="fmin")
+    M: int | None = _key("-M --M", "N", "The rows are 0 to M.  [default: to suit the rest]", beats="fmin")
     M_C: int | None = _key(
         "--mc",
         "N",
-        "Compensation channels, which cover what lies below the constant-Q range.  [default: to suit the rest]",
+        "Compensation rows, which cover what lies below the constant-Q range.  [default: to suit the rest]",
         aliases="mc",
     )
     red: float | None = _key(
@@ -77,13 +77,13 @@ class BankSettings:
     bins_per_octave: int | None = _key(
         "--bins-per-octave",
         "B",
-        "Use a musical bank, which has this many channels in each of its low octaves: 12 for semitones.",
+        "Use a musical bank, which has this many rows in each of its low octaves: 12 for semitones.",
         beats="M M_C",
     )
     spacing: str | None = _key(
         "--spacing",
         "geometric",
-        "With --bins-per-octave: keep every channel on the scale, and sample the high ones several times a hop.",
+        "With --bins-per-octave: keep every row on the scale, and sample the high ones several times a hop.",
     )
     gamma: float | str | None = _key(
         "--gamma",

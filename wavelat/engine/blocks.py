@@ -20,7 +20,7 @@ from wavelat.engine.threads import each
 _BLOCK_VALUES = 200_000  # coefficients in a block, at least. For fewer, a thread of their own does not pay
 # Threads wait for each other between NumPy's calls, so long work has larger blocks, as long as it has enough of them.
 _LARGE_BLOCK_VALUES, _ENOUGH_BLOCKS = 700_000, 12
-_LONG_SIGNAL = 2**19  # samples. Copying so many takes longer than two more blocks do
+_BLOCK_SAMPLES = 400_000  # at most, where channels are few. Each band reads them anew, so they should stay in the cache
 _BUFFER = 256  # NumPy copies operands whose rows are shorter than its buffer, which takes longer than adding them
 
 Block = tuple[slice, slice]  # signals and frames
@@ -140,7 +140,7 @@ def _ends_apart(plan: Plan, time: int, frames: range, length: int) -> list[range
     """A block that reaches beyond the signal needs a padded copy of its samples, so such blocks are kept short."""
     first = max(-((time + plan.tiling.start) // plan.hop), frames.start)
     stop = min((length - time - plan.tiling.stop) // plan.hop + 1, frames.stop)
-    if (stop - first) * plan.hop < _LONG_SIGNAL:
+    if (stop - first) * plan.hop < _BLOCK_SAMPLES:
         return [frames]
     stop -= (stop - first) % products.BATCH
     return [range(frames.start, first), range(first, stop), range(stop, frames.stop)]
@@ -150,7 +150,7 @@ def _product_blocks(plan: Plan, signals: int, frames: range) -> list[Block]:
     if not frames:
         return []
     values = min(max(signals * len(frames) * plan.channels // _ENOUGH_BLOCKS, _BLOCK_VALUES), _LARGE_BLOCK_VALUES)
-    size = max(products.BATCH, values // plan.channels)
+    size = max(products.BATCH, min(values // plan.channels, _BLOCK_SAMPLES // plan.hop))
     parts, together = max(1, len(frames) // size), max(1, size // len(frames))
     batches = len(frames) / products.BATCH
     edges = [*(frames.start + int(batches * part / parts) * products.BATCH for part in range(parts)), frames.stop]

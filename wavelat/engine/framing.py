@@ -1,5 +1,6 @@
 """Which frames a signal has."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -37,3 +38,9 @@ def overlaps(start: int, count: int, length: int, period: int | None) -> Iterato
         low, high = max(start, origin), min(start + count, origin + length)
         if low < high:
             yield slice(low - start, high - start), slice(low - origin, high - origin)
+
+
+def divisors(hop: int) -> Array:
+    """Rising."""
+    small = np.flatnonzero(hop % np.arange(1, math.isqrt(hop) + 1) == 0) + 1
+    return np.union1d(small, hop // small)

@@ -17,9 +17,13 @@ import numpy as np
 from wavelat.base.arrays import Array
 from wavelat.base.forks import cached_property
 from wavelat.engine.filters import Filters
+from wavelat.engine.framing import divisors
 from wavelat.engine.threads import each
 
-_BAND_EDGES = (1 / 64, 1 / 20, 1 / 10, 1 / 6, 1 / 4)  # cycles per sample
+_POSSIBLE_EDGES = 2 ** -np.arange(2, 12, 1 / 3)  # between bands, in cycles per sample
+_BAND_OVERHEAD = 10  # what one more pass over the signal costs, counted in products per sample
+_USUAL_RANK = 0.9  # of the estimate
+_LANES = 8  # of a vector register. A product of 15 columns takes half as long again as one of 16
 _SVD_NOISE = 4e-15
 _CUT_DIMENSIONS = 1.3  # about what the cuts of a piece add to the rank, for each factor e of accuracy
 _LUCKY_RANK = 0.8  # of the estimate. A band that would not pay even so is not worth its SVD
@@ -108,9 +112,8 @@ def make_tiling(
     # Round up to whole rows on the side where that adds no latency.
     start = int(low.min()) if dual else int(high.max()) - rows * hop
     filters, low, high = filters.moved(-start), low - start, high - start
-    edges = filters.centres[1:].searchsorted(_BAND_EDGES if project else (), "right")
+    edges = _band_edges(filters.centres, high - low, hop, tolerance) if project else []
     *candidates, top = np.split(np.arange(len(low)), edges)
-    candidates = [channels for channels in candidates if len(channels)]
 
     def subspace(channels: Array) -> Array | None:
         return _subspace(filters, channels, low, high, hop, tolerance, overhead)
@@ -168,12 +171,26 @@ def _groups(channels: Array, begin: Array, end: Array, overhead: int) -> tuple[i
     return cost(channels), [channels]
 
 
+def _band_edges(centres: Array, lengths: Array, hop: int, tolerance: float) -> list[int]:
+    """Where the bands end that promise the fewest products. Channels above the last are filtered directly."""
+    cheapest: dict[int, tuple[float, list[int]]] = {0: (0, [])}  # for the channels below each possible edge
+
+    def with_band(first: int, stop: int) -> tuple[float, list[int]]:
+        cost = _piece(centres[[first, stop - 1]], lengths[first:stop], hop, tolerance)[2]
+        return cheapest[first][0] + _USUAL_RANK * cost + _BAND_OVERHEAD * hop, [*cheapest[first][1], stop]
+
+    possible = centres[1:].searchsorted(_POSSIBLE_EDGES, "right") // (_LANES // 2) * (_LANES // 2)
+    for stop in sorted(set(possible.tolist()) - {0}):
+        cheapest[stop] = min(with_band(first, stop) for first in cheapest)
+    return min((cost + 2 * lengths[stop:].sum(), edges) for stop, (cost, edges) in cheapest.items())[1]
+
+
 def _subspace(
     filters: Filters, channels: Array, low: Array, high: Array, hop: int, tolerance: float, overhead: int
 ) -> Array | None:
     """An orthonormal basis for the pieces of `channels`, or None if filtering them directly is cheaper."""
     direct, band = _groups(channels, low, high, overhead)[0], filters.centres[channels[[0, -1]]]
-    piece, likely_rank = _piece(band, (high - low)[channels], hop, tolerance)
+    piece, likely_rank, _ = _piece(band, (high - low)[channels], hop, tolerance)
     first, last = low // piece, -(-high // piece)
 
     def pays(rank: int) -> bool:
@@ -191,19 +208,22 @@ def _subspace(
         directions, left_out = _directions(pieces, min(int(size), piece, len(pieces)))
         if (rank := int(np.count_nonzero(left_out > allowed))) + _SPARE_DIRECTIONS <= size:
             break
+    if -rank % _LANES < _LANES // 2:
+        rank = min(rank + -rank % _LANES, directions.shape[1])
     return directions[:, :rank] if left_out[-1] <= allowed and pays(rank) else None
 
 
-def _piece(band: Array, lengths: Array, hop: int, tolerance: float) -> tuple[int, float]:
-    """The divisor of the hop that promises the fewest products for filters of these `lengths`, and its likely rank.
+def _piece(band: Array, lengths: Array, hop: int, tolerance: float) -> tuple[int, float, float]:
+    """The divisor of the hop that suits filters of these `lengths`, its likely rank, and the products for a frame.
 
     Short pieces are cheap to project and fit the filters closely, but the two cuts of each add dimensions.
     """
-    pieces = np.flatnonzero(hop % np.arange(1, hop + 1) == 0) + 1
+    pieces = divisors(hop)
     # A band of frequencies spans two dimensions for each cycle per piece that it is wide. Filters widen it.
     ranks = 2 * pieces * (1.2 * band[1] - 0.8 * band[0]) + _CUT_DIMENSIONS * math.log(1 / tolerance)
-    best = np.argmin(ranks * (hop + 2 * lengths.sum() / pieces + 3 * len(lengths)))
-    return int(pieces[best]), float(ranks[best])
+    products = ranks * (hop + 2 * lengths.sum() / pieces + 3 * len(lengths))
+    best = products.argmin()
+    return int(pieces[best]), float(ranks[best]), float(products[best])
 
 
 def _directions(pieces: Array, size: int) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from wavelat.base import checks, notes
 from wavelat.base.arrays import Array
 from wavelat.base.forks import cached_property
 from wavelat.config.keys import BankSettings
+from wavelat.engine.framing import divisors
 from wavelat.errors import ParameterError
 from wavelat.transform.delays import Delays
 from wavelat.transform.grid import Part, Rows
@@ -290,8 +291,8 @@ class Geometric:
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        divisors = np.flatnonzero(self.hop % np.arange(1, self.hop + 1) == 0) + 1
-        per_hop = divisors[divisors.searchsorted(self.needed - 1e-9)].tolist()
+        possible = divisors(self.hop)
+        per_hop = possible[possible.searchsorted(self.needed - 1e-9)].tolist()
         counts = [len(centres) for centres in self.centres]
         firsts = accumulate((count * p for count, p in zip(counts, per_hop, strict=True)), initial=0)
         return tuple(map(Part, firsts, counts, per_hop))

@@ -10,6 +10,7 @@ import click
 from wavelat.batch import tasks
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
+from wavelat.cli.help import GroupedCommand
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from wavelat.sources.transform_request import TransformRequest
 
 
-@click.command("analyze")
+@click.command("analyze", cls=GroupedCommand)
 @options.batch_options("AUDIO...", plot="Also draw the scalogram")
 @click.option(
     "--precision",

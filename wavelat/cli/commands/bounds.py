@@ -12,6 +12,7 @@ from wavelat.base import checks
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
+from wavelat.cli.help import GroupedCommand
 from wavelat.config.keys import BANK_KEYS
 from wavelat.errors import ParameterError
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from wavelat.transform.design import Design
 
 
-@click.command("bounds")
+@click.command("bounds", cls=GroupedCommand)
 @bank_options(lists=True)
 @click.option(
     "--sr",

@@ -11,6 +11,7 @@ import click
 from wavelat.batch import tasks
 from wavelat.cli import options
 from wavelat.cli.bank_options import view_options
+from wavelat.cli.help import GroupedCommand
 from wavelat.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _FORMATS = ("npz", "csv")
 
 
-@click.command("chroma")
+@click.command("chroma", cls=GroupedCommand)
 @options.batch_options("INPUT...", plot="Also draw the chroma")
 @click.option(
     "--format",

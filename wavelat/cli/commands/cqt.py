@@ -10,6 +10,7 @@ import click
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import view_options
+from wavelat.cli.help import GroupedCommand
 from wavelat.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _CLEAN_CHROMA = 24  # bins an octave. With fewer, a note leaks into the pitch classes beside it
 
 
-@click.command("cqt")
+@click.command("cqt", cls=GroupedCommand)
 @options.batch_options("INPUT...", plot="Also draw the view")
 @click.option(
     "--like",

@@ -14,6 +14,7 @@ from wavelat.base.file_set import file_set
 from wavelat.base.scratch import temporary
 from wavelat.batch import tasks
 from wavelat.cli import options, report
+from wavelat.cli.help import GroupedCommand
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
@@ -23,7 +24,7 @@ _FOLDER = "wavelat-demo"
 _FILES = {"audio": "demo.wav", "coefs": "demo.npz", "back": "demo_back.wav", "plot": "demo.png"}
 
 
-@click.command("demo")
+@click.command("demo", cls=GroupedCommand)
 @click.option("-o", "--output", metavar="DIR", help="The folder for the files.  [default: wavelat-demo]")
 @click.option("--force", is_flag=True, help="Without -o, replace files that exist.")
 @options.verbosity_options

@@ -10,6 +10,7 @@ import click
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
+from wavelat.cli.help import GroupedCommand
 
 if TYPE_CHECKING:
     from wavelat.applications.phase.retrieval import PhaseOptions
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _LABELS = {"spectral_convergence_db": "spectral convergence", "err_ms_db": "err_MS", "err_stft_db": "err_STFT"}
 
 
-@click.command("griffinlim")
+@click.command("griffinlim", cls=GroupedCommand)
 @options.batch_options("INPUT...", plot="Draw the convergence")
 @click.option(
     "--method",

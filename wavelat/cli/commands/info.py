@@ -8,12 +8,13 @@ import click
 
 from wavelat.batch import tasks
 from wavelat.cli import options, report
+from wavelat.cli.help import GroupedCommand
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
 
 
-@click.command("info")
+@click.command("info", cls=GroupedCommand)
 @click.argument("inputs", metavar="FILE...", nargs=-1, required=True)
 @options.verbosity_options
 def command(inputs: tuple[str, ...]) -> int:

@@ -15,6 +15,7 @@ from wavelat.base.file_set import check_replaceable, file_set
 from wavelat.batch import tasks
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
+from wavelat.cli.help import GroupedCommand
 from wavelat.cli.mixes import Mixes, parse_mixes
 from wavelat.errors import ParameterError, warn
 
@@ -32,7 +33,7 @@ _FACTORS, _PICTURE = "factors.npz", "components.png"
 _MOST_NAMED = 12  # stale files in one warning
 
 
-@click.command("nmf")
+@click.command("nmf", cls=GroupedCommand)
 @click.argument("source", metavar="INPUT")
 @click.option("-o", "--output", metavar="DIR", required=True, help="The folder for the results.")
 @click.option(

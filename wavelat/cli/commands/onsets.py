@@ -13,6 +13,7 @@ import click
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
+from wavelat.cli.help import GroupedCommand
 from wavelat.errors import ParameterError, WavelatError, collect_warnings, explain
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from wavelat.transform.interface import Frames
 
 
-@click.command("onsets")
+@click.command("onsets", cls=GroupedCommand)
 @options.batch_options("INPUT...", plot="Draw the detection")
 @click.option(
     "--method",

@@ -10,6 +10,7 @@ import click
 from wavelat.batch import tasks
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
+from wavelat.cli.help import GroupedCommand
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from wavelat.sources.transform_request import TransformRequest
 
 
-@click.command("plot")
+@click.command("plot", cls=GroupedCommand)
 @options.batch_options("INPUT...")
 @click.option("--freq-min", type=options.FREQUENCY, metavar="HZ|NOTE", help="The bottom of the picture.")
 @click.option("--freq-max", type=options.FREQUENCY, metavar="HZ|NOTE", help="The top of the picture.")

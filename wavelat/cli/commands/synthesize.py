@@ -11,13 +11,14 @@ import click
 
 from wavelat.batch import tasks
 from wavelat.cli import options
+from wavelat.cli.help import GroupedCommand
 from wavelat.errors import ParameterError, WavelatError
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
 
 
-@click.command("synthesize")
+@click.command("synthesize", cls=GroupedCommand)
 @options.batch_options("COEFS...")
 @click.option("--subtype", metavar="NAME", help="PCM_16, PCM_24, FLOAT, ...  [default: that of the source]")
 @click.option(
