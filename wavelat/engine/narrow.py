@@ -110,7 +110,7 @@ class Narrow:
         )
 
     @cached_property
-    def _decimator(self) -> Decimator | None:
+    def decimator(self) -> Decimator | None:
         return decimator_for(self.hop, max(min(fold + 1, self.hop - fold) for fold in self.folds), self.single)
 
     def bins(self, size: int, rate: int) -> tuple[Array, Array]:
@@ -159,7 +159,7 @@ class Narrow:
 
     def analyze(self, x: Array, size: int) -> Array:
         """One period of `size` hops, of which `x` is the beginning, to (signals, rows, size)."""
-        x, rate = (self._decimator.down(x, size), self._decimator.rate) if self._decimator else (x, self.hop)
+        x, rate = (self.decimator.down(x, size), self.decimator.rate) if self.decimator else (x, self.hop)
         half, (direct, mirrored) = np.fft.rfft(x, size * rate), self.bins(size, rate)
         by_fold = np.concatenate([half[:, direct], half[:, mirrored].conj()], axis=1).reshape(len(x), -1, 1, size)
         c = np.zeros((len(x), self.count, size), self.dtype)
@@ -176,7 +176,7 @@ class Narrow:
         by_fold = np.zeros((signals, len(self.folds), size), self.dtype)
         for window in self.windows(size):
             by_fold[:, window.fold, window.bins] += (window.values * c[:, window.rows, window.bins]).sum(axis=1)
-        rate = self._decimator.rate if self._decimator else self.hop
+        rate = self.decimator.rate if self.decimator else self.hop
         length, (direct, mirrored) = size * rate, self.bins(size, rate)
         spectrum = by_fold.reshape(signals, -1) * (length / 2)
         half = np.zeros((signals, length // 2 + 1), self.dtype)
@@ -184,7 +184,7 @@ class Narrow:
         half[:, mirrored] += spectrum[:, len(direct) :]
         half[:, own_mirrors(length)] *= 2
         y = np.fft.irfft(half, length)
-        return self._decimator.up(y, hops) if self._decimator else y[:, : hops * self.hop]
+        return self.decimator.up(y, hops) if self.decimator else y[:, : hops * self.hop]
 
 
 def share_blocks(groups: Sequence[NarrowGroup], hop: int, single: bool) -> tuple[Narrow, ...]:

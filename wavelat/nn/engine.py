@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from wavelat.engine.blocks import circle_for, frames_in_reach, laps, samples_in_reach
+from wavelat.engine.decimation import Decimator
 from wavelat.engine.framing import overlaps
 from wavelat.engine.narrow import Circle, Narrow, own_mirrors
 from wavelat.engine.plan import Plan
@@ -20,7 +21,8 @@ from wavelat.nn.constants import constant
 
 _KEPT_SIZES = 12
 _WHOLE_PERIOD = 4096  # frames. Longer periods are cut into blocks, whose windows serve all lengths
-_QUICK_PRIMES, _SLOW_FFT = (2, 3, 5, 7), 3  # an FFT whose size has other factors takes about so many times as long
+_QUICK_PRIMES, _SLOW_FFT = (2, 3, 5, 7, 11, 13), 3  # an FFT of a size with other factors takes so many times as long
+_LOW_RATE = 96  # samples a hop. Decimating to a higher rate costs more than it saves of PyTorch's FFT
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,32 @@ class _Group:
     windows: list[tuple[slice, int, slice, Tensor]]  # as a `Window` has them, with rows counted from the group's
 
 
+class _Decimator:
+    """A `Decimator` for tensors."""
+
+    def __init__(self, decimator: Decimator, like: Tensor) -> None:
+        self._rate, self._reach, self._kernel = decimator.rate, decimator.reach, constant(decimator.kernel, like)
+
+    def down(self, x: Tensor, size: int) -> Tensor:
+        hops = x.view(len(x), x.shape[1] // len(self._kernel), len(self._kernel))
+        parts = torch.nn.functional.pad(hops @ self._kernel, (0, 0, 0, size - hops.shape[1]))
+        early, y, late = parts.split([self._reach, self._rate, self._reach], dim=2)
+        y[..., -self._reach :].add_(early.roll(-1, 1))
+        y[..., : self._reach].add_(late.roll(1, 1))
+        return y.flatten(1)
+
+    def up(self, y: Tensor, hops: int) -> Tensor:
+        y = y.view(len(y), -1, self._rate)
+        parts = [y[..., -self._reach :].roll(1, 1), y, y[..., : self._reach].roll(-1, 1)]
+        return (torch.cat([part[:, :hops] for part in parts], dim=2) @ self._kernel.T).flatten(1)
+
+
 @dataclass(frozen=True)
 class _Spectral:
     """The FFT path's constants for blocks of one size."""
 
+    decimator: _Decimator | None
+    length: int  # of the signal's FFT
     bins: Tensor  # where the folds lie in the signal's spectrum
     direct: int  # how many of those come as they are, before the mirror images
     groups: list[_Group]
@@ -89,8 +113,9 @@ class TensorPlan:
         pairs = x.new_empty(len(x), self._plan.channels, place.frames, 2)
         c = torch.view_as_complex(pairs)
         self._analyze_by_products(x, place, c)
-        for circle, work in self._circles(place).items():
-            self._analyze_by_fft(x, place, circle, work, c)
+        for narrow in self._plan.narrow:
+            for span, circle in _blocks(narrow, place):
+                self._analyze_by_fft(x, place, narrow, span, circle, c)
         return pairs
 
     def synthesize(self, pairs: Tensor, place: Placement) -> Tensor:
@@ -100,8 +125,9 @@ class TensorPlan:
         c = torch.view_as_complex(pairs.contiguous().view(-1, 2)).view(pairs.shape[:3])
         y = pairs.new_zeros(len(c), place.length)
         self._synthesize_by_products(c, place, y)
-        for circle, work in self._circles(place).items():
-            self._synthesize_by_fft(c, place, circle, work, y)
+        for narrow in self._plan.narrow:
+            for span, circle in _blocks(narrow, place):
+                self._synthesize_by_fft(c, place, narrow, span, circle, y)
         return y
 
     def _analyze_by_products(self, x: Tensor, place: Placement, c: Tensor) -> None:
@@ -135,61 +161,53 @@ class TensorPlan:
         _add(y, rows.view(len(y), -1), samples_in_reach(plan, place.time, heard)[0], place.period(plan.hop))
 
     def _analyze_by_fft(
-        self, x: Tensor, place: Placement, circle: Circle, work: list[tuple[Narrow, slice]], c: Tensor
+        self, x: Tensor, place: Placement, narrow: Narrow, span: slice, circle: Circle, c: Tensor
     ) -> None:
-        hop = self._plan.hop
+        constants, hop = self._spectral_for(narrow, circle.size, x), narrow.hop
         first = place.time + circle.origin * hop
-        half = torch.fft.rfft(_segment(x, first, first + circle.hops * hop, place.period(hop)), circle.size * hop)
-        for narrow, span in work:
-            constants = self._spectral_for(narrow, circle.size, x)
-            by_fold = half.index_select(1, constants.bins)
-            by_fold.imag[:, constants.direct :].neg_()
-            by_fold = by_fold.view(len(x), -1, 1, circle.size)
-            for group in constants.groups:
-                spectra = half.new_zeros(len(x), group.rows.stop - group.rows.start, circle.size)
-                for rows, fold, bins, window in group.windows:
-                    spectra[:, rows, bins].addcmul_(window, by_fold[:, fold, :, bins])
-                values = torch.fft.ifft(spectra, norm="forward")
-                for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
-                    c[:, group.rows, span][..., ours] = values[..., theirs]
+        samples = _segment(x, first, first + circle.hops * hop, place.period(hop))
+        if constants.decimator:
+            samples = constants.decimator.down(samples, circle.size)
+        by_fold = torch.fft.rfft(samples, constants.length)[:, constants.bins]
+        by_fold.imag[:, constants.direct :].neg_()
+        by_fold = by_fold.view(len(x), -1, 1, circle.size)
+        for group in constants.groups:
+            spectra = c.new_zeros(len(x), group.rows.stop - group.rows.start, circle.size)
+            for rows, fold, bins, window in group.windows:
+                spectra[:, rows, bins].addcmul_(window, by_fold[:, fold, :, bins])
+            values = torch.fft.ifft(spectra, norm="forward")
+            for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
+                c[:, group.rows, span][..., ours] = values[..., theirs]
 
     def _synthesize_by_fft(
-        self, c: Tensor, place: Placement, circle: Circle, work: list[tuple[Narrow, slice]], y: Tensor
+        self, c: Tensor, place: Placement, narrow: Narrow, span: slice, circle: Circle, y: Tensor
     ) -> None:
-        hop = self._plan.hop
-        half = c.new_zeros(len(c), circle.size * hop // 2 + 1)
-        for narrow, span in work:
-            constants = self._spectral_for(narrow, circle.size, y)
-            by_fold = c.new_zeros(len(c), len(narrow.folds), circle.size)
-            for group in constants.groups:
-                values = c.new_zeros(len(c), group.rows.stop - group.rows.start, circle.size)
-                for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
-                    values[..., theirs].add_(c[:, group.rows, span][..., ours])
-                # Conjugate spectra, as in `Narrow`. Never by the lazy `conj`, which compiled code can lose.
-                spectra = torch.fft.ifft(values.conj_physical_(), norm="forward")
-                for rows, fold, bins, window in group.windows:
-                    by_fold[:, fold, bins].add_((window * spectra[:, rows, bins]).sum(dim=1))
-            spectrum = by_fold.view(len(c), -1).mul_(0.5)
-            spectrum.imag[:, : constants.direct].neg_()
-            half.index_add_(1, constants.bins, spectrum)
-        for index in own_mirrors(circle.size * hop):
+        constants, hop = self._spectral_for(narrow, circle.size, y), narrow.hop
+        by_fold = c.new_zeros(len(c), len(narrow.folds), circle.size)
+        for group in constants.groups:
+            values = c.new_zeros(len(c), group.rows.stop - group.rows.start, circle.size)
+            for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
+                values[..., theirs].add_(c[:, group.rows, span][..., ours])
+            # Conjugate spectra, as in `Narrow`. Never by the lazy `conj`, which compiled code can lose.
+            spectra = torch.fft.ifft(values.conj_physical_(), norm="forward")
+            for rows, fold, bins, window in group.windows:
+                by_fold[:, fold, bins].add_((window * spectra[:, rows, bins]).sum(dim=1))
+        spectrum, split = by_fold.view(len(c), -1).mul_(0.5), constants.direct
+        half = c.new_zeros(len(c), constants.length // 2 + 1)
+        half[:, constants.bins[:split]] = spectrum[:, :split].conj_physical()
+        half[:, constants.bins[split:]] += spectrum[:, split:]
+        for index in own_mirrors(constants.length):
             half[:, index] = 2 * half[:, index].real  # not every device's inverse FFT ignores the imaginary part
-        samples = torch.fft.irfft(half, circle.size * hop, norm="forward")[:, : circle.hops * hop]
-        _add(y, samples, place.time + circle.origin * hop, place.period(hop))
+        samples = torch.fft.irfft(half, constants.length, norm="forward")
+        if constants.decimator:
+            samples = constants.decimator.up(samples, circle.hops)
+        _add(y, samples[:, : circle.hops * hop], place.time + circle.origin * hop, place.period(hop))
 
     def _heard(self, place: Placement) -> slice:
         if place.periodic:
             return slice(0, place.frames)
         frames = frames_in_reach(self._plan, place.time, place.frames, place.length)
         return slice(frames.start, frames.stop)
-
-    def _circles(self, place: Placement) -> dict[Circle, list[tuple[Narrow, slice]]]:
-        """The blocks of the FFT path, each with the rows and the frames that it gives."""
-        circles: dict[Circle, list[tuple[Narrow, slice]]] = {}
-        for narrow in self._plan.narrow:
-            for span, circle in _blocks(narrow, place):
-                circles.setdefault(circle, []).append((narrow, span))
-        return circles
 
     def _spectral_for(self, narrow: Narrow, size: int, like: Tensor) -> _Spectral:
         if (constants := self._spectral.get((narrow.row, size))) is None:
@@ -201,8 +219,12 @@ class TensorPlan:
                     if first <= item.rows.start < stop
                 ]
                 groups.append(_Group(_moved(slice(first, stop), narrow.row), own))
-            direct, mirrored = narrow.bins(size, narrow.hop)
-            constants = _Spectral(constant(np.concatenate([direct, mirrored]), like), len(direct), groups)
+            decimator, rate = None, narrow.hop
+            if narrow.decimator and narrow.decimator.rate <= _LOW_RATE:
+                decimator, rate = _Decimator(narrow.decimator, like), narrow.decimator.rate
+            direct, mirrored = narrow.bins(size, rate)
+            bins = constant(np.concatenate([direct, mirrored]), like)
+            constants = _Spectral(decimator, size * rate, bins, len(direct), groups)
             self._spectral = dict([*self._spectral.items()][1 - _KEPT_SIZES :]) | {(narrow.row, size): constants}
         return constants
 
