@@ -7,17 +7,20 @@ import re
 import subprocess
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 import surface
+import yaml
 from support import ROOT, needs_linux
 
 import wavelat
 from wavelat.cli.demo_piece import demo_piece
 from wavelat.cli.main import cli as group
+from wavelat.config.files import read_config
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -56,7 +59,10 @@ def test_shell_examples(page, recordings):
 def test_python_examples(page, recordings, recwarn):
     if page.name == "pytorch.md":
         pytest.importorskip("torch")
-    exec("".join(blocks(page, "python")), {})
+    absent = [name for name in ("torch", "nnAudio") if not find_spec(name)]
+    exec(
+        "".join(block for block in blocks(page, "python") if not any(f"import {name}" in block for name in absent)), {}
+    )
     assert not [caught for caught in recwarn if caught.category is wavelat.WavelatWarning]
 
 
@@ -91,8 +97,12 @@ def test_help_explains_every_parameter_and_member():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], name
 
 
 def test_every_option_and_public_name_is_documented():
@@ -101,3 +111,16 @@ def test_every_option_and_public_name_is_documented():
     assert [option.opts for option in options if not any(f"`{name}" in commands for name in option.opts)] == []
     python = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     assert [name for name in wavelat.__all__ if getattr(wavelat, name).__name__ not in python] == []
+
+
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == wavelat.__version__
+
+
+@pytest.mark.parametrize("name", group.commands)
+def test_the_help_is_grouped_and_offers_no_other_commands_presets(cli, name):
+    text = cli(name, "--help").out
+    assert "--quiet" in text.partition("\nMessages:\n")[2]
+    offered = re.search(r"or a preset: ([\w, -]+)\.", " ".join(text.split()).replace("- ", "-"))
+    for preset in offered[1].split(", ") if offered else ():
+        assert read_config(preset).sections.keys() <= {name}

@@ -1,13 +1,14 @@
 """Each call runs on both sides."""
 
 import inspect
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt
-from support import error, music, noise
+from support import ROOT, error, music, noise
 
 import wavelat
 from wavelat.compat import librosa as ours
@@ -176,3 +177,23 @@ def test_what_is_not_implemented_is_refused_by_name(options):
 def test_it_needs_no_librosa():
     script = "import sys; sys.modules['librosa'] = None; from wavelat.compat.librosa import *; cqt([0.5] * 999)"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+TRANSLATIONS = re.findall(
+    r"(?m)^\| `(.*?)`[^|]*\| `(.*?)`[^|]*\| ([\d.]+)% \|$", (ROOT / "docs" / "choosing.md").read_text(encoding="utf-8")
+)
+
+
+@pytest.mark.parametrize(("their_call", "our_call", "percent"), TRANSLATIONS)
+def test_the_manuals_translations(their_call, our_call, percent):
+    y, like = music(SR), {"bins": 84, "hop": 512, "like": "librosa"}
+    names = {"librosa": librosa, "wavelat": wavelat, "y": y, "sr": SR, "like": like, "view": wavelat.cqt(y, SR, **like)}
+    assert error(eval(our_call, names), eval(their_call, names)) <= float(percent) / 100 + 1e-12
+
+
+def test_a_mask_on_a_view_does_what_one_before_icqt_is_meant_to():
+    x = within(60, 2500)
+    view = wavelat.cqt(x, SR, bins=84, hop=512, like="librosa")
+    mask = view.frequencies[:, None] > 300
+    wanted = librosa.icqt(librosa.cqt(x, hop_length=64) * mask, hop_length=64, length=len(x))
+    assert error(view.apply(mask, outside=0), wanted) < 0.1

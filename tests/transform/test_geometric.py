@@ -167,3 +167,8 @@ def test_settings_and_pickles_give_the_same_bank():
 def test_bad_settings(keys, cause):
     with pytest.raises(ParameterError, match=cause):
         wavelat.FilterBank(**keys)
+
+
+def test_morlet_wavelets_invert_too():
+    bank, x = FilterBank("morlet", bins_per_octave=8, fmin=1, spacing="geometric", sr=250), noise(3000)
+    assert error(bank.synthesize(bank.analyze(x), 3000), x) < 1e-13

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from definition import sampled_view
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import MUSICAL, error, noise
@@ -40,6 +41,15 @@ def test_a_frame_comes_once_its_latency_has_passed(name):
 def test_a_pitch_trackers_view_lags_under_85_ms(sr):
     stream = wavelat.cqt_stream(sr, 36, 27.5, 251, "10ms", like="nnaudio", gamma=7)
     assert stream.latency / sr < 0.085
+
+
+@pytest.mark.parametrize("pad_mode", ["constant", "reflect"])
+@pytest.mark.parametrize("hop", [70_001, 100_000, 10**11])
+def test_hops_far_beyond_the_filters(hop, pad_mode):
+    x, setting = noise(300_000), (8000, 3, 55, 6, hop)
+    stream = wavelat.cqt_stream(*setting, like="librosa", pad_mode=pad_mode)
+    found = np.concatenate([*map(stream.push, np.array_split(x, 11)), stream.flush()], axis=-1)
+    assert error(found, np.abs(sampled_view(x, *setting, "librosa", pad_mode=pad_mode))) < 3e-4
 
 
 def test_our_own_mirrored_view_is_that_of_the_mirrored_signal():

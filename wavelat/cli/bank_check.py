@@ -38,6 +38,6 @@ def suggest_musical(settings: dict[str, Any]) -> None:
         and notes.frequency("fmin", settings["fmin"]) < _LOW_FMIN
     ):
         report.advice(
-            "with evenly spaced channels, so low an --fmin means a long hop and a slow start: "
+            "with evenly spaced rows, so low an --fmin means a long hop and a slow start: "
             "add --bins-per-octave 12 for a musical bank, which reaches the bass on an ordinary hop"
         )

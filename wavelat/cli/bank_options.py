@@ -7,7 +7,7 @@ import click
 
 from wavelat.cli.options import Decorator, gather, stack
 from wavelat.config.keys import BANK_KEYS, override
-from wavelat.config.names import presets
+from wavelat.config.names import presets_for
 from wavelat.errors import ParameterError, brief, unknown
 
 _CONFIG = "wavelat.config"
@@ -38,8 +38,13 @@ def _config_option(named_presets: Iterable[str]) -> Decorator:
     )
 
 
-def bank_options(*, lists: bool = False, wavelet: str = "cauchy:900", red: int = 4) -> Decorator:
-    """`wavelet` and `red` are the defaults that the help names. With `lists`, those two take several values."""
+def bank_options(
+    command: str | None = None, *, lists: bool = False, wavelet: str = "cauchy:900", red: int = 4
+) -> Decorator:
+    """`wavelet` and `red` are the defaults that the help names. With `lists`, those two take several values.
+
+    The help offers the presets that suit the `command`.
+    """
     flags = [
         click.option(
             *key.flags,
@@ -50,7 +55,7 @@ def bank_options(*, lists: bool = False, wavelet: str = "cauchy:900", red: int =
         )
         for name, key in BANK_KEYS.items()
     ]
-    return stack(_config_option(presets()), *flags, gather("bank", tuple(BANK_KEYS), _bank_settings))
+    return stack(_config_option(presets_for(command)), *flags, gather("bank", tuple(BANK_KEYS), _bank_settings))
 
 
 def view_options(*names: str, whole_bank: bool = False) -> Decorator:

@@ -4,24 +4,26 @@ import click
 
 from wavelat.config.keys import BANK_KEYS
 
-# By the names of the options. Those of no group are the command's own, and come first.
+# By a flag of each option. Those of no group are the command's own, and come first.
 _GROUPS = {
-    "Outputs": ("output", "plot", "force"),
-    "Transform": ("config", "transform", *BANK_KEYS, "bins", "tuning", "filter_scale", "window", "pad_mode"),
-    "Reading audio": ("mono", "start", "duration", "sr"),
-    "Many inputs": ("skip_existing", "jobs", "scheduler"),
-    "Messages": ("json", "quiet", "debug", "help"),
+    "Outputs": ["--output", "--plot", "--plot-coverage", "--save-config", "--force"],
+    "Transform": [
+        *("--config", "--transform", "--bins", "--tuning", "--filter-scale", "--window", "--pad-mode"),
+        *(key.flags[0] for key in BANK_KEYS.values()),
+    ],
+    "Audio": ["--mono", "--start", "--duration", "--sr"],
+    "Many inputs": ["--skip-existing", "--jobs", "--scheduler"],
+    "Messages": ["--json", "--quiet", "--debug", "--help"],
 }
+_TITLES = {flag: title for title, flags in _GROUPS.items() for flag in flags}
 
 
 class GroupedCommand(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Options", *_GROUPS)}
         for option in self.get_params(ctx):
-            if line := option.get_help_record(ctx):
-                groups[next((title for title, names in _GROUPS.items() if option.name in names), "Options")].append(
-                    line
-                )
+            if isinstance(option, click.Option) and (line := option.get_help_record(ctx)):
+                groups[next((_TITLES[flag] for flag in option.opts if flag in _TITLES), "Options")].append(line)
         for title, lines in groups.items():
             if lines:
                 with formatter.section(title):

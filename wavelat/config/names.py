@@ -1,5 +1,6 @@
 """The names of the presets and of the commands. Each is a file, so neither needs a list."""
 
+import re
 from pathlib import Path
 
 SUFFIXES = (".toml", ".yaml", ".yml")
@@ -10,6 +11,14 @@ def presets() -> dict[str, Path]:
     # A wheel carries the presets inside the package; a checkout has them beside it.
     folder = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "configs"
     return {path.stem: path for path in sorted(folder.iterdir()) if path.suffix in SUFFIXES}
+
+
+def presets_for(command: str | None) -> list[str]:
+    """Those that set only a bank, and those that are made for this `command`: they have its section."""
+    sections = {
+        name: re.findall(r"(?m)^\[?(\w+)[]:]$", path.read_text(encoding="utf-8")) for name, path in presets().items()
+    }
+    return sorted(name for name, found in sections.items() if not found or command in found)
 
 
 def command_names() -> list[str]:

@@ -25,13 +25,17 @@ class ViewStream:
         if measure.like is None and measure.bank.grid.periodic:
             raise ParameterError("streaming needs boundary 'zero': a periodic signal must be known whole")
         self._measure, self._values, self._collect = measure, values, measure.collector()
-        hop, plan_for = measure.bins.hop, partial(measure.plan, progress=progress)
+        # The engine holds whole hops. Where those are far longer than the filters, it gets only what a frame sees.
+        shortened = measure.for_length(2 * measure.reach)
+        hop, plan_for = shortened.bins.hop, partial(shortened.plan, progress=progress)
+        self._seen = hop  # samples round each frame
         self._analyzer = Analyzer(Framing(hop, measure.margin, False), measure.rows, plan_for, precision)
         # A mirror image is fed to the analyzer as whole hops of signal, whose frames are then left out.
         self._mirrored = measure.reach if measure.pad_mode == "reflect" else 0
         self._lead_in = -(-self._mirrored // hop) * hop
         self._next = -2 * measure.margin - self._lead_in // hop  # the number of the frame that the collector gives next
         self._samples, self._ended = 0, False
+        self._position = -self._lead_in  # of the next sample that is fed
         self._recent: Array | None = None  # as many of the last samples as a mirror image needs
 
     @property
@@ -59,7 +63,7 @@ class ViewStream:
         self._recent = known[..., -self._mirrored - 1 :].copy()
         if waiting and self._mirrored:
             samples = self._with_lead_in(known) if self._samples > self._mirrored else samples[..., :0]
-        return self._frames(self._analyzer.push(samples))
+        return self._frames(self._feed(samples))
 
     def flush(self) -> Array:
         """End the signal and return the remaining frames."""
@@ -69,8 +73,15 @@ class ViewStream:
         parts = [self._with_lead_in(self._recent)] if self._samples <= self._mirrored else []
         parts.append(_padded(self._recent, 0, self._mirrored, "reflect")[..., self._recent.shape[-1] :])
         # With one more sample, a signal of whole hops gets the frame at its very end too.
-        rest = self._analyzer.push(_padded(np.concatenate(parts, axis=-1), 0, 1, "constant"))
+        rest = self._feed(_padded(np.concatenate(parts, axis=-1), 0, 1, "constant"))
         return self._frames(np.concatenate([rest, self._analyzer.flush()], axis=-1))
+
+    def _feed(self, samples: Array) -> Array:
+        start, self._position = self._position, self._position + samples.shape[-1]
+        if self._seen < self.hop:
+            times = np.arange(start, self._position)
+            samples = samples[..., (times < 0) | ((times + self._seen // 2) % self.hop < self._seen)]
+        return self._analyzer.push(samples)
 
     def _with_lead_in(self, opening: Array) -> Array:
         return _padded(_padded(opening, self._mirrored, 0, "reflect"), self._lead_in - self._mirrored, 0, "constant")
@@ -92,7 +103,6 @@ def streamed(
     measure: Measure, blocks: Iterable[Array], length: int, progress: Progress, *, values: bool = False
 ) -> Iterator[Array]:
     """Blocks of (signals, samples), `length` in all, to blocks of (signals, bins, frames). None is empty."""
-    measure = measure.for_length(length)
     stream, done = ViewStream(measure, None, progress, values=values), 0
     for block in blocks:
         step = measure.bins.hop * max(32, _BLOCK_VALUES // (len(block) * measure.rows))

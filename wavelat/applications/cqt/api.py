@@ -22,8 +22,6 @@ from wavelat.views.stream import ViewStream
 from wavelat.views.tuning import estimate_tuning
 from wavelat.views.view import View, new_view
 
-_MOST_STREAM_HOP = 2**24  # it holds a few hops of samples
-
 
 def cqt(
     source: SourceLike,
@@ -159,7 +157,6 @@ def cqt_stream(
     if settings.tuning == AUTO:
         raise ParameterError("a stream cannot estimate the tuning ahead of its sound: give tuning in cents")
     measure = settings.measure(checks.sample_rate(sr))
-    checks.integer("the hop of a stream", measure.bins.hop, 1, _MOST_STREAM_HOP)
     if not measure.like:
         warn_of_other_rate(measure.bank, measure.bins.sr)
     return ViewStream(measure, None if precision is None else checks.choice("precision", precision, REAL))

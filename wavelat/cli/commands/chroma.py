@@ -44,7 +44,7 @@ _FORMATS = ("npz", "csv")
 def command(
     batch: tasks.Batch, bank: dict[str, Any], selection: Selection, form: str | None, tuning: float | str, norm: str
 ) -> int:
-    """How strong each of the twelve pitch classes is, frame by frame.
+    """The strength of the twelve pitch classes, frame by frame.
 
     It finds the recording's tuning first, and tells neighbouring semitones apart.
 

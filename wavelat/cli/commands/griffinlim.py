@@ -41,7 +41,7 @@ _LABELS = {"spectral_convergence_db": "spectral convergence", "err_ms_db": "err_
 )
 @options.seed_option
 @options.transform_option("stft", "classical")
-@bank_options(wavelet="cauchy:1000 in an even bank", red=3)
+@bank_options("griffinlim", wavelet="cauchy:1000 in an even bank", red=3)
 @options.audio_options
 @options.verbosity_options
 def command(

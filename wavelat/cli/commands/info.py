@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @click.argument("inputs", metavar="FILE...", nargs=-1, required=True)
 @options.verbosity_options
 def command(inputs: tuple[str, ...]) -> int:
-    """Describe audio, coefficients, factors, labels, configs and pictures.
+    """Describe audio, or any file that wavelat writes.
 
     Each is read to its end, so the length is the true one and damage shows. Of a folder,
     the audio and the .npz files are described.

@@ -65,7 +65,7 @@ _MOST_NAMED = 12  # stale files in one warning
     "--pan", metavar="NAME=-0.5", multiple=True, help="Also write upmix.wav, with this group between -1 (left) and 1."
 )
 @options.transform_option("stft")
-@bank_options(wavelet="cauchy:450", red=2)
+@bank_options("nmf", wavelet="cauchy:450", red=2)
 @options.audio_options
 @options.verbosity_options
 def command(

@@ -56,7 +56,7 @@ if TYPE_CHECKING:
 )
 @click.option("--online", is_flag=True, help="Print each onset as soon as it is decided.")
 @options.transform_option("stft")
-@bank_options(wavelet="cauchy:2700")
+@bank_options("onsets", wavelet="cauchy:2700")
 @options.audio_options
 @options.verbosity_options
 def command(
