@@ -107,6 +107,11 @@ def test_onnx(name):
     check_onnx(MODELS[name](), dynamic_shapes=[{0: "batch", 1: "samples"}])
 
 
+def test_onnx_under_autocast():
+    with torch.autocast("cpu"):
+        check_onnx(MODELS["magnitude"](), dynamic_shapes=[{0: "batch", 1: "samples"}])
+
+
 def test_onnx_cannot_split_complex_tensors():
     with pytest.raises(torch.onnx.OnnxExporterError):
         check_onnx(Call(MODELS["split"]().layer, lambda m, x: m.split(m(x))[1].abs()))

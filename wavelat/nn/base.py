@@ -112,7 +112,12 @@ def as_real(name: str, values: Tensor) -> Tensor:
     require_tensor(name, values)
     if not values.is_floating_point():
         raise WavelatError(f"{name} must have a real floating-point dtype, not {values.dtype}: use .float()")
-    return values if values.dtype == torch.float64 else values.float()
+    return values if values.dtype == torch.float64 else cast(values, torch.float32)
+
+
+def cast(values: Tensor, dtype: torch.dtype) -> Tensor:
+    """A needless `to` would be exported as a check of the dtype, on which the ONNX exporter fails under autocast."""
+    return values if values.dtype == dtype else values.to(dtype)
 
 
 def can_check_sizes() -> bool:

@@ -19,6 +19,7 @@ from wavelat.nn.base import (
     as_real,
     as_signals,
     can_check_sizes,
+    cast,
     one_leading_axis,
     power_of,
     require_tensor,
@@ -249,7 +250,7 @@ class CQT(ViewLayer, _BankLayer):
         shape = (*x.shape[:-1], self._bins, self._frames(length))
         if can_check_sizes():
             check_gain_shape(tuple(gain.shape), shape)
-        by_bin = one_leading_axis(gain.to(signals.dtype).expand(shape), 2)
+        by_bin = one_leading_axis(cast(gain, signals.dtype).expand(shape), 2)
         factors = self._spreading(_with_outside(self._on_bank_frames(by_bin, length), outside))
         edited = self._analyze(signals) * torch.stack([factors, factors], dim=3)  # quicker than broadcasting
         return with_leading_axes(self._synthesize(edited, length), x.shape[:-1])
