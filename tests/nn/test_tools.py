@@ -21,7 +21,7 @@ from wavelat.frames.kernels import Kernels
 from wavelat.nn import CQT, Wavelets, precision
 from wavelat.nn.engine import Placement, TensorPlan
 
-X, DIRECTION = signal(2, 500), signal(2, 500, seed=1)
+X, DOUBLE, DIRECTION = signal(2, 500), signal(2, 500).double(), signal(2, 500, seed=1).double()
 
 
 def gradient(model, x=X):
@@ -31,8 +31,7 @@ def gradient(model, x=X):
 
 def tangent(model):
     """By central differences, which owe nothing to autograd."""
-    x, step = X.double(), 1e-6 * DIRECTION.double()
-    return ((model(x + step) - model(x - step)) / 2e-6).float()
+    return (model(DOUBLE + 1e-6 * DIRECTION) - model(DOUBLE - 1e-6 * DIRECTION)) / 2e-6
 
 
 def compiled(function, backend="aot_eager", **options):
@@ -216,18 +215,20 @@ def test_a_first_call_with_fake_tensors(make, mode):
     wanted, model = make()(DIRECTION), make().to("cpu")  # moving it drops its constants
     if mode == "FakeTensorMode":
         with FakeTensorMode():
-            assert model(torch.empty(2, 500)).shape == wanted.shape
+            assert model(torch.empty(2, 500).double()).shape == wanted.shape
     else:
-        program = make_fx(model, tracing_mode=mode)(X)
+        program = make_fx(model, tracing_mode=mode)(DOUBLE)
         assert torch.equal(program(DIRECTION), wanted)
-        assert distance(gradient(program), gradient(model)) < 1e-6
-        assert distance(dual_tangent(program), tangent(model)) < 1e-5
+        assert distance(gradient(program, DOUBLE), gradient(model, DOUBLE)) < 1e-12
+        assert distance(dual_tangent(program), tangent(model)) < 1e-7
     assert torch.equal(model(DIRECTION), wanted)
 
 
 def dual_tangent(model):
     with torch.autograd.forward_ad.dual_level():
-        return torch.autograd.forward_ad.unpack_dual(model(torch.autograd.forward_ad.make_dual(X, DIRECTION))).tangent
+        return torch.autograd.forward_ad.unpack_dual(
+            model(torch.autograd.forward_ad.make_dual(DOUBLE, DIRECTION))
+        ).tangent
 
 
 def test_a_traced_program_that_outlives_its_layer():
@@ -245,7 +246,7 @@ def test_a_traced_program_that_outlives_its_layer():
 def test_torch_func(make, prepare):
     model = make()
     grad = torch.func.grad(lambda x: model(x).sin().sum())
-    assert distance(prepare(lambda x: torch.func.jvp(model, (x,), (DIRECTION,))[1])(X), tangent(model)) < 1e-5
+    assert distance(prepare(lambda x: torch.func.jvp(model, (x,), (DIRECTION,))[1])(DOUBLE), tangent(model)) < 1e-7
     assert distance(prepare(grad)(X), gradient(model)) < 1e-5
     assert distance(prepare(torch.func.vmap(grad))(X[:, None])[:, 0], gradient(model)) < 1e-5
 
@@ -254,9 +255,9 @@ def test_torch_func(make, prepare):
 @pytest.mark.filterwarnings("ignore:Attempted to insert a get_attr")
 def test_linearize(make):
     model = make()
-    _, linear = torch.func.linearize(model, X)
-    assert distance(linear(DIRECTION), tangent(model)) < 1e-5
-    assert distance(linear(-DIRECTION), -tangent(model)) < 1e-5
+    _, linear = torch.func.linearize(model, DOUBLE)
+    assert distance(linear(DIRECTION), tangent(model)) < 1e-7
+    assert distance(linear(-DIRECTION), -tangent(model)) < 1e-7
 
 
 @each_model

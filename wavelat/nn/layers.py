@@ -262,7 +262,8 @@ class CQT(ViewLayer, _BankLayer):
         if framing.hop == self._hop:
             return gain.index_select(2, frames.clamp(0, last))
         samples = frames * framing.hop
-        before, after = (gain.index_select(2, (samples // self._hop + step).clamp(0, last)) for step in (0, 1))
+        earlier = samples.div(self._hop, rounding_mode="floor")  # the older ONNX exporter rounds `//` towards 0
+        before, after = (gain.index_select(2, (earlier + step).clamp(0, last)) for step in (0, 1))
         return before + (after - before) * ((samples % self._hop).to(gain.dtype) / self._hop)
 
 
