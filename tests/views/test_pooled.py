@@ -89,11 +89,8 @@ def test_every_kind_of_source_gives_the_same(song):
     wavelat.save("c.npz", data)
     wanted = wavelat.cqt(song, None, 12, "A1", hop=32)
     wavelat.save("v.npz", wanted)
-    for source in ("v.npz", pickle.loads(pickle.dumps(wanted))):
-        assert np.array_equal(wavelat.cqt(source).magnitude, wanted.magnitude)
-    for source in ("c.npz", replace(data, coefs=np.abs(data.coefs))):
-        assert error(wavelat.cqt(source).magnitude, wavelat.cqt(data).magnitude) < 1e-6
-    assert error(wavelat.cqt(data).magnitude, wanted.magnitude) < 5e-5  # the tolerance of a view's own filters
+    for source in (data, "c.npz", replace(data, coefs=np.abs(data.coefs)), "v.npz", pickle.loads(pickle.dumps(wanted))):
+        assert error(wavelat.cqt(source).magnitude, wanted.magnitude) < 1e-6
     assert error(wavelat.cqt("c.npz", fmin=55).apply(0.5), wanted.apply(1) / 2) < 2e-6
     with pytest.raises(wavelat.WavelatError, match="without phase"):
         wavelat.cqt("v.npz").apply(1)

@@ -37,7 +37,7 @@ def analysis_plan(
     """The plan for `rows`, or for all. Without `project` it is quicker to make and slower to run."""
     progress("filters", 0)
     rows = rows or range(len(design.rows))
-    narrow = min(max(design.narrow_rows(tolerance), rows.start), rows.stop - 1)
+    narrow = min(max(design.narrow_rows(tolerance, first=rows.start), rows.start), rows.stop - 1)
     groups = []
     if narrow > rows.start:
         responses = Responses(design, tolerance)

@@ -73,11 +73,15 @@ class Design:
         """Whether the frame operator is far quicker to form in frequency than from the taps."""
         return bool(self.half_lengths[0] > _LONG_HOPS * self.hop)
 
-    def narrow_rows(self, tolerance: float, stretch: float = 1) -> int:
-        """How many of the lowest rows take the FFT path, if their filters are `stretch` times as long as these."""
+    def narrow_rows(self, tolerance: float, stretch: float = 1, first: int = 0) -> int:
+        """How many of the lowest rows take the FFT path, if their filters are `stretch` times as long as these.
+
+        Those below `first` are not wanted, and so do not help to pay for it.
+        """
         lengths = stretch * 2 * self.wavelet.extent(tolerance) / self.rows.widths[:-1]
         count = int(np.count_nonzero(lengths > max(_NARROW_HOPS * self.hop, _NARROW_SAMPLES)))
-        return count if lengths[:count].sum() > _NARROW_WORTH * self.hop and self.wavelet.is_compact(tolerance) else 0
+        worth = lengths[first:count].sum() > _NARROW_WORTH * self.hop
+        return count if worth and self.wavelet.is_compact(tolerance) else 0
 
     def on_shorter_hop(self, factor: int) -> "Design":
         """The geometric bank on hop/factor. Where `factor` divides p, it has the same filters at the same times."""

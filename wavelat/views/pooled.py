@@ -21,7 +21,7 @@ from wavelat.views.bins import Bins
 from wavelat.views.measure import Measure
 
 _LIBROSA_SCALE = 1.5  # the power gain of librosa's Hann windows for noise, so that both give like magnitudes
-_TOLERANCE = {"single": 5e-5, "double": None}  # of each filter's norm. A view has no inverse to keep exact
+_TOLERANCE = {"single": 4e-6, "double": None}  # of each filter's norm. Pooled, that leaves less than 1e-6
 _BINS_TOGETHER = 16  # in one product. Few, as each has its own rows
 _BLOCK_VALUES = 2**17
 # A bin of this many rows, whose mean delay is within this part of a hop, is on time as it is.
