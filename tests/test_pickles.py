@@ -36,6 +36,15 @@ def test_released_coefficients_load():
     assert error(data.synthesize(), recorded("x")) < 1e-13
 
 
+def test_a_released_musical_bank_and_its_view_load():
+    bank, c, view, magnitude, edited = released("view")
+    assert error(bank.analyze(recorded("x")), c) < 1e-13
+    assert isinstance(view, wavelat.View)
+    assert np.array_equal(view.magnitude, magnitude)
+    assert error(view.apply(np.arange(8)[:, None]), edited) < 1e-12
+    assert (view.tuning, len(view.frequencies), view.chroma().shape) == (0, 8, (12, len(view.times)))
+
+
 @pytest.mark.parametrize("wavelet", ["morlet:6", gaussian])
 def test_a_pickle_holds_the_settings_alone(wavelet):
     x = recorded("x")

@@ -205,7 +205,10 @@ def test_the_picture_of_a_geometric_bank_does_not_depend_on_the_hop():
     assert error(coarse.data, fine.data) < 0.15
 
 
-def test_the_newest_formats_open():
+def test_the_newest_formats_open(cli):
+    cli("nmf", DATA / "source.wav", "-o", "parts", "--factors", DATA / "factors-format-3.npz")
+    records = cli("info", DATA / "factors-format-3.npz", DATA / "chroma-format-1.npz", "--json").records
+    assert [(item["format_version"], item["hop"]) for item in records] == [(3, 32), (1, 128)]
     x = soundfile.read(DATA / "source.wav")[0].T
     assert error(wavelat.load(DATA / "coefs-format-3.npz").synthesize(), x) < 2e-6
     stored = wavelat.cqt(DATA / "view-format-2.npz")
