@@ -75,6 +75,11 @@ def test_jit_trace(make):
         assert distance(module(x), model(x)) < 3e-6
 
 
+def test_jit_trace_of_the_default_view():
+    q, x = CQT(22050), signal(3, 30_000, seed=1)
+    assert distance(torch.jit.trace(q, signal(2, 22050), check_tolerance=1e-4)(x), q(x)) < 1e-5
+
+
 @each_model
 def test_jit_script_raises(make):
     with pytest.raises((RuntimeError, ValueError, torch.jit.frontend.FrontendError)):

@@ -24,6 +24,7 @@ from wavelat.nn.engine import Placement
 
 _STOP_BAND = {True: 150, False: 300}  # the band-pass's attenuation in dB, by whether single precision is enough
 _TRANSITIONS = (1, 2, 4, 8)  # its flanks, in folds. Wide ones shorten it, but raise the rate of all that follows
+_RINGING = 4  # hops. Between a group's own samples, its filters ring beyond where they were cut
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,7 @@ def _of_group(group: NarrowGroup, hop: int, single: bool) -> _Branch:
     with g is correlating it with the band-pass, and the result with those samples.
     """
     rows, hops, folds = group.taps.shape
+    first, hops = group.first - _RINGING, hops + 2 * _RINGING
     decibels = _STOP_BAND[single]
 
     def reach(transition: int) -> float:
@@ -151,7 +153,7 @@ def _of_group(group: NarrowGroup, hop: int, single: bool) -> _Branch:
     spectra = np.zeros((rows, rate, hops), complex)
     spectra[:, (group.fold + np.arange(folds)) % rate] = group.spectra(hops)
     samples = np.fft.ifft(spectra.reshape(rows, -1)).reshape(rows, hops, rate) * (rate / hop)
-    taps = np.roll(samples, -group.first, axis=1).swapaxes(1, 2).conj()
+    taps = np.roll(samples, -first, axis=1).swapaxes(1, 2).conj()
     # A complex product, as a real one between the pairs of real and imaginary parts.
     pairs = np.stack([np.stack([taps.real, -taps.imag], axis=2), np.stack([taps.imag, taps.real], axis=2)], axis=1)
-    return _Branch(_Stage(front, hop, start), [_Stage(pairs.reshape(2 * rows, 2 * rate, hops), 1, group.first)])
+    return _Branch(_Stage(front, hop, start), [_Stage(pairs.reshape(2 * rows, 2 * rate, hops), 1, first)])
