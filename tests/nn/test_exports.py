@@ -77,7 +77,7 @@ def test_jit_trace(make):
 
 def test_jit_trace_of_the_default_view():
     q, x = CQT(22050), signal(3, 30_000, seed=1)
-    assert distance(torch.jit.trace(q, signal(2, 22050), check_tolerance=1e-4)(x), q(x)) < 1e-5
+    assert distance(torch.jit.trace(q, signal(2, 22050))(x), q(x)) < 1e-5
 
 
 @each_model

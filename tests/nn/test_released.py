@@ -38,7 +38,7 @@ def test_released_layers_load_and_work(layers):
     assert not any(buffer.numel() for buffer in (*q.buffers(), *m.buffers()))
     assert (repr(q), q.bank) == (repr(new), new.bank)
     assert np.allclose(q.frequencies, new.frequencies, rtol=1e-14, atol=0)
-    assert distance(q(X.double()).float(), RECORDED["cqt"]) < 1e-6  # in single precision, views now trim their filters
+    assert distance(q(X), RECORDED["cqt"]) < 1e-6
     assert torch.equal(q.chroma(q(X)), new.chroma(q(X)))
     assert torch.equal(q.apply_gain(X, q(X)), new.apply_gain(X, q(X)))
     assert m.bank == FilterBank("cauchy:100", M=12, M_C=3, red=3, boundary="periodic")

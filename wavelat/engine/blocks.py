@@ -13,7 +13,7 @@ import numpy as np
 from wavelat.base.arrays import Array, require_finite
 from wavelat.engine import products
 from wavelat.engine.framing import Framing, overlaps
-from wavelat.engine.narrow import Circle, Narrow
+from wavelat.engine.narrow import FftBlock, Narrow
 from wavelat.engine.plan import Plan
 from wavelat.engine.threads import each
 
@@ -45,8 +45,8 @@ def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None 
     """`frames` frames of `x`, the first at sample `time`. Outside, `x` is zero or repeats with `period`."""
     tiling, hop = plan.tiling, plan.hop
     c = np.empty((len(x), frames, plan.channels), np.result_type(plan.dtype, np.complex64))
-    heard = range(frames) if period else frames_in_reach(plan, time, frames, x.shape[1])
-    c[:, : heard.start] = c[:, heard.stop :] = 0
+    in_reach = range(frames) if period else frames_in_reach(plan, time, frames, x.shape[1])
+    c[:, : in_reach.start] = c[:, in_reach.stop :] = 0
 
     def by_products(block: Block) -> None:
         signals, span = block
@@ -59,13 +59,13 @@ def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None 
     def by_fft(work: tuple[Narrow, Block]) -> None:
         narrow, block = work
         signals, span = block
-        circle = circle_for(narrow, span, time, x.shape[1], period)
-        first = time + circle.origin * hop
-        values = narrow.analyze(_segment(x[signals], first, first + circle.hops * hop, period), circle.size)
-        for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
+        fft_block = fft_block_for(narrow, span, time, x.shape[1], period)
+        first = time + fft_block.origin * hop
+        values = narrow.analyze(_segment(x[signals], first, first + fft_block.hops * hop, period), fft_block.size)
+        for ours, theirs in wrapped_slices(span.start - fft_block.origin, span.stop - span.start, fft_block.size):
             c[block][:, ours, narrow.rows] = values[..., theirs].swapaxes(1, 2)
 
-    runs = _ends_apart(plan, time, heard, x.shape[1])
+    runs = _ends_apart(plan, time, in_reach, x.shape[1])
     for _ in _run(by_products, [block for run in runs for block in _product_blocks(plan, len(x), run)], report):
         pass
     for _ in _run(by_fft, _fft_blocks(plan, len(x), frames), None):
@@ -78,7 +78,7 @@ def synthesize(plan: Plan, c: Array, time: int, length: int, *, periodic: bool =
     tiling, hop = plan.tiling, plan.hop
     frames, period = c.shape[1], length if periodic else None
     complex_type = np.result_type(plan.dtype, np.complex64)
-    heard = range(frames) if periodic else frames_in_reach(plan, time, frames, length)
+    in_reach = range(frames) if periodic else frames_in_reach(plan, time, frames, length)
     order = tiling.order + plan.narrow_count
 
     @np.errstate(invalid="ignore", over="ignore")
@@ -90,14 +90,14 @@ def synthesize(plan: Plan, c: Array, time: int, length: int, *, periodic: bool =
     def by_fft(work: tuple[Narrow, Block]) -> tuple[slice, int, Array]:
         narrow, block = work
         signals, span = block
-        circle, part = circle_for(narrow, span, time, length, period), c[block][..., narrow.rows]
-        values = np.zeros((len(part), narrow.count, circle.size), complex_type)
-        for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
+        fft_block, part = fft_block_for(narrow, span, time, length, period), c[block][..., narrow.rows]
+        values = np.zeros((len(part), narrow.count, fft_block.size), complex_type)
+        for ours, theirs in wrapped_slices(span.start - fft_block.origin, span.stop - span.start, fft_block.size):
             values[..., theirs] += part[:, ours].swapaxes(1, 2)
-        return signals, time + circle.origin * hop, narrow.synthesize(values, circle.hops)
+        return signals, time + fft_block.origin * hop, narrow.synthesize(values, fft_block.hops)
 
     y = np.zeros((len(c), length), plan.dtype)
-    products_done = _run(by_products, _product_blocks(plan, len(c), heard), report)
+    products_done = _run(by_products, _product_blocks(plan, len(c), in_reach), report)
     for signals, start, samples in chain(products_done, _run(by_fft, _fft_blocks(plan, len(c), frames), None)):
         with np.errstate(invalid="ignore", over="ignore"):
             for ours, theirs in overlaps(start, samples.shape[1], length, period):
@@ -116,12 +116,12 @@ def samples_in_reach(plan: Plan, time: int, span: slice) -> tuple[int, int]:
     return time + span.start * plan.hop + plan.tiling.start, time + (span.stop - 1) * plan.hop + plan.tiling.stop
 
 
-def circle_for(narrow: Narrow, span: slice, time: int, length: int, period: int | None) -> Circle:
+def fft_block_for(narrow: Narrow, span: slice, time: int, length: int, period: int | None) -> FftBlock:
     """The block in which the FFT path joins these frames with a signal of `length` samples."""
     if period is None:
-        return narrow.circle(span, range(-time // narrow.hop, -((time - length) // narrow.hop)))
-    circle, hops = narrow.circle(span, None), period // narrow.hop
-    return circle if circle.size < hops else Circle(0, hops, hops)  # a short period is its own block
+        return narrow.fft_block(span, range(-time // narrow.hop, -((time - length) // narrow.hop)))
+    fft_block, hops = narrow.fft_block(span, None), period // narrow.hop
+    return fft_block if fft_block.size < hops else FftBlock(0, hops, hops)  # a short period is its own block
 
 
 def _run(work: Callable[[Item], Result], blocks: Sequence[Item], report: Report) -> Iterator[Result]:
@@ -170,7 +170,8 @@ def _fft_blocks(plan: Plan, signals: int, frames: int) -> list[tuple[Narrow, Blo
     return blocks
 
 
-def laps(start: int, count: int, size: int) -> Iterator[tuple[slice, slice]]:
+def wrapped_slices(start: int, count: int, size: int) -> Iterator[tuple[slice, slice]]:
+    """Where `count` values from `start` on fall in a period of `size`: as slices of them, and of the period."""
     return overlaps(start, count, size, size)
 
 

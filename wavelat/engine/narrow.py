@@ -63,7 +63,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Circle:
+class FftBlock:
     """A block that is treated as one period of a repeating signal."""
 
     origin: int  # its first hop, counted from the first frame
@@ -125,7 +125,7 @@ class Narrow:
         parts = -(-frames // max(_LEAST_BLOCK, min(8 * overlap, _LARGE_BLOCK), 3 * overlap))
         return [slice(frames * part // parts, frames * (part + 1) // parts) for part in range(parts)]
 
-    def circle(self, frames: slice, signal: range | None) -> Circle:
+    def fft_block(self, frames: slice, signal: range | None) -> FftBlock:
         """The least block that joins `frames` with the hops `signal`, or with all. Its ends never meet in a filter."""
         reached = range(frames.start + self.first, frames.stop - 1 + self.stop)
         signal = reached if signal is None else signal
@@ -133,7 +133,7 @@ class Narrow:
         high = max(min(reached.stop, signal.stop), low)
         least = max(high - reached.start, reached.stop - low)
         size = min(factor << ((least - 1) // factor).bit_length() for factor in _FAST_SIZES)
-        return Circle(low, high - low, size)
+        return FftBlock(low, high - low, size)
 
     def windows(self, size: int) -> list[Window]:
         with _lock():

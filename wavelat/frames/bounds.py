@@ -48,33 +48,33 @@ def from_eigenvalues(values: Array) -> Bounds:
 
 
 class Operator(Protocol):
-    def operator(self, omega: float) -> Array: ...
+    def at(self, omega: float) -> Array: ...
 
 
 def frame_bounds(design: Design, progress: Progress = no_progress) -> Bounds:
     progress("frame bounds", 0)
-    frame: Operator
+    operator: Operator
     if design.has_long_filters and design.wavelet.is_compact(_LEVEL):
         # Among the rows that do not alias, the eigenvalues are the summed response, whose extremes are found apart.
-        frame = Folded(Responses(design, _LEVEL))
-        suspects, width = frame.summed_extremes(), design.rows.widths[frame.first_aliasing]
+        operator = Folded(Responses(design, _LEVEL))
+        suspects, width = operator.summed_extremes(), design.rows.widths[operator.first_aliasing]
     else:
         # The holes between the narrowest channels can be deep, and narrower than a step.
-        frame = Polyphase(analysis_filters(design, _LEVEL), design.hop)
+        operator = Polyphase(analysis_filters(design, _LEVEL), design.hop)
         suspects, width = design.rows.holes[-32:] * design.hop, design.rows.widths[0]
     # The extremes usually lie at the ends.
-    ends = from_eigenvalues(np.array([*each(lambda omega: np.linalg.eigvalsh(frame.operator(omega)), (0, 0.5))]))
+    ends = from_eigenvalues(np.array([*each(lambda omega: np.linalg.eigvalsh(operator.at(omega)), (0, 0.5))]))
     # S(ω) varies no faster than the overlaps of the longest filter allow.
     overlap = 2 * design.wavelet.extent(0.01) / width / design.hop
     steps = min(max(12, math.ceil(3 * overlap)), 4096)
     grid = sorted({*(step / (2 * steps) for step in range(1, steps)), *np.abs(suspects - np.rint(suspects)).tolist()})
 
     def extremes(omega: float) -> Array:
-        return np.linalg.eigvalsh(frame.operator(omega))[[0, -1]]
+        return np.linalg.eigvalsh(operator.at(omega))[[0, -1]]
 
     def beyond_ends(omega: float) -> Array:
         margin = _MARGIN * ends.upper
-        inside = lies_between(frame.operator(omega), ends.lower - margin, ends.upper + margin)
+        inside = lies_between(operator.at(omega), ends.lower - margin, ends.upper + margin)
         return np.array([ends.lower, ends.upper]) if inside else extremes(omega)
 
     found = np.empty((len(grid), 2))

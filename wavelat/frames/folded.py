@@ -28,7 +28,7 @@ class Folded:
         self.first_aliasing = int(aliasing.argmax()) if aliasing.any() else len(aliasing) - 1
         self.diagonal_below = float(responses.low[self.first_aliasing :].min())  # in folds
 
-    def operator(self, omega: float) -> Array:
+    def at(self, omega: float) -> Array:
         require_memory(64.0 * self.hop**2, f"the frame operator of a bank with hop {self.hop}", "lower the hop")
         return self.matrices(range(self.hop), np.array([omega]))[0]
 

@@ -27,7 +27,7 @@ _LONGEST_DUAL = 128  # in lengths of its filter
 
 
 @dataclass(frozen=True)
-class _Room:
+class _DualSize:
     """How much longer and wider than its filter a dual is taken to be."""
 
     time: float
@@ -50,22 +50,22 @@ def folded_duals(
     groups = [*responses.groups(0, undivided), *responses.groups(undivided, narrow, count)]
     groups += responses.groups(narrow, count, count)
     spread = math.sqrt(series_terms(tolerance, ratio))  # each term spreads the filter as a step of a random walk does
-    room = _Room(time=1.15 * spread, frequency=0.36 * spread)
+    guess = _DualSize(time=1.15 * spread, frequency=0.36 * spread)
     low: list[NarrowGroup] = []
     high: list[tuple[int, Array]] = []
     for index, rows in enumerate(groups):
         report = part_of(progress, index, len(groups))
         if rows.stop <= narrow:
-            fold, spectra = _group_duals(folded, rows, rows.stop <= undivided, room, tolerance, report)
+            fold, spectra = _group_duals(folded, rows, rows.stop <= undivided, guess, tolerance, report)
             low.append(narrow_group(spectra, fold, tolerance))
         else:
-            high += _dual_taps(folded, rows, room, tolerance, report)
+            high += _dual_taps(folded, rows, guess, tolerance, report)
     starts, taps = zip(*high, strict=True)
     return low, Filters(np.array(starts), list(taps), responses.design.rows.centres[narrow:])
 
 
 def _dual_taps(
-    folded: Folded, rows: slice, room: _Room, tolerance: float, progress: Progress
+    folded: Folded, rows: slice, guess: _DualSize, tolerance: float, progress: Progress
 ) -> list[tuple[int, Array]]:
     """The start and the taps of each dual.
 
@@ -79,7 +79,7 @@ def _dual_taps(
         # Each row is one of the local bank, some whole number of its hops later.
         later, turns = np.divmod(ours.turns[rows], ours.per_hop[rows] // repeats)
         sources = local.responses.design.rows.ticks.searchsorted(ours.ticks[rows]) + turns
-        fold, spectra = _group_duals(local, slice(sources[0], sources[-1] + 1), False, room, tolerance, progress)
+        fold, spectra = _group_duals(local, slice(sources[0], sources[-1] + 1), False, guess, tolerance, progress)
         energy = np.sum(spectra.real**2 + spectra.imag**2, axis=2)
         touched = fold + np.flatnonzero(np.any(energy > tolerance**2 * energy.sum(axis=1, keepdims=True), axis=0))
         allowed = folded.repeats_in(repeats * touched[:, None] + np.arange(repeats))
@@ -92,24 +92,24 @@ def _dual_taps(
 
 
 def _group_duals(
-    folded: Folded, rows: slice, diagonal: bool, room: _Room, tolerance: float, progress: Progress
+    folded: Folded, rows: slice, diagonal: bool, guess: _DualSize, tolerance: float, progress: Progress
 ) -> tuple[int, Array]:
     """The lowest fold, and the duals' responses from there, (rows, folds, ω), once all their tails have died out."""
     responses, hop = folded.responses, folded.hop
     widths = responses.high[rows] - responses.low[rows]
     longest, delay = responses.hops[rows].max(), np.abs(responses.design.grid.delays[rows]).max() / hop
-    while room.time < _LONGEST_DUAL:
-        size = 2 * math.ceil((room.time * longest + 1) / 2 + delay)
+    while guess.time < _LONGEST_DUAL:
+        size = 2 * math.ceil((guess.time * longest + 1) / 2 + delay)
         window = responses.folds(rows)
         if not diagonal:
-            below, above = (math.ceil(room.frequency * width) + 1 for width in (0.6 * widths[0], 1.4 * widths[-1]))
+            below, above = (math.ceil(guess.frequency * width) + 1 for width in (0.6 * widths[0], 1.4 * widths[-1]))
             window = range(window.start - below, window.stop + above)[:hop]
         spectra = _solve_all(folded, rows, window, size, diagonal, progress)
         wide_enough = diagonal or len(window) == hop or _ends_in_frequency(spectra, tolerance)
         if not wide_enough:
-            room = replace(room, frequency=room.frequency * _GROWTH)
+            guess = replace(guess, frequency=guess.frequency * _GROWTH)
         elif not all([*each(partial(_ends_in_time, tolerance), _batches(spectra, len(window)))]):
-            room = replace(room, time=room.time * _GROWTH)
+            guess = replace(guess, time=guess.time * _GROWTH)
         else:
             return window.start, spectra
     raise NotInvertibleError(NO_DECAY)

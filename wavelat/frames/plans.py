@@ -50,30 +50,32 @@ def analysis_plan(
 def dual_plan(design: Design, tolerance: float, dtype: type, progress: Progress) -> tuple[Plan, float]:
     """The plan of the canonical dual, and roughly the bank's B/A."""
     progress("checking the bank", 0)
-    frame = (
+    operator = (
         Folded(Responses(design, tolerance / 10))
         if design.wavelet.is_compact(tolerance)
         else _polyphase(design, tolerance)
     )
-    ratio = _ratio(frame, design, progress)
+    ratio = _ratio(operator, design, progress)
     reachable = max(tolerance, 1e-16 * ratio)  # the rounding noise of the solutions
     groups: list[NarrowGroup] = []
-    if isinstance(frame, Folded) and (design.has_long_filters or series_terms(reachable, ratio) < _MANY_TERMS):
-        groups, filters = folded_duals(frame, design.narrow_rows(tolerance, _DUAL_STRETCH), ratio, reachable, progress)
+    if isinstance(operator, Folded) and (design.has_long_filters or series_terms(reachable, ratio) < _MANY_TERMS):
+        groups, filters = folded_duals(
+            operator, design.narrow_rows(tolerance, _DUAL_STRETCH), ratio, reachable, progress
+        )
     else:
-        frame = frame if isinstance(frame, Polyphase) else _polyphase(design, tolerance)
-        filters = polyphase_duals(frame, design, reachable, progress)
+        operator = operator if isinstance(operator, Polyphase) else _polyphase(design, tolerance)
+        filters = polyphase_duals(operator, design, reachable, progress)
     report = partial(progress, "arranging the dual filters")
     return _joined(make_tiling(filters, design.hop, tolerance, dtype, dual=True, report=report), groups), ratio
 
 
-def _ratio(frame: Operator, design: Design, progress: Progress) -> float:
+def _ratio(operator: Operator, design: Design, progress: Progress) -> float:
     """B/A at the frequencies where it is usually worst."""
     omegas = (design.rows.holes[-1] * design.hop % 1, 0, 0.5)
-    if isinstance(frame, Folded) and design.rows.parts and design.hop > _WHOLE_OPERATOR:
-        matrices = [matrix for omega in omegas for matrix in frame.by_octave(omega)]
+    if isinstance(operator, Folded) and design.rows.parts and design.hop > _WHOLE_OPERATOR:
+        matrices = [matrix for omega in omegas for matrix in operator.by_octave(omega)]
     else:
-        matrices = list(each(frame.operator, omegas))
+        matrices = list(each(operator.at, omegas))
     progress("checking the bank", 1 / 3)
     # Most banks are as good as the usual ones, and then need no eigenvalues.
     if all([*each(lambda matrix: lies_between(matrix, _USUAL.lower, _USUAL.upper), matrices)]):

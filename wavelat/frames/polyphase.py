@@ -64,7 +64,7 @@ class Polyphase:
                 total += early.reshape(-1, self.hop).T @ late.reshape(-1, self.hop)
         return total
 
-    def operator(self, omega: float) -> Array:
+    def at(self, omega: float) -> Array:
         """S(ω): Hermitian, and real only at ω = 0 and ω = ½."""
         return self._operator(omega, [group.at([omega])[0] for group in self._long])
 

@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from wavelat.engine.blocks import circle_for, frames_in_reach, laps, samples_in_reach
+from wavelat.engine.blocks import fft_block_for, frames_in_reach, samples_in_reach, wrapped_slices
 from wavelat.engine.decimation import Decimator
 from wavelat.engine.framing import overlaps
-from wavelat.engine.narrow import Circle, Narrow, own_mirrors
+from wavelat.engine.narrow import FftBlock, Narrow, own_mirrors
 from wavelat.engine.plan import Plan
 from wavelat.nn.constants import constant
 
@@ -104,7 +104,7 @@ class TensorPlan:
                     constant(tile.taps[ours].T, like),
                 )
                 for tile in band.tiles
-                for ours, theirs in laps(tile.offset, len(tile.taps), width)
+                for ours, theirs in wrapped_slices(tile.offset, len(tile.taps), width)
             ]
             self._bands.append((None if band.basis is None else constant(band.basis, like), width, pieces))
         self._spectral: dict[tuple[int, int], _Spectral] = {}
@@ -114,8 +114,8 @@ class TensorPlan:
         c = torch.view_as_complex(pairs)
         self._analyze_by_products(x, place, c)
         for narrow in self._plan.narrow:
-            for span, circle in _blocks(narrow, place):
-                self._analyze_by_fft(x, place, narrow, span, circle, c)
+            for span, fft_block in _blocks(narrow, place):
+                self._analyze_by_fft(x, place, narrow, span, fft_block, c)
         return pairs
 
     def synthesize(self, pairs: Tensor, place: Placement) -> Tensor:
@@ -126,29 +126,29 @@ class TensorPlan:
         y = pairs.new_zeros(len(c), place.length)
         self._synthesize_by_products(c, place, y)
         for narrow in self._plan.narrow:
-            for span, circle in _blocks(narrow, place):
-                self._synthesize_by_fft(c, place, narrow, span, circle, y)
+            for span, fft_block in _blocks(narrow, place):
+                self._synthesize_by_fft(c, place, narrow, span, fft_block, y)
         return y
 
     def _analyze_by_products(self, x: Tensor, place: Placement, c: Tensor) -> None:
-        plan, heard = self._plan, self._heard(place)
-        c[..., : heard.start] = c[..., heard.stop :] = 0
+        plan, in_reach = self._plan, self._frames_in_reach(place)
+        c[..., : in_reach.start] = c[..., in_reach.stop :] = 0
         # The signals lie end to end, so one product serves all. The frames that straddle two are left unused.
-        rows = _segment(x, *samples_in_reach(plan, place.time, heard), place.period(plan.hop)).view(-1, plan.hop)
+        rows = _segment(x, *samples_in_reach(plan, place.time, in_reach), place.period(plan.hop)).view(-1, plan.hop)
         count = len(rows) - plan.tiling.rows + 1
         tiled = x.new_zeros(2 * len(self._order), len(rows))
         for basis, width, pieces in self._bands:
             stream = rows if basis is None else (rows.view(-1, len(basis)) @ basis).view(-1, width)
             for piece in pieces:
                 tiled[piece.columns, :count].addmm_(piece.taps, stream[piece.lag : piece.lag + count, piece.samples].T)
-        planes = tiled.view(len(self._order), 2, len(x), -1)[..., : heard.stop - heard.start]
-        c[..., heard].index_copy_(1, self._order, torch.complex(*planes.unbind(1)).transpose(0, 1))
+        planes = tiled.view(len(self._order), 2, len(x), -1)[..., : in_reach.stop - in_reach.start]
+        c[..., in_reach].index_copy_(1, self._order, torch.complex(*planes.unbind(1)).transpose(0, 1))
 
     def _synthesize_by_products(self, c: Tensor, place: Placement, y: Tensor) -> None:
-        plan, heard = self._plan, self._heard(place)
-        frames = heard.stop - heard.start
+        plan, in_reach = self._plan, self._frames_in_reach(place)
+        frames = in_reach.stop - in_reach.start
         tiled = y.new_zeros(len(self._order), 2, len(y), frames + plan.tiling.rows - 1)
-        tiled[..., :frames] = torch.view_as_real(c[..., heard].index_select(1, self._order)).permute(1, 3, 0, 2)
+        tiled[..., :frames] = torch.view_as_real(c[..., in_reach].index_select(1, self._order)).permute(1, 3, 0, 2)
         tiled = tiled.view(2 * len(self._order), -1)
         rows = y.new_zeros(tiled.shape[1], plan.hop)
         count = len(rows) - plan.tiling.rows + 1
@@ -158,35 +158,35 @@ class TensorPlan:
                 stream[piece.lag : piece.lag + count, piece.samples].addmm_(tiled[piece.columns, :count].T, piece.taps)
             if basis is not None:
                 rows.view(-1, len(basis)).addmm_(stream.view(-1, basis.shape[1]), basis.T)
-        _add(y, rows.view(len(y), -1), samples_in_reach(plan, place.time, heard)[0], place.period(plan.hop))
+        _add(y, rows.view(len(y), -1), samples_in_reach(plan, place.time, in_reach)[0], place.period(plan.hop))
 
     def _analyze_by_fft(
-        self, x: Tensor, place: Placement, narrow: Narrow, span: slice, circle: Circle, c: Tensor
+        self, x: Tensor, place: Placement, narrow: Narrow, span: slice, fft_block: FftBlock, c: Tensor
     ) -> None:
-        constants, hop = self._spectral_for(narrow, circle.size, x), narrow.hop
-        first = place.time + circle.origin * hop
-        samples = _segment(x, first, first + circle.hops * hop, place.period(hop))
+        constants, hop = self._spectral_for(narrow, fft_block.size, x), narrow.hop
+        first = place.time + fft_block.origin * hop
+        samples = _segment(x, first, first + fft_block.hops * hop, place.period(hop))
         if constants.decimator:
-            samples = constants.decimator.down(samples, circle.size)
+            samples = constants.decimator.down(samples, fft_block.size)
         by_fold = torch.fft.rfft(samples, constants.length)[:, constants.bins]
         by_fold.imag[:, constants.direct :].neg_()
-        by_fold = by_fold.view(len(x), -1, 1, circle.size)
+        by_fold = by_fold.view(len(x), -1, 1, fft_block.size)
         for group in constants.groups:
-            spectra = c.new_zeros(len(x), group.rows.stop - group.rows.start, circle.size)
+            spectra = c.new_zeros(len(x), group.rows.stop - group.rows.start, fft_block.size)
             for rows, fold, bins, window in group.windows:
                 spectra[:, rows, bins].addcmul_(window, by_fold[:, fold, :, bins])
             values = torch.fft.ifft(spectra, norm="forward")
-            for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
+            for ours, theirs in wrapped_slices(span.start - fft_block.origin, span.stop - span.start, fft_block.size):
                 c[:, group.rows, span][..., ours] = values[..., theirs]
 
     def _synthesize_by_fft(
-        self, c: Tensor, place: Placement, narrow: Narrow, span: slice, circle: Circle, y: Tensor
+        self, c: Tensor, place: Placement, narrow: Narrow, span: slice, fft_block: FftBlock, y: Tensor
     ) -> None:
-        constants, hop = self._spectral_for(narrow, circle.size, y), narrow.hop
-        by_fold = c.new_zeros(len(c), len(narrow.folds), circle.size)
+        constants, hop = self._spectral_for(narrow, fft_block.size, y), narrow.hop
+        by_fold = c.new_zeros(len(c), len(narrow.folds), fft_block.size)
         for group in constants.groups:
-            values = c.new_zeros(len(c), group.rows.stop - group.rows.start, circle.size)
-            for ours, theirs in laps(span.start - circle.origin, span.stop - span.start, circle.size):
+            values = c.new_zeros(len(c), group.rows.stop - group.rows.start, fft_block.size)
+            for ours, theirs in wrapped_slices(span.start - fft_block.origin, span.stop - span.start, fft_block.size):
                 values[..., theirs].add_(c[:, group.rows, span][..., ours])
             # Conjugate spectra, as in `Narrow`. Never by the lazy `conj`, which compiled code can lose.
             spectra = torch.fft.ifft(values.conj_physical_(), norm="forward")
@@ -200,10 +200,10 @@ class TensorPlan:
             half[:, index] = 2 * half[:, index].real  # not every device's inverse FFT ignores the imaginary part
         samples = torch.fft.irfft(half, constants.length, norm="forward")
         if constants.decimator:
-            samples = constants.decimator.up(samples, circle.hops)
-        _add(y, samples[:, : circle.hops * hop], place.time + circle.origin * hop, place.period(hop))
+            samples = constants.decimator.up(samples, fft_block.hops)
+        _add(y, samples[:, : fft_block.hops * hop], place.time + fft_block.origin * hop, place.period(hop))
 
-    def _heard(self, place: Placement) -> slice:
+    def _frames_in_reach(self, place: Placement) -> slice:
         if place.periodic:
             return slice(0, place.frames)
         frames = frames_in_reach(self._plan, place.time, place.frames, place.length)
@@ -229,16 +229,18 @@ class TensorPlan:
         return constants
 
 
-def _blocks(narrow: Narrow, place: Placement) -> list[tuple[slice, Circle]]:
+def _blocks(narrow: Narrow, place: Placement) -> list[tuple[slice, FftBlock]]:
     """A short period can be its own block, without any overlap. That is quicker, unless its size suits no FFT."""
     spans = narrow.spans(place.frames)
     if not place.periodic or place.frames > _WHOLE_PERIOD:
-        return [(span, circle_for(narrow, span, place.time, place.length, place.period(narrow.hop))) for span in spans]
+        return [
+            (span, fft_block_for(narrow, span, place.time, place.length, place.period(narrow.hop))) for span in spans
+        ]
     whole = slice(0, place.frames)
-    overlapping = narrow.circle(whole, None)
+    overlapping = narrow.fft_block(whole, None)
     quick = pow(math.prod(_QUICK_PRIMES), place.frames.bit_length(), place.frames) == 0
     own_block = quick or _SLOW_FFT * place.frames < overlapping.size
-    return [(whole, Circle(0, place.frames, place.frames) if own_block else overlapping)]
+    return [(whole, FftBlock(0, place.frames, place.frames) if own_block else overlapping)]
 
 
 def _moved(rows: slice, by: int) -> slice:

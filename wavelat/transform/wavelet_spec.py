@@ -11,6 +11,7 @@ from wavelat.transform import wavelets
 from wavelat.transform.wavelets import Wavelet
 
 DEFAULT = "cauchy:900"
+LEAST_Q = 0.5
 FAMILIES: dict[str, type[Wavelet]] = {
     family.name: family
     for family in (
@@ -42,7 +43,7 @@ def parse_wavelet(spec: WaveletSpec | None, q: float | None = None, usual_q: flo
     if q is None and not values:
         q = usual_q
     if q is not None:
-        return _with_q(family.name, tuple(values[1:]), checks.number("q", q, 0.5, 900))
+        return _with_q(family.name, tuple(values[1:]), checks.number("q", q, LEAST_Q, 900))
     if not values:
         raise ParameterError(f"wavelet {brief(spec)} lacks its parameter: write {_usage(family)}, or give q")
     return family(*values)

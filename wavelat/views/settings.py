@@ -9,6 +9,7 @@ from wavelat.config.keys import override
 from wavelat.errors import ParameterError, brief
 from wavelat.filterbank import FilterBank, shared
 from wavelat.transform.spacing import MUSICAL_FMIN, gamma_hertz, usual_hop
+from wavelat.transform.wavelet_spec import LEAST_Q
 from wavelat.views.bins import Bins
 from wavelat.views.measure import Measure
 from wavelat.views.pooled import pooled, require_bins
@@ -71,7 +72,8 @@ class ViewSettings:
             raise ParameterError(f"window needs like, as our own view is made of wavelets: {NEEDS_LIKE}")
         bank = FilterBank(**override({"sr": sr}, keys))
         if self.filter_scale != 1:
-            bank = FilterBank(**bank.settings(), q=self.filter_scale * bank.q_factor)
+            scale = checks.number("filter_scale without like", self.filter_scale, round(LEAST_Q / bank.q_factor, 3))
+            bank = FilterBank(**bank.settings(), q=scale * bank.q_factor)
         count = None if self.bins is None else checks.integer("bins", self.bins, 1)
         return pooled(shared(bank), sr, count, tuning, self.pad_mode)
 

@@ -60,8 +60,8 @@ class Bands:
         hop = self._transform.hop
         click = np.zeros(128 * hop, np.float32)
         click[64 * hop] = 1
-        heard = self.levels(self._power_of(click))
-        first = np.argmax(heard > 1e-3 * heard.max(), axis=0)
+        response = self.levels(self._power_of(click))
+        first = np.argmax(response > 1e-3 * response.max(), axis=0)
         return np.maximum(64 * hop - self._transform.times(128 * hop, 1)[first], 0) + hop
 
     @cached_property
@@ -91,8 +91,8 @@ class Bands:
 
     @cached_property
     def _step(self) -> tuple[Array, Array]:
-        heard = self._power_of(np.ones(self._step_length, np.float32))[: len(self.opening_times)]
-        return np.sqrt(heard[:, 0]), self.levels(heard)
+        response = self._power_of(np.ones(self._step_length, np.float32))[: len(self.opening_times)]
+        return np.sqrt(response[:, 0]), self.levels(response)
 
     def _power_of(self, signal: Array) -> Array:
         return power(self._transform.analyze(signal[None], tolerance=TOLERANCE))

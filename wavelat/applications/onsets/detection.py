@@ -102,12 +102,12 @@ def _with_pitch_changes(found: Onsets, pitch: PitchChanges, usual_threshold: flo
 def _features(frames: Frames, method: Method, start: float, pitch: PitchChanges | None = None) -> Iterator[Stretch]:
     for block, length in frames:
         if count := block.shape[-1]:
-            room = (math.inf if length is None else length) - (start + method.hop * np.arange(count))
+            to_end = (math.inf if length is None else length) - (start + method.hop * np.arange(count))
             start += method.hop * count
             powers = power(block)
             if pitch:
                 pitch.watch(powers)
-            yield method.features(powers, room)
+            yield method.features(powers, to_end)
 
 
 def _opening_whole(stretches: Iterator[Stretch], size: int) -> Iterator[Stretch]:

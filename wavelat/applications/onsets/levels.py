@@ -23,7 +23,7 @@ class Stretch(NamedTuple):
 
     features: Array
     energy: Array
-    room: Array  # samples left to the end
+    to_end: Array  # samples left to the end
 
 
 class Level(NamedTuple):

@@ -57,10 +57,10 @@ class LogFlux(Method):
         self._recent = self.frames(_RECENT_IF_WIDE if wide else _RECENT)
         self._done = 0  # frames
 
-    def features(self, power: Array, room: Array) -> Stretch:
+    def features(self, power: Array, to_end: Array) -> Stretch:
         levels = self._bands.levels(power)
         features = np.column_stack([np.sqrt(power[:, 0], dtype=np.float32), levels])
-        return Stretch(features, energy_of(levels[:, self._in_level]), room)
+        return Stretch(features, energy_of(levels[:, self._in_level]), to_end)
 
     def levelled(self, stretches: Iterator[Stretch]) -> Levelled:
         if self._online:
@@ -68,23 +68,23 @@ class LogFlux(Method):
         return in_pieces(local_level(stretches, self._frame_seconds), self.opening + self.frames(_PIECE))
 
     def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
-        levels, room, gain = stretch.features[:, 1:], stretch.room, _GAIN / level.here[:, None]
+        levels, to_end, gain = stretch.features[:, 1:], stretch.to_end, _GAIN / level.here[:, None]
         earlier = self._delay(levels)
         recent = np.maximum.reduce(earlier[self.frames(2) : self._recent + 1])
         near = self._widened(self._with_ultrasonic_bar(recent, levels))
-        flux = self._flux(levels, near, gain, room)
+        flux = self._flux(levels, near, gain, to_end)
         # The rise of a wide vibrato all but vanishes against two neighbours. That of a note does not.
-        valid = self._flux(levels, self._widened(near), gain, room) - flux / 4
+        valid = self._flux(levels, self._widened(near), gain, to_end) - flux / 4
         if not self._done:
             first = slice(self.opening)
             known = stretch.features[first] if self._online else stretch.features
             before = np.maximum(near[first], background(self._bands, known, level.loudest[first][-1]))
-            news = np.pad(self._flux(levels[first], before, gain[first], room[first]), (0, self.frames(3)))
+            news = np.pad(self._flux(levels[first], before, gain[first], to_end[first]), (0, self.frames(3)))
             news = sliding_window_view(news, self.frames(3) + 1).max(axis=1)  # out of silence, the flux peaks early
             valid[first] = np.minimum(valid[first], news - self._least_news)
         motion = self._motion(earlier, gain, np.sqrt(stretch.energy) < _PAUSE * level.loudest)
         self._done += len(levels)
-        return flux, valid, self._rise(levels, earlier[1], room).sum(axis=1), *motion
+        return flux, valid, self._rise(levels, earlier[1], to_end).sum(axis=1), *motion
 
     def bar(self, windows: Array, centre: int, threshold: float) -> Array:
         flux, drift, jitter = np.median(windows[[0, 3, 4], :, :: self.frames(1)], axis=2)
@@ -101,9 +101,9 @@ class LogFlux(Method):
         """The flux over the background that an onset in the opening needs: more than one band of noise gives."""
         return max(self.threshold / 2, 0.1 / self._count)
 
-    def _flux(self, levels: Array, before: Array, gain: Array, room: Array) -> Array:
+    def _flux(self, levels: Array, before: Array, gain: Array, to_end: Array) -> Array:
         gains = gain * np.where(np.arange(levels.shape[1]) < self._count, 1, _ULTRASONIC_GAIN)
-        rise = self._rise(np.log10(1 + gains * levels), np.log10(1 + gains * before), room)
+        rise = self._rise(np.log10(1 + gains * levels), np.log10(1 + gains * before), to_end)
         return rise[self._audible].mean(axis=1) + _ULTRASONIC_WEIGHT * rise[self._ultrasonic].sum(axis=1)
 
     def _widened(self, levels: Array) -> Array:

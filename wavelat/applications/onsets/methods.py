@@ -42,8 +42,8 @@ class Method(ABC):
         return len(self._bands.opening_times)
 
     @abstractmethod
-    def features(self, power: Array, room: Array) -> Stretch:
-        """What is kept of the frames' `power`. `room` is the samples left to the end."""
+    def features(self, power: Array, to_end: Array) -> Stretch:
+        """What is kept of the frames' `power`. `to_end` is the samples left to the end."""
 
     def levelled(self, stretches: Iterator[Stretch]) -> Levelled:
         return running_level(stretches, self._frame_seconds) if self._online else overall_level(stretches)
@@ -56,8 +56,8 @@ class Method(ABC):
         """What a peak must exceed, given the curves around it as (curves, peaks, frames)."""
         return threshold + windows[0, :, centre - self.frames(5) :].mean(axis=1)
 
-    def _rise(self, now: Array, before: Array, room: Array) -> Array:
-        return np.where(room[:, None] > self._bands.foresight, np.maximum(now - before, 0), 0)
+    def _rise(self, now: Array, before: Array, to_end: Array) -> Array:
+        return np.where(to_end[:, None] > self._bands.foresight, np.maximum(now - before, 0), 0)
 
 
 class Delay:
@@ -92,10 +92,10 @@ class Flux(Method):
             self.threshold = _REGRIDDED_FLUX
         self._delay = Delay(1)
 
-    def features(self, power: Array, room: Array) -> Stretch:
+    def features(self, power: Array, to_end: Array) -> Stretch:
         magnitudes = self._bands.levels(power)
         return Stretch(
-            self._rise(magnitudes, self._delay(magnitudes)[1], room).sum(axis=1), energy_of(magnitudes), room
+            self._rise(magnitudes, self._delay(magnitudes)[1], to_end).sum(axis=1), energy_of(magnitudes), to_end
         )
 
     def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
@@ -116,9 +116,9 @@ class Envelope(Method):
         super().__init__(transform, sr, online, Bands(transform, sr, np.array([0, len(transform.grid.rows)])))
         self._delay, self._opened = Delay(self.frames(2)), False
 
-    def features(self, power: Array, room: Array) -> Stretch:
+    def features(self, power: Array, to_end: Array) -> Stretch:
         envelope = self._bands.levels(power)
-        return Stretch(np.column_stack([np.sqrt(power[:, 0]), envelope]), energy_of(envelope), room)
+        return Stretch(np.column_stack([np.sqrt(power[:, 0]), envelope]), energy_of(envelope), to_end)
 
     def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
         row_0, envelope = stretch.features[:, 0], stretch.features[:, 1:]
