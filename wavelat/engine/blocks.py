@@ -61,9 +61,10 @@ def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None 
         signals, span = block
         fft_block = fft_block_for(narrow, span, time, x.shape[1], period)
         first = time + fft_block.origin * hop
-        values = narrow.analyze(_segment(x[signals], first, first + fft_block.hops * hop, period), fft_block.size)
-        for ours, theirs in wrapped_slices(span.start - fft_block.origin, span.stop - span.start, fft_block.size):
-            c[block][:, ours, narrow.rows] = values[..., theirs].swapaxes(1, 2)
+        samples = _segment(x[signals], first, first + fft_block.hops * hop, period)
+        for rows, values in narrow.analyze(samples, fft_block.size):
+            for ours, theirs in wrapped_slices(span.start - fft_block.origin, span.stop - span.start, fft_block.size):
+                c[block][:, ours, rows] = values[:, theirs]
 
     runs = _ends_apart(plan, time, in_reach, x.shape[1])
     for _ in _run(by_products, [block for run in runs for block in _product_blocks(plan, len(x), run)], report):

@@ -8,13 +8,14 @@ import numpy as np
 from wavelat.base.arrays import Array
 
 _RATES = (24, 32, 40, 48, 64, 80, 96, 128, 160, 192, 256, 320, 384, 512)  # samples a hop, which suit an FFT
-# A Kaiser window for a transition band of half the new rate: its reach in new samples, and its β.
-_WINDOWS = {True: (12, 18.8), False: (24, 37.6)}  # by whether single precision is enough
+# By accuracy: the least ratio of the new rate to the highest frequency, and a Kaiser window for the transition band
+# that this leaves: its reach in new samples, and its β.
+_WINDOWS = {"coarse": (3, 10, 10.4), "single": (4, 12, 18.8), "double": (4, 24, 37.6)}
 
 
 @dataclass(frozen=True)
 class Decimator:
-    """It keeps the spectrum of a repeating signal as it is, up to a quarter of the new rate."""
+    """It keeps the spectrum of a repeating signal as it is, up to the frequency that it was made for."""
 
     rate: int  # new samples a hop
     reach: int
@@ -37,13 +38,13 @@ class Decimator:
         return (np.concatenate(parts, axis=2)[:, :hops] @ self.kernel.T).reshape(len(y), -1)
 
 
-def decimator_for(hop: int, folds: int, single: bool) -> Decimator | None:
-    """For frequencies up to `folds` cycles a hop, if it saves enough."""
-    rate = next((rate for rate in _RATES if rate >= 4 * folds), math.inf)
+def decimator_for(hop: int, folds: int, accuracy: str, dtype: np.dtype) -> Decimator | None:
+    """For frequencies up to `folds` cycles a hop, if it saves enough. The `accuracy` "coarse" is 1e-5."""
+    ratio, reach, beta = _WINDOWS[accuracy]
+    rate = next((rate for rate in _RATES if rate >= ratio * folds), math.inf)
     if 2 * rate > hop:
         return None
-    reach, beta = _WINDOWS[single]
     distance = (np.arange(-reach, rate + reach) * hop - np.arange(hop)[:, None] * rate) / hop  # in new samples
     inside = np.maximum(1 - (distance / reach) ** 2, 0)
     window = np.i0(beta * np.sqrt(inside)) / np.i0(beta) * (inside > 0)
-    return Decimator(int(rate), reach, (np.sinc(distance) * window).astype(np.float32 if single else np.float64))
+    return Decimator(int(rate), reach, (np.sinc(distance) * window).astype(dtype))

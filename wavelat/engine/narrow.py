@@ -6,13 +6,13 @@ are the inverse FFT, of N points, of the sum over the few folds that it touches 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, precision_of
 from wavelat.base.forks import Lock, cached_property
 from wavelat.engine.decimation import Decimator, decimator_for
 from wavelat.engine.filters import support
@@ -56,7 +56,7 @@ def narrow_group(spectra: Array, fold: int, tolerance: float) -> NarrowGroup:
 
 @dataclass(frozen=True)
 class Window:
-    rows: slice
+    rows: slice  # within its group
     fold: int  # its place in `Narrow.folds`
     bins: slice  # within the fold
     values: Array  # (rows, bins): conjugate responses over the hop
@@ -79,7 +79,8 @@ class Narrow:
     row: int  # the lowest, counted from the plan's
     single: bool  # the precision that it runs in
     groups: tuple[NarrowGroup, ...]  # from the lowest row up
-    _windows: dict[int, list[Window]] = field(default_factory=dict, init=False, repr=False)
+    coarse: bool = False  # whether errors of 1e-5 are fine
+    _windows: dict[int, list[list[Window]]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def dtype(self) -> np.dtype:
@@ -111,7 +112,9 @@ class Narrow:
 
     @cached_property
     def decimator(self) -> Decimator | None:
-        return decimator_for(self.hop, max(min(fold + 1, self.hop - fold) for fold in self.folds), self.single)
+        highest = max(min(fold + 1, self.hop - fold) for fold in self.folds)
+        accuracy = "coarse" if self.coarse else precision_of(self.dtype)
+        return decimator_for(self.hop, highest, accuracy, np.finfo(self.dtype).dtype)
 
     def bins(self, size: int, rate: int) -> tuple[Array, Array]:
         """Where `folds` lie in a real FFT of `size` hops of `rate` samples: as they are, and then as mirror images."""
@@ -135,47 +138,61 @@ class Narrow:
         size = min(factor << ((least - 1) // factor).bit_length() for factor in _FAST_SIZES)
         return FftBlock(low, high - low, size)
 
-    def windows(self, size: int) -> list[Window]:
+    @cached_property
+    def group_rows(self) -> list[slice]:
+        """Counted from the plan's lowest."""
+        edges = accumulate((len(group.taps) for group in self.groups), initial=self.row)
+        return [slice(first, stop) for first, stop in pairwise(edges)]
+
+    def windows(self, size: int) -> list[list[Window]]:
+        """Those of each group."""
         with _lock():
             self._windows[size] = self._windows.pop(size) if size in self._windows else self._make_windows(size)
             if len(self._windows) > _KEPT_SIZES:
                 del self._windows[next(iter(self._windows))]
             return self._windows[size]
 
-    def _make_windows(self, size: int) -> list[Window]:
-        windows, row = [], 0
-        for group in self.groups:
-            spectra = group.spectra(size)
-            for index in range(spectra.shape[1]):
-                bands = np.clip(group.bands - (group.fold + index), 0, 1)
-                if len(inside := np.flatnonzero(bands[:, 0] < bands[:, 1])):
-                    first, stop = int(inside[0]), int(inside[-1]) + 1
-                    bins = slice(math.floor(bands[inside].min() * size), math.ceil(bands[inside].max() * size))
-                    values = (spectra[first:stop, index, bins].conj() / self.hop).astype(self.dtype)
-                    place = self.folds.index((group.fold + index) % self.hop)
-                    windows.append(Window(slice(row + first, row + stop), place, bins, values))
-            row += len(spectra)
-        return windows
+    def _make_windows(self, size: int) -> list[list[Window]]:
+        return [[*self._windows_of(group, size)] for group in self.groups]
 
-    def analyze(self, x: Array, size: int) -> Array:
-        """One period of `size` hops, of which `x` is the beginning, to (signals, rows, size)."""
+    def _windows_of(self, group: NarrowGroup, size: int) -> Iterator[Window]:
+        spectra = group.spectra(size)
+        for index in range(spectra.shape[1]):
+            bands = np.clip(group.bands - (group.fold + index), 0, 1)
+            if len(inside := np.flatnonzero(bands[:, 0] < bands[:, 1])):
+                rows = slice(int(inside[0]), int(inside[-1]) + 1)
+                bins = slice(math.floor(bands[inside].min() * size), math.ceil(bands[inside].max() * size))
+                values = (spectra[rows, index, bins].conj() / self.hop).astype(self.dtype)
+                yield Window(rows, self.folds.index((group.fold + index) % self.hop), bins, values)
+
+    def analyze(self, x: Array, size: int) -> Iterator[tuple[slice, Array]]:
+        """One period of `size` hops, of which `x` is the beginning, to each group's rows and (signals, size, rows).
+
+        One group at a time stays in the processor's cache.
+        """
         x, rate = (self.decimator.down(x, size), self.decimator.rate) if self.decimator else (x, self.hop)
         half, (direct, mirrored) = np.fft.rfft(x, size * rate), self.bins(size, rate)
         by_fold = np.concatenate([half[:, direct], half[:, mirrored].conj()], axis=1).reshape(len(x), -1, 1, size)
-        c = np.zeros((len(x), self.count, size), self.dtype)
-        for window in self.windows(size):
-            c[:, window.rows, window.bins] += window.values * by_fold[:, window.fold, :, window.bins]
-        # The FFT copies each row in and out anyway, so it can lay them out by frame, as the caller will, at no cost.
-        return np.fft.ifft(c, out=np.empty((len(x), size, self.count), self.dtype).swapaxes(1, 2))
+        for rows, windows in zip(self.group_rows, self.windows(size), strict=True):
+            c = np.zeros((len(x), rows.stop - rows.start, size), self.dtype)
+            for window in windows:
+                c[:, window.rows, window.bins] += window.values * by_fold[:, window.fold, :, window.bins]
+            # The FFT copies each row in and out anyway, so it can lay them out by frame at no cost.
+            by_frame = np.empty((len(x), size, c.shape[1]), self.dtype)
+            np.fft.ifft(c, out=by_frame.swapaxes(1, 2))
+            yield rows, by_frame
 
     def synthesize(self, c: Array, hops: int) -> Array:
-        """The transpose of `analyze`: the first `hops` hops of the period. It overwrites `c`."""
+        """From (signals, rows, size), which it overwrites, to the first `hops` hops: the transpose of `analyze`."""
         signals, _, size = c.shape
-        # With conjugate spectra, the windows of the analysis serve as they are.
-        np.fft.ifft(np.conjugate(c, out=c), out=c)
         by_fold = np.zeros((signals, len(self.folds), size), self.dtype)
-        for window in self.windows(size):
-            by_fold[:, window.fold, window.bins] += (window.values * c[:, window.rows, window.bins]).sum(axis=1)
+        for rows, windows in zip(self.group_rows, self.windows(size), strict=True):
+            # With conjugate spectra, the windows of the analysis serve as they are.
+            spectra = c[:, rows.start - self.row : rows.stop - self.row]
+            np.fft.ifft(np.conjugate(spectra, out=spectra), out=spectra)
+            for window in windows:
+                terms = window.values * spectra[:, window.rows, window.bins]
+                by_fold[:, window.fold, window.bins] += terms.sum(axis=1)
         rate = self.decimator.rate if self.decimator else self.hop
         length, (direct, mirrored) = size * rate, self.bins(size, rate)
         spectrum = by_fold.reshape(signals, -1) * (length / 2)
@@ -187,16 +204,16 @@ class Narrow:
         return self.decimator.up(y, hops) if self.decimator else y[:, : hops * self.hop]
 
 
-def share_blocks(groups: Sequence[NarrowGroup], hop: int, single: bool) -> tuple[Narrow, ...]:
+def share_blocks(groups: Sequence[NarrowGroup], hop: int, single: bool, *, coarse: bool = False) -> tuple[Narrow, ...]:
     """Blocks overlap by their longest filter. Where that costs much, far shorter ones get blocks of their own."""
     parts: list[list[NarrowGroup]] = []
     for group in groups:
         longest = parts[-1][0].taps.shape[1] if parts else math.inf
-        if longest > max(_LEAST_BLOCK // 2, _SHORTER * group.taps.shape[1]):
+        if longest > max(_LARGE_BLOCK // 4, _SHORTER * group.taps.shape[1]):
             parts.append([])
         parts[-1].append(group)
     firsts = accumulate((sum(len(group.taps) for group in part) for part in parts), initial=0)
-    return tuple(Narrow(hop, row, single, tuple(part)) for row, part in zip(firsts, parts, strict=False))
+    return tuple(Narrow(hop, row, single, tuple(part), coarse) for row, part in zip(firsts, parts, strict=False))
 
 
 def own_mirrors(length: int) -> list[int]:

@@ -126,7 +126,8 @@ def make_tiling(
     plain = np.concatenate([*(channels for channels, basis in pairs if basis is None), top])
     bands: list[Band] = []
     order: list[int] = []
-    for channels, basis in [*(pair for pair in pairs if pair[1] is not None), (plain, None)]:
+    projected = [pair for pair in pairs if pair[1] is not None]
+    for channels, basis in [*projected, (plain, None)] if len(plain) else projected:
         piece, rank = (1, 1) if basis is None else basis.shape
         # Positions in the band's own stream: samples, or whole projected pieces.
         width, begin, end = hop // piece * rank, low // piece * rank, -(-high // piece) * rank
@@ -179,10 +180,14 @@ def _band_edges(centres: Array, lengths: Array, hop: int, tolerance: float) -> l
         cost = _piece(centres[[first, stop - 1]], lengths[first:stop], hop, tolerance)[2]
         return cheapest[first][0] + _USUAL_RANK * cost + _BAND_OVERHEAD * hop, [*cheapest[first][1], stop]
 
-    possible = centres[1:].searchsorted(_POSSIBLE_EDGES, "right") // (_LANES // 2) * (_LANES // 2)
+    def direct(first: int) -> float:
+        return 2 * (lengths[first:].sum() + _TILE_OVERHEAD * lengths[first:].max(initial=0))
+
+    possible = centres.searchsorted(_POSSIBLE_EDGES, "right")
+    possible -= (possible < len(centres)) * possible % (_LANES // 2)  # whole registers of real and imaginary parts
     for stop in sorted(set(possible.tolist()) - {0}):
         cheapest[stop] = min(with_band(first, stop) for first in cheapest)
-    return min((cost + 2 * lengths[stop:].sum(), edges) for stop, (cost, edges) in cheapest.items())[1]
+    return min((cost + direct(stop), edges) for stop, (cost, edges) in cheapest.items())[1]
 
 
 def _subspace(

@@ -6,7 +6,6 @@ Nothing here is differentiable by itself; see `linear`.
 
 import math
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 
 import numpy as np
 import torch
@@ -53,7 +52,7 @@ class _Group:
     """Rows that go through the FFT together. They are few, so their spectra stay in the processor's cache."""
 
     rows: slice  # of the plan
-    windows: list[tuple[slice, int, slice, Tensor]]  # as a `Window` has them, with rows counted from the group's
+    windows: list[tuple[slice, int, slice, Tensor]]  # as a `Window` has them
 
 
 class _Decimator:
@@ -211,14 +210,12 @@ class TensorPlan:
 
     def _spectral_for(self, narrow: Narrow, size: int, like: Tensor) -> _Spectral:
         if (constants := self._spectral.get((narrow.row, size))) is None:
-            groups, windows = [], narrow.windows(size)
-            for first, stop in pairwise(accumulate((len(group.taps) for group in narrow.groups), initial=0)):
-                own = [
-                    (_moved(item.rows, -first), item.fold, item.bins, constant(item.values / size, like))
-                    for item in windows
-                    if first <= item.rows.start < stop
-                ]
-                groups.append(_Group(_moved(slice(first, stop), narrow.row), own))
+            groups = [
+                _Group(
+                    rows, [(item.rows, item.fold, item.bins, constant(item.values / size, like)) for item in windows]
+                )
+                for rows, windows in zip(narrow.group_rows, narrow.windows(size), strict=True)
+            ]
             decimator, rate = None, narrow.hop
             if narrow.decimator and narrow.decimator.rate <= _LOW_RATE:
                 decimator, rate = _Decimator(narrow.decimator, like), narrow.decimator.rate
@@ -241,10 +238,6 @@ def _blocks(narrow: Narrow, place: Placement) -> list[tuple[slice, FftBlock]]:
     quick = pow(math.prod(_QUICK_PRIMES), place.frames.bit_length(), place.frames) == 0
     own_block = quick or _SLOW_FFT * place.frames < overlapping.size
     return [(whole, FftBlock(0, place.frames, place.frames) if own_block else overlapping)]
-
-
-def _moved(rows: slice, by: int) -> slice:
-    return slice(rows.start + by, rows.stop + by)
 
 
 def _segment(x: Tensor, start: int, stop: int, period: int | None) -> Tensor:

@@ -113,7 +113,7 @@ class Sampled(Measure):
             tiling = make_tiling(filters, hop, _TOLERANCE, REAL[precision], report=report)
             step = min(self.bins.per_octave, _GROUP_ROWS)
             groups = [self._narrow_group(slice(row, min(row + step, narrow))) for row in range(0, narrow, step)]
-            plans[precision] = Plan(tiling, share_blocks(groups, hop, precision == "single"))
+            plans[precision] = Plan(tiling, share_blocks(groups, hop, precision == "single", coarse=True))
         return plans[precision]
 
     def check_size(self) -> Self:
