@@ -166,7 +166,7 @@ def main() -> None:
     print_machine()
     print(f"PyTorch {torch.__version__}, both sides on {torch.get_num_threads()} threads\n")
     x, times = clips(args.audio, LENGTH), ["wavelat (ms)", "nnAudio (ms)", "Ratio"]
-    print(f"Our own view beside CQT2010v2: {LENGTH} samples at {RATE} Hz, hop {HOP}\n")
+    print(f"The pooled view beside CQT2010v2: {LENGTH} samples at {RATE} Hz, hop {HOP}\n")
     print_table(["Bins an octave", "Bins", *times], view_rows(x))
     print(f"Complex values beside CQT2010v2: {VOCODER_LENGTH} samples at {VOCODER_RATE} Hz, 9 octaves\n")
     print_table(["Bins an octave", "Hop", *times], discriminator_rows(clips(args.audio, VOCODER_LENGTH, VOCODER_RATE)))

@@ -80,7 +80,7 @@ def main() -> None:
     live = [stream_row("live", None, x, spacing) for spacing in (None, "geometric")]
     print_table(header, [*(stream_row(*case, x) for case in cases), *live])
     pitch_tracker: dict[str, Any] = {"bins_per_octave": 36, "fmin": 27.5, "like": "nnaudio", "gamma": 7}
-    views = [view_row("Own, live", x, hop=128, gamma="erb"), view_row("Like PESTO's", x, hop=128, **pitch_tracker)]
+    views = [view_row("Pooled, live", x, hop=128, gamma="erb"), view_row("Like PESTO's", x, hop=128, **pitch_tracker)]
     print_table(["View", "Hop", "Latency (ms)", "Real-time factor", "99th percentile"], views)
     print_table(["Bank", "L_W", "Real products a frame, paper's count", "wavelat"], map(count_row, presets))
     median, most = np.percentile(1000 * online_delays(x), [50, 100])

@@ -57,9 +57,9 @@ def speed(folder: Path) -> None:
             ratios = (t["like"] / t["complex"], slow["like"] / slow["librosa"], t["own"] / t["magnitude"])
             yield [B, bins, hop, 1000 * t["like"], *(f"{value:.2f}" for value in (*ratios, first - t["like"]))]
 
-    header = ["Bins an octave", "Bins", "Hop", "With `like` (ms)", "Over fastchroma", "Over librosa"]
+    header = ["Bins an octave", "Bins", "Hop", "Sampled view (ms)", "Over fastchroma", "Over librosa"]
     with threadpool_limits(1):
-        print_table([*header, "Own view over fastchroma", "Set-up (s)"], rows(music(folder, 60, RATE)))
+        print_table([*header, "Pooled view over fastchroma", "Set-up (s)"], rows(music(folder, 60, RATE)))
 
 
 def distance(folder: Path) -> None:
@@ -84,7 +84,7 @@ def distance(folder: Path) -> None:
             found = np.array([distances(x, sr, B, bins, hop, layer) for x in clips(folder, sr).values()])
             yield [sr, B, bins, hop, *(f"{100 * column.min():.2g} to {100 * column.max():.2g}" for column in found.T)]
 
-    header = ["`librosa.cqt` (%)", "Its magnitudes", "`librosa.vqt`", "`CQT1992v2`", "Own view from librosa's"]
+    header = ["`librosa.cqt` (%)", "Its magnitudes", "`librosa.vqt`", "`CQT1992v2`", "Pooled view from librosa's"]
     print_table(["Rate (Hz)", "Bins an octave", "Bins", "Hop", *header], rows())
 
 

@@ -7,6 +7,10 @@ from support import Result, noise
 
 from wavelat.cli.main import main
 
+# For the workers, which start after this: idle threads that spin would take the cores from the other workers.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )

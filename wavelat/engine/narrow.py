@@ -11,11 +11,13 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from wavelat.base.arrays import Array, precision_of
 from wavelat.base.forks import Lock, cached_property
 from wavelat.engine.decimation import Decimator, decimator_for
 from wavelat.engine.filters import support
+from wavelat.engine.framing import overlaps
 
 _FAST_SIZES = (8, 9, 10, 12, 15)  # times a power of two. With few sizes, blocks share their windows
 _LEAST_BLOCK, _LARGE_BLOCK = 512, 2048  # frames. Larger blocks cost memory, and leave threads idle
@@ -32,13 +34,14 @@ class NarrowGroup:
     taps: Array  # (rows, hops, folds)
     bands: Array  # (rows, 2): where each begins and ends, in folds
 
-    def spectra(self, size: int) -> Array:
-        """(rows, folds, size): the responses at `size` frequencies in each fold."""
+    def spectra(self, size: int, dtype: DTypeLike) -> Array:
+        """(rows, folds, size): the conjugate responses at `size` frequencies a fold. Fold k is at k mod folds."""
         rows, hops, folds = self.taps.shape
-        before = self.first % size
-        period = np.pad(self.taps, ((0, 0), (before, -(before + hops) % size), (0, 0)))
-        period = period.reshape(rows, -1, size * folds).sum(axis=1)
-        return np.roll(np.fft.fft(period).reshape(rows, folds, size), -self.fold, axis=1)
+        period = np.zeros((rows, size, folds), dtype)
+        for ours, theirs in overlaps(self.first, hops, size, size):
+            period[:, theirs] += size * folds * self.taps[:, ours].conj()
+        period = period.reshape(rows, -1)
+        return np.fft.ifft(period, out=period).reshape(rows, folds, size)
 
 
 def narrow_group(spectra: Array, fold: int, tolerance: float) -> NarrowGroup:
@@ -156,13 +159,13 @@ class Narrow:
         return [[*self._windows_of(group, size)] for group in self.groups]
 
     def _windows_of(self, group: NarrowGroup, size: int) -> Iterator[Window]:
-        spectra = group.spectra(size)
-        for index in range(spectra.shape[1]):
+        spectra = group.spectra(size, self.dtype if self.coarse else complex)
+        for index in range(folds := spectra.shape[1]):
             bands = np.clip(group.bands - (group.fold + index), 0, 1)
             if len(inside := np.flatnonzero(bands[:, 0] < bands[:, 1])):
                 rows = slice(int(inside[0]), int(inside[-1]) + 1)
                 bins = slice(math.floor(bands[inside].min() * size), math.ceil(bands[inside].max() * size))
-                values = (spectra[rows, index, bins].conj() / self.hop).astype(self.dtype)
+                values = (spectra[rows, (group.fold + index) % folds, bins] / self.hop).astype(self.dtype)
                 yield Window(rows, self.folds.index((group.fold + index) % self.hop), bins, values)
 
     def analyze(self, x: Array, size: int) -> Iterator[tuple[slice, Array]]:

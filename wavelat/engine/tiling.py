@@ -100,14 +100,15 @@ def make_tiling(
     *,
     dual: bool = False,
     project: bool = True,
+    trim: bool = True,
     report: Callable[[float], None] = lambda share: None,
 ) -> Tiling:
     """A tiling that keeps `tolerance`. Without `project` it is quicker to make and slower to run.
 
-    `report` is told the finished share.
+    Without `trim` the filters keep their ends. `report` gets the finished share.
     """
     overhead = _DUAL_TILE_OVERHEAD if dual else _TILE_OVERHEAD
-    low, high = filters.supports(tolerance)
+    low, high = filters.supports(tolerance) if trim else (filters.starts, filters.stops)
     rows = -(-int(high.max() - low.min()) // hop)
     # Round up to whole rows on the side where that adds no latency.
     start = int(low.min()) if dual else int(high.max()) - rows * hop

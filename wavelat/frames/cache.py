@@ -21,7 +21,7 @@ from wavelat.engine.tiling import Band, Tile, Tiling
 
 Entry = tuple[Plan, float]  # for duals, with the bank's B/A
 
-_VERSION = 6  # raise it whenever the filters or the layout of a plan change
+_VERSION = 7  # raise it whenever the filters or the layout of a plan change
 _PARTS = {part.__name__: part for part in (Plan, Tiling, Band, Tile, Narrow, NarrowGroup)}
 _DEFAULT_CAP_MB = 1000
 _PATTERN = "dual-" + "[0-9a-f]" * 32 + ".npz"

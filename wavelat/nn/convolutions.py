@@ -151,7 +151,8 @@ def _of_group(group: NarrowGroup, hop: int, single: bool) -> _Branch:
     front = np.stack([band_pass.real, -band_pass.imag], axis=1).reshape(2 * rate, 1, -1)
 
     spectra = np.zeros((rows, rate, hops), complex)
-    spectra[:, (group.fold + np.arange(folds)) % rate] = group.spectra(hops)
+    touched = group.fold + np.arange(folds)
+    spectra[:, touched % rate] = group.spectra(hops, complex)[:, touched % folds].conj()
     samples = np.fft.ifft(spectra.reshape(rows, -1)).reshape(rows, hops, rate) * (rate / hop)
     taps = np.roll(samples, -first, axis=1).swapaxes(1, 2).conj()
     # A complex product, as a real one between the pairs of real and imaginary parts.

@@ -24,7 +24,9 @@ MAX_TAPS = 2**25
 FINEST = 1e-14  # the least tolerance that filters are ever made for
 _LONG_HOPS = 32
 _NARROW_HOPS, _NARROW_SAMPLES = 8, 256  # a filter that is longer than both runs faster on the FFT path,
-_NARROW_WORTH = 1000  # if such filters together have enough hops to pay for the FFT of the signal
+_NARROW_WORTH = 1000  # if such filters together have enough hops to pay for the FFT of the signal.
+# Filters of so few hops and taps in all are as quick as products, and twice as quick in a live stream.
+_FEW_HOPS, _FEW_TAPS = 64, 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,8 @@ class Design:
         lengths = stretch * 2 * self.wavelet.extent(tolerance) / self.rows.widths[:-1]
         count = int(np.count_nonzero(lengths > max(_NARROW_HOPS * self.hop, _NARROW_SAMPLES)))
         worth = lengths[first:count].sum() > _NARROW_WORTH * self.hop
-        return count if worth and self.wavelet.is_compact(tolerance) else 0
+        few = lengths[0] <= stretch * _FEW_HOPS * self.hop and lengths[:count].sum() <= stretch * _FEW_TAPS
+        return count if worth and not few and self.wavelet.is_compact(tolerance) else 0
 
     def on_shorter_hop(self, factor: int) -> "Design":
         """The geometric bank on hop/factor. Where `factor` divides p, it has the same filters at the same times."""

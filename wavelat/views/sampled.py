@@ -110,7 +110,8 @@ class Sampled(Measure):
             progress("filters", 0)
             narrow, hop = self._narrow_rows, self.bins.hop
             filters, report = self.filters(range(narrow, self.rows)), partial(progress, "filters")
-            tiling = make_tiling(filters, hop, _TOLERANCE, REAL[precision], report=report)
+            # A cut at a window's end saves next to nothing, and lets a loud bass leak into quiet high bins.
+            tiling = make_tiling(filters, hop, _TOLERANCE, REAL[precision], trim=False, report=report)
             step = min(self.bins.per_octave, _GROUP_ROWS)
             groups = [self._narrow_group(slice(row, min(row + step, narrow))) for row in range(0, narrow, step)]
             plans[precision] = Plan(tiling, share_blocks(groups, hop, precision == "single", coarse=True))
