@@ -40,8 +40,8 @@ class NarrowGroup:
         period = np.zeros((rows, size, folds), dtype)
         for ours, theirs in overlaps(self.first, hops, size, size):
             period[:, theirs] += size * folds * self.taps[:, ours].conj()
-        period = period.reshape(rows, -1)
-        return np.fft.ifft(period, out=period).reshape(rows, folds, size)
+        flat = period.reshape(rows, -1)
+        return np.fft.ifft(flat, out=flat).reshape(rows, folds, size)
 
 
 def narrow_group(spectra: Array, fold: int, tolerance: float) -> NarrowGroup:
