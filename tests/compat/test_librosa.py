@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:n_fft=", "ignore::DeprecationWar
 
 SR = 22050
 VQT_DISTANCE = 0.05  # librosa rounds its short bass filters to a dozen samples at a lowered rate
-VERSION_1 = not librosa.__version__.startswith("0.")
+VERSION = tuple(map(int, librosa.__version__.split(".")[:2]))
 
 
 def theirs(name):
@@ -100,7 +100,7 @@ def test_shapes_and_dtypes(length, bins):
 def test_n_bins_none_takes_all_that_fit(name, B):
     x = noise(5000)
     found = getattr(ours, name)(x, n_bins=None, bins_per_octave=B)
-    assert found.shape == theirs(name)(x, n_bins=None if VERSION_1 else len(found), bins_per_octave=B).shape
+    assert found.shape == theirs(name)(x, n_bins=None if VERSION >= (1, 0) else len(found), bins_per_octave=B).shape
     with pytest.raises(librosa.ParameterError, match="Nyquist"):
         theirs(name.removeprefix("hybrid_"))(x, n_bins=len(found) + 1, bins_per_octave=B)
 
@@ -113,7 +113,11 @@ def test_n_bins_none_takes_all_that_fit(name, B):
         {"fmin": 55.0, "n_octaves": 5, "norm": None, "threshold": 0.01},
         {"n_chroma": 24, "bins_per_octave": 48, "norm": 1},
         {"cqt_mode": "hybrid", "bins_per_octave": None},
-        {"window": np.hanning(5)},
+        {"window": np.hanning(5).astype(np.float32)},
+        pytest.param(
+            {"window": np.hanning(5)},
+            marks=pytest.mark.skipif(VERSION >= (1, 1), reason="since 1.1, the window no longer sets the dtype"),
+        ),
     ],
     ids=str,
 )
