@@ -114,10 +114,6 @@ def test_n_bins_none_takes_all_that_fit(name, B):
         {"n_chroma": 24, "bins_per_octave": 48, "norm": 1},
         {"cqt_mode": "hybrid", "bins_per_octave": None},
         {"window": np.hanning(5).astype(np.float32)},
-        pytest.param(
-            {"window": np.hanning(5)},
-            marks=pytest.mark.skipif(VERSION >= (1, 1), reason="since 1.1, the window no longer sets the dtype"),
-        ),
     ],
     ids=str,
 )
@@ -125,6 +121,15 @@ def test_chroma(options):
     found, wanted = both("chroma_cqt", y=music(SR, 2), **options)
     assert error(found[:, 12:], wanted[:, 12:]) < 0.02  # before the first note, librosa normalises its own leakage
     assert error(*both("chroma_cqt", C=np.abs(noise((2, 150, 9))), **options)) < 1e-6
+
+
+def test_a_double_window_makes_the_chroma_double_as_before_librosa_1_1():
+    y, window = music(SR, 2), np.hanning(5)
+    found, wanted = ours.chroma_cqt(y=y, window=window), theirs("chroma_cqt")(y=y, window=window)
+    assert (found.shape, found.dtype) == (wanted.shape, np.float64)
+    assert wanted.dtype == (np.float32 if VERSION >= (1, 1) else np.float64)
+    assert error(found[:, 12:], wanted[:, 12:]) < 0.02
+    assert error(*both("chroma_cqt", C=np.abs(noise((2, 150, 9))), window=window)) < 1e-6
 
 
 @pytest.mark.parametrize(
