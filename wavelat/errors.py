@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+OVERFLOW = "the values grow too large for floating point, and would become NaN or infinite: scale the input down"
+
 
 class WavelatError(ValueError):
     """Bad input of any kind. The message is one line that names the cause.
@@ -103,6 +105,8 @@ def explain(error: BaseException, subject: str | None = None) -> tuple[str, int]
         named = error.filename is not None and error.filename != subject
         is_pattern = error.errno == errno.EINVAL and bool({"*", "?"} & {*str(error.filename)})  # as Windows refuses it
         return (f"{error.filename}: " if named else "") + ("no file matches it" if is_pattern else error.strerror), 1
+    if isinstance(error, FloatingPointError):
+        return OVERFLOW, 1
     if isinstance(error, MemoryError):
         return "out of memory: use a shorter excerpt or a smaller bank", 1
     return f"unexpected {type(error).__name__}: {error} (run again with --debug, and please report it)", 1

@@ -1,13 +1,9 @@
 """Onsets that one can cut by."""
 
-import subprocess
-from pathlib import Path
-
 import numpy as np
 import pytest
-import soundfile
 from scipy.signal import lfilter
-from support import WAVELAT, clicks, music, names, noise
+from support import noise
 
 import wavelat
 
@@ -74,41 +70,3 @@ def test_a_legato_singer(lowest):
 def test_no_pair_of_channels_cancels(gains):
     x = after_silence(*(note(midi, 0.4, 0.3) for midi in (40, 60, 80)))
     assert wavelat.onsets(np.outer(gains, x), SR).times == pytest.approx([0.5, 0.9, 1.3], abs=0.02)
-
-
-def joined(folder, **keys):
-    return np.concatenate([soundfile.read(Path(folder, name), **keys)[0] for name in names(folder)])
-
-
-@pytest.mark.parametrize(
-    ("name", "subtype", "suffix"),
-    [("a.wav", "PCM_16", "wav"), ("a.flac", "PCM_24", "flac"), ("a.aiff", "PCM_S8", "aiff"), ("a.ogg", None, "wav")],
-)
-def test_the_pieces_are_the_source(cli, name, subtype, suffix):
-    soundfile.write(name, np.stack([music(16000, 3), music(16000, 3)[::-1] / 4], axis=1), 16000, subtype)
-    (record,) = cli("onsets", name, "--cut", "pieces", "--mono", "--sr", "8000", "--json").records
-    assert [Path(piece).name for piece in record["pieces"]] == names("pieces")
-    assert np.array_equal(joined("pieces", dtype="float32"), soundfile.read(name, dtype="float32")[0])
-    infos = [soundfile.info(piece) for piece in record["pieces"]]
-    assert {(info.samplerate, info.channels, info.subtype) for info in infos} == {(16000, 2, subtype or "FLOAT")}
-    starts = np.cumsum([info.duration for info in infos[:-1]])
-    assert starts == pytest.approx([time for time in record["onsets"] if time], abs=1e-4)
-    assert names("pieces")[-1] == f"a.piece{len(record['onsets']):04d}.{suffix}"
-
-
-def test_pieces_replace_those_of_an_earlier_run_and_are_no_inputs(cli):
-    Path("in/sub").mkdir(parents=True)
-    for name in ("in/a.wav", "in/sub/a.wav"):
-        soundfile.write(name, clicks([0.3, 0.4, 0.9], 8000, 1.2), 8000)
-    for gap, count in ((0, 4), (0.3, 3)):
-        assert len(cli("onsets", "in", "--cut", "in/cut", "--min-gap", gap, "-j", "2", "--json").records) == 2
-        assert len(names("in/cut/a")) == len(names("in/cut/sub/a")) == count
-    assert np.array_equal(joined("in/cut/a"), soundfile.read("in/a.wav")[0])
-
-
-def test_pieces_of_an_excerpt_from_a_pipe():
-    soundfile.write("a.wav", clicks([0.3, 0.9, 1.4], 8000, 2), 8000)
-    command = [*WAVELAT, "onsets", "-", "--cut", "cut", "--start", "0.5", "--duration", "1.25"]
-    subprocess.run(command, input=Path("a.wav").read_bytes(), check=True)
-    assert len(names("cut")) == 3
-    assert np.array_equal(joined("cut"), soundfile.read("a.wav")[0][4000:14000])

@@ -60,6 +60,37 @@ def test_resume(cli):
     assert Path("out/a.npz").read_text() == "kept"
 
 
+@needs_linux
+def test_links_loops_and_pipes_in_a_folder(cli):
+    corpus(["z/a.wav", "../elsewhere/b.wav", "../beside/c.wav"])
+    for link, target in {
+        "linked": "../elsewhere",
+        "twice": "../elsewhere",
+        "alias": "z",
+        "z/loop": "..",
+        "up": "..",
+    }.items():
+        Path("in", link).symlink_to(target)
+    Path("in/circle").symlink_to("circle")
+    os.mkfifo("in/x.wav")
+    result = cli("info", "in", "--json")
+    assert [record["input"] for record in result.records] == ["in/z/a.wav", "in/linked/b.wav"]
+    assert "pipe or a device, and no file: in/x.wav" in result.err
+
+
+@pytest.mark.parametrize(
+    "command", ["cqt -o a.npy", "cqt -o a.csv", "cqt -o a.npz", "chroma -o a.npz", "onsets -o a.txt", "plot -o a.png"]
+)
+def test_an_overflow_is_an_error(refused, command):
+    soundfile.write("loud.wav", np.r_[noise(3000) / 8, 3e38, 3e38, noise(3000) / 8], 8000, "FLOAT")
+    refused(*command.split(), "loud.wav", cause="too large for floating point", status=1)
+    assert names() == ["loud.wav"]
+
+
+def test_a_reference_beyond_single_precision(refused, song):
+    refused("cqt", song, "--db", "1e39", cause="at most 1e+38", status=2)
+
+
 def test_equal_output_names_are_caught_first(refused):
     corpus(["0.wav", "a.wav", "a.flac"])
     refused("analyze", "in", "-o", "out", cause=f"both be written to {Path('out/a.npz')}", status=2)
@@ -149,13 +180,17 @@ def test_a_lost_scheduler_is_one_line(cluster):
 def test_a_cluster_that_loses_a_worker(cluster):
     _, workers, run = cluster
     victim = psutil.Process(workers[0].pid)
+    early = [run.stdout.readline() for _ in range(8)]
+    outputs = (Path(json.loads(line)["output"]) for line in early)
+    finished = {path.name: path.stat().st_ino for path in outputs}  # which must not be made a second time
     wait_for(lambda: any("/in/" in file.path for file in victim.open_files()))
     time.sleep(0.02)
     assert len(names("out")) < len(FILES)
     victim.kill()
-    records = [json.loads(line) for line in run.communicate(timeout=120)[0].splitlines()]
-    assert run.returncode == 0
+    records = [json.loads(line) for line in [*early, *run.stdout]]
+    assert run.wait(120) == 0
     assert sorted(record["input"] for record in records) == [f"in/{name}" for name in FILES]
+    assert {name: Path("out", name).stat().st_ino for name in finished} == finished
     assert names("out") == [name.replace(".wav", ".npz") for name in FILES]
     for record in records:
         assert np.abs(wavelat.load(record["output"]).synthesize() - soundfile.read(record["input"])[0]).max() < 2e-6

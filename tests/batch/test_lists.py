@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -34,6 +35,7 @@ LISTS = {
     "find -print0": lambda: "".join(f"./{name}\0" for name in ["a", *NAMES]).encode(),
     "M3U": lambda: ("#EXTM3U\n" + "".join(f"#EXTINF:1,x\n{name}\n" for name in NAMES * 2)).encode(),
     "URLs": lambda: "\n".join(Path(name).absolute().as_uri() for name in NAMES).encode(),
+    "VLC": lambda: "\n".join(["#EXTM3U", *map(quote, NAMES)]).encode(),
     "quoted paths": lambda: "\n".join(f'"{Path(name).absolute()}" ' for name in NAMES).encode(),
 }
 
@@ -65,10 +67,34 @@ def test_any_name_between_nuls(cli):
     assert len(cli("info", "--files-from", "list", "--json").records) == 1
 
 
-def test_a_missing_name_stops_nothing_else(cli):
-    Path("list").write_text("\n".join(["gone.wav", *NAMES]), "utf-8")
+@pytest.mark.parametrize(
+    "odd", ["gone.wav", "file://[live]/a.wav", "x" * 300 + "/a.wav", "\x1b[0ma.wav", "a/x.txt", "-"]
+)
+def test_an_odd_line_fails_alone(cli, odd):
+    Path("list").write_text("\n".join([odd, *NAMES]), "utf-8")
     assert cli("cqt", "--files-from", "list", *FLAGS, "-q", status=1).err.count("\n") == 1
     assert written() == WANTED
+
+
+@pytest.mark.parametrize("encodings", [("utf-8", "utf-16-le"), ("utf-8", "utf-16"), ("utf-16", "utf-8")])
+@pytest.mark.parametrize("end", ["", "\r\n"])
+def test_a_list_in_two_encodings(refused, encodings, end):
+    Path("list").write_bytes(b"".join(map(str.encode, [f"{NAMES[0]}\r\n", NAMES[1] + end], encodings)))
+    refused("onsets", "--files-from", "list", cause="list: the list is partly UTF-8 and partly UTF-16", status=1)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "remedy"),
+    [
+        ("", "utt {}", "awk '{print $2}' LIST | wavelat"),
+        ("", "utt sox {} -t wav - |", "awk '{print $3}' LIST | wavelat"),
+        ("id,label,path\n", '1,"a b",{}', "cut -d, -f3 LIST | tail -n +2 | wavelat"),
+        ("", "elsewhere/{}\tdog", "cut -f1 LIST | wavelat"),
+    ],
+)
+def test_a_table_is_named_once(refused, header, row, remedy):
+    Path("list").write_text(header + "\n".join(map(row.format, NAMES[:2])))
+    refused("onsets", "--files-from", "list", cause=remedy, status=1)
 
 
 def test_wrong_lists(refused):

@@ -30,7 +30,7 @@ def objections(cli, *arguments):
         ("cqt --format npy --db max", "--fmin C1 --top-db 80", "--top-db 60", "top_db = 80.0, not 60.0"),
         ("cqt --format csv --sr 4000", "--hop 64", "--like librosa", "like = none, not 'librosa'"),
         ("cqt --format npy", "--tuning 0", "--tuning auto", "tuning = 0, not 'auto'"),
-        ("cqt --duration 0.2", "--sr 8000", "--start 0.1", "start = 0.0, not 0.1"),
+        ("cqt --duration 0.2", "--duration 200ms", "--start 0.1", "start = 0.0, not 0.1"),
         ("cqt --db max", "--top-db 80", "--db 1", "db = 'max', not 1.0"),
         ("chroma --format csv", "--norm max", "--norm l1", "norm = 'max', not 'l1'"),
         ("onsets --red 4", "--red 4.0", "--threshold 0.1", "threshold = none, not 0.1"),
@@ -43,7 +43,7 @@ def test_a_resumed_run_names_the_difference(cli, first, same, other, difference)
     cli(*command)
     found, messages = objections(cli, *command, *same.split())
     assert found == [""]
-    assert "does not record" not in messages
+    assert "warning" not in messages
     assert f"made with {difference}: " in objections(cli, *command, *other.split())[0][0]
 
 
@@ -78,24 +78,17 @@ def test_a_kill_while_outputs_are_replaced(cli):
     found, messages = objections(cli, "cqt", "in", "-o", "out", "--average", "2", *NPY)
     outputs = [Path("out/sub", name) for name in names("out/sub") if name.endswith(".npy")]
     assert ["average = 1, not 2" in text for text in found] == [path.stat().st_size == size for path in outputs]
-    assert "does not record" not in messages
+    assert "cannot be checked" not in messages
 
 
 def test_a_file_that_something_else_wrote_is_not_vouched_for(cli):
     corpus("in", 1)
     cli("onsets", "in", "-o", "out")
     Path("out/sub/0.onsets.txt").write_text("1.5\n")
-    assert "does not record its settings" in objections(cli, "onsets", "in", "-o", "out")[1]
+    assert "changed by someone else" in objections(cli, "onsets", "in", "-o", "out")[1]
 
 
 def test_one_command_does_not_replace_the_matrices_of_another(cli):
     corpus("in", 1)
     cli("cqt", "in", "-o", "out", *NPY)
     assert "is an output of cqt" in cli("chroma", "in", "-o", "out", "--format", "npy", status=1).err
-
-
-def test_a_single_output_has_a_record_only_if_it_may_be_resumed(cli, song):
-    cli("cqt", song, "-o", "a.npy")
-    assert not Path(".wavelat.jsonl").exists()
-    cli("cqt", song, "-o", "b.npy", "--skip-existing")
-    assert "hop = none, not 32" in cli("cqt", song, "-o", "b.npy", "--skip-existing", "--hop", "32").err

@@ -64,3 +64,8 @@ def test_pictures(cli, refused, song, kind):
     assert (record["format"], record["height"], record["width"]) == (kind, *size)
     Path(name).write_bytes(Path(name).read_bytes()[:5000])
     refused("info", name, cause="incomplete", status=1)
+
+
+def test_released_features_still_open(cli):
+    (record,) = cli("info", DATA / "features-format-1.npz", "--json").records
+    assert (record["kind"], record["format_version"], record["shape"]) == ("features", 1, [2, 37, 2])

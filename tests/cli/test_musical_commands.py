@@ -138,12 +138,9 @@ def test_kept_views_are_compared(cli, song):
     call = ["cqt", song, "-o", "v.npz", "--skip-existing", *MUSICAL_FLAGS]
     cli(*call)
     assert "warning" not in cli(*call).err
-    assert (
-        "bins = 75, not 60; fmax = 3951.07, not 1661.22; chroma = False, not True"
-        in cli(*call, "--bins", "60", "--chroma").err
-    )
+    assert "chroma = False, not True; bins = none, not 60" in cli(*call, "--bins", "60", "--chroma").err
     assert "hop = 32, not 64" in cli(*call, "--hop", "64").err
     assert cli("info", ".", "--json").records[-1]["kind"] == "cqt"
     cli("analyze", song, *MUSICAL_FLAGS)
-    assert "warning" not in cli("cqt", "song.npz", "-o", "v.npz", "--skip-existing").err
+    assert "from song.wav, not from song.npz" in cli("cqt", "song.npz", "-o", "v.npz", "--skip-existing").err
     assert "bins_per_octave = 12, not none" in cli("analyze", song, "--skip-existing").err

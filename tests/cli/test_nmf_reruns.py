@@ -34,6 +34,16 @@ def test_an_interrupted_rerun_changes_nothing(cli, song, monkeypatch):
     assert contents() == before
 
 
+def test_an_edited_component_is_replaced_only_by_force(cli, refused, song):
+    cli("nmf", song, *QUICK, "-k", 2)
+    soundfile.write("out/component_01.wav", noise(100) / 9, 8000)
+    before = contents()
+    refused("nmf", song, *AGAIN, cause="component_01.wav exists and was changed", status=1)
+    assert contents() == before
+    cli("nmf", song, *AGAIN, "--force")
+    assert soundfile.info("out/component_01.wav").frames == 6000
+
+
 def test_stale_files_are_named_and_kept(cli, song):
     assert "warning" not in cli("nmf", song, *QUICK, "-k", 3, "--group", "lead=1", "--pan", "lead=1").err
     assert "warning" not in cli("nmf", song, *AGAIN, "--drop", "1").err

@@ -32,7 +32,7 @@ def test_duals_are_computed_once(monkeypatch):
 def test_analyze_computes_no_duals(cli, song, cache, monkeypatch):
     monkeypatch.setattr(kernels, "dual_plan", lambda *_: pytest.fail("it computed duals"))
     cli("analyze", song, *SMALL_FLAGS)
-    assert not cache.exists()
+    assert not [*cache.glob("dual-*")]
 
 
 def test_a_damaged_cache_changes_nothing(cache):

@@ -67,6 +67,18 @@ def test_bad_labels(text, cause):
         read(text)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'time,label\r\n0.5,"kick,\nloud"\r\n1.5,"a ""b""\n\n2nd take"\r\n',
+        '"label\n(free text)";time\n"two\nlines";0,5\n12" snare;1,5\n',
+        '0.500000\t0.500000\t"sung over\n1.500000\t1.500000\ttwo labels"\n',
+    ],
+)
+def test_line_breaks_within_quotes(text):
+    assert read(text) == pytest.approx([0.5, 1.5])
+
+
 @given(st.lists(st.floats(0, 1e5)), st.sampled_from(["seconds", "audacity", "csv"]))
 def test_what_is_written_reads_back(times, style):
     text = labels.CSV_HEADER * (style == "csv") + labels.format_onsets(times, times, style)

@@ -108,7 +108,7 @@ def test_a_default_that_is_given_counts():
 def test_kept_chroma_tells_an_estimated_tuning_from_a_given_one(cli):
     soundfile.write("a.wav", X, SR)
     cli("chroma", "a.wav", "-o", "c.npz", "--tuning", "0")
-    assert "tuning_estimated = False, not True" in cli("chroma", "a.wav", "-o", "c.npz", "--skip-existing").err
+    assert "tuning = 0.0, not 'auto'" in cli("chroma", "a.wav", "-o", "c.npz", "--skip-existing").err
     cli("chroma", "a.wav", "-o", "c.npz")
     assert "kept" not in cli("chroma", "a.wav", "-o", "c.npz", "--skip-existing").err
 

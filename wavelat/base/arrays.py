@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wavelat.base.memory import require_memory
-from wavelat.errors import WavelatError, warn
+from wavelat.errors import OVERFLOW, WavelatError, warn
 
 Array = NDArray[Any]
 
@@ -53,6 +53,13 @@ def _is_finite(array: Array) -> bool:
     """A sum of squares is the quickest way to know, unless it overflows."""
     flat = array.ravel("K") if array.flags.forc else None
     return bool((flat is not None and np.isfinite(flat @ flat)) or np.isfinite(array).all())
+
+
+def finite_result(result: Array) -> Array:
+    """Return a `result` that is about to be written. Finite samples can still overflow on the way."""
+    if not _is_finite(result):
+        raise WavelatError(OVERFLOW)
+    return result
 
 
 def warn_if_transposed(shape: tuple[int, ...]) -> None:

@@ -22,7 +22,7 @@ STANDARD_STREAM = "-"
 _STANDARD_OUTPUT = (STANDARD_STREAM, "/dev/stdout", "/dev/fd/1")
 _IN_USE = (5, 32, 33)  # the errors of Windows: access denied, a sharing violation, a locked region
 _PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 0)  # seconds
-_watcher: ContextVar[tuple[str, Callable[[IO[bytes]], None]] | None] = ContextVar("watcher", default=None)
+_watcher: ContextVar[Callable[[str, IO[bytes]], bool] | None] = ContextVar("watcher", default=None)
 
 
 @contextmanager
@@ -41,20 +41,24 @@ def atomic_output(path: PathLike, *, seekable: bool = False) -> Iterator[IO[byte
             with Path(name).open("wb") as device, _through(device, seekable) as file:
                 yield file
         else:
-            with _replacing(os.path.realpath(name) if os.path.islink(name) else name) as file:
+            with suppress(_NotAdmitted), _replacing(os.path.realpath(name) if os.path.islink(name) else name) as file:
                 yield file
-                if (watcher := _watcher.get()) and watcher[0] == name:
-                    watcher[1](file)
+                if (admit := _watcher.get()) and not admit(name, file):
+                    raise _NotAdmitted
     except OSError as error:
         if error.errno and (error.filename is None or str(error.filename).endswith(".part") or error.filename2):
             raise type(error)(error.errno, error.strerror, name) from None
         raise
 
 
+class _NotAdmitted(Exception):
+    """Discards a finished output, and leaves the old file."""
+
+
 @contextmanager
-def watched(path: str, look: Callable[[IO[bytes]], None]) -> Iterator[None]:
-    """Within the block, `look` is given the finished output for `path` just before that takes its place."""
-    token = _watcher.set((path, look))
+def watched(admit: Callable[[str, IO[bytes]], bool]) -> Iterator[None]:
+    """Within the block, `admit` is given each finished output and its name, and says whether it may take its place."""
+    token = _watcher.set(admit)
     try:
         yield
     finally:

@@ -19,7 +19,10 @@ def failure(message: str, status: int = 1) -> Outcome:
 
 def attempt(work: Work, task: Task, debug: bool, progress: Progress = no_progress) -> Outcome:
     """Run one task. A failure becomes its outcome, so that the others go on."""
-    with collect_warnings() as warnings:
+    import numpy as np
+
+    # An overflow would end in NaN, or in a result that only looks right.
+    with collect_warnings() as warnings, np.errstate(over="raise"):
         try:
             outcome = work(task, progress)
         except BrokenPipeError:

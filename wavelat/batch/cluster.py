@@ -70,7 +70,9 @@ def _results(client: Any, work: Work, tasks: Sequence[Task], note: Callable[[str
                     "install this version of wavelat on the scheduler and on every worker"
                 ) from None
             outcome = failure(f"the cluster could not run it: {type(error).__name__}: {str(error)[:200]}")
-        yield owners.pop(future), outcome
+        task = owners.pop(future)
+        future.release()  # Dask computes a result that is still wanted again, if its worker is lost
+        yield task, outcome
 
 
 class _Opaque:

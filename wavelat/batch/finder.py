@@ -1,15 +1,16 @@
 """From files, folders and lists to the inputs of a batch."""
 
 import os
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
+from operator import attrgetter
 from pathlib import Path
 
-from wavelat.base.atomic import STANDARD_STREAM
+from wavelat.base.atomic import STANDARD_STREAM, is_special
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.io.kinds import is_among
 
-_MOST_NAMED = 5  # extensions of the files that were passed over
+_MOST_NAMED = 5  # of the extensions or names that were passed over
 
 
 class Finder:
@@ -18,14 +19,18 @@ class Finder:
     def __init__(self, accepted: frozenset[str], *outputs: str | None) -> None:
         self._accepted, self._outputs = accepted, {os.path.realpath(name) for name in outputs if name}
         self._passed_over: Counter[str] = Counter()  # by extension
+        self._special: list[str] = []  # pipes, sockets and devices
+        self._repeated: list[str] = []  # links to folders that were searched under another name
 
-    @property
-    def remark(self) -> str:
-        kinds = ", ".join(suffix or "no extension" for suffix, _ in self._passed_over.most_common(_MOST_NAMED))
-        count, more = self._passed_over.total(), ", ..." * (len(self._passed_over) > _MOST_NAMED)
-        return f"passed over {count} file{'s' * (count > 1)} that this command does not read ({kinds}{more})" * bool(
-            count
-        )
+    def remarks(self) -> Iterator[str]:
+        """Yield a line for each kind of entry that was passed over."""
+        if count := self._passed_over.total():
+            kinds = [suffix or "no extension" for suffix, _ in self._passed_over.most_common()]
+            yield f"passed over {count} file{'s' * (count > 1)} that this command does not read ({_some(kinds)})"
+        if self._special:
+            yield f"passed over what is a pipe or a device, and no file: {_some(self._special)}"
+        if self._repeated:
+            yield f"passed over what links to a folder that is searched already: {_some(self._repeated)}"
 
     def named(self, name: str) -> list[tuple[str, str]]:
         if name == STANDARD_STREAM:
@@ -39,14 +44,14 @@ class Finder:
         return files
 
     def listed(self, name: str) -> list[tuple[str, str]]:
-        """Those of --files-from, each once: a playlist may repeat a song, and `find` gives folders and their files."""
+        """Return the inputs of --files-from, each once: a list may repeat a song, or name it and its folder."""
         from wavelat.batch.lists import read_list
 
         found: dict[str, tuple[str, str]] = {}
         for entry, place in read_list(name):
             files = [(entry, os.path.splitext(place)[0])]
             if os.path.isdir(entry):
-                files = [(path, str(place / stem)) for path, stem in self._in_folder(entry)]
+                files = [(path, str(place / stem)) for path, stem in self._in_folder(entry, is_listed=True)]
             for path, stem in files:
                 found.setdefault(os.path.abspath(path), (path, stem))
         if not found:
@@ -54,20 +59,43 @@ class Finder:
         return list(found.values())
 
     def walk(self, top: str, unreadable: Callable[[OSError], None] = lambda error: None) -> Iterator[str]:
-        """A folder's files, in order. Hidden ones, and a folder of earlier outputs inside, are left out."""
-        for folder, folders, names in os.walk(top, onerror=unreadable):
-            visible = (name for name in folders if not name.startswith("."))
-            folders[:] = sorted(name for name in visible if os.path.realpath(Path(folder, name)) not in self._outputs)
-            yield from (os.path.join(folder, name) for name in sorted(names) if not name.startswith("."))
+        """Yield the files in and below a folder, in order. Hidden ones, and a folder of outputs inside, are left out.
 
-    def _in_folder(self, folder: str) -> list[tuple[str, str]]:
-        """A folder inside that cannot be read becomes an input too, which then fails alone."""
+        Each folder is searched once. Linked folders come last, so that a folder with two names gets its real one.
+        """
+        waiting = deque([top])
+        searched = {str(parent) for parent in Path(os.path.realpath(top)).parents}  # a link to these is a loop
+        while waiting:
+            folder = waiting.popleft()
+            if (real := os.path.realpath(folder)) in searched:
+                self._repeated.append(folder)
+                continue
+            searched.add(real)
+            try:
+                with os.scandir(folder) as listing:
+                    entries = sorted((item for item in listing if item.name[0] != "."), key=attrgetter("name"))
+            except OSError as error:
+                unreadable(error)
+                continue
+            folders: list[str] = []
+            for entry in entries:
+                if not _is_folder(entry):
+                    if not entry.is_file(follow_symlinks=False) and is_special(entry.path):
+                        self._special.append(entry.path)
+                    else:
+                        yield entry.path
+                elif os.path.realpath(entry.path) not in self._outputs:
+                    (waiting if entry.is_symlink() else folders).append(entry.path)
+            waiting.extendleft(reversed(folders))
+
+    def _in_folder(self, folder: str, is_listed: bool = False) -> list[tuple[str, str]]:
+        """A folder that cannot be read becomes an input, which then fails alone, unless the command line names it."""
         start, found = len(os.path.join(folder, "")), []
 
         def unreadable(error: OSError) -> None:
-            if error.filename == folder:
+            if error.filename == folder and not is_listed:
                 raise error
-            found.append((error.filename, error.filename[start:]))
+            found.append((error.filename, error.filename[start:] or "folder"))
 
         for path in self.walk(folder, unreadable):
             stem, suffix = os.path.splitext(path[start:])
@@ -76,3 +104,12 @@ class Finder:
             else:
                 self._passed_over[suffix.lower()] += 1
         return found
+
+
+def _is_folder(entry: os.DirEntry[str]) -> bool:
+    """A link may lead round in a circle, which makes the entry's own methods raise."""
+    return os.path.isdir(entry.path) if entry.is_symlink() else entry.is_dir()
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)

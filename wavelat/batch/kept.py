@@ -1,60 +1,214 @@
-"""Whether an output that --skip-existing keeps is what this run would have made."""
+"""Which tasks need work, judged by the outputs that exist and by what the records say of them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import os
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
-from wavelat.batch.record import Records, Run
-from wavelat.batch.tasks import Task
+from wavelat.base.atomic import STANDARD_STREAM
+from wavelat.base.scratch.partial_files import remove_stale_drafts
+from wavelat.batch.attempt import failure
+from wavelat.batch.doubts import Doubt, Reason, changed, refusal, unrecorded
+from wavelat.batch.fingerprint import Fingerprint, stamp_of
+from wavelat.batch.record import Entry, Record, Records, Run, true_mention
+from wavelat.batch.tasks import Batch, FileSet, Guard, Outcome, Task
 from wavelat.config.compare import Settings, differences
-from wavelat.errors import WavelatError, brief, collect_warnings, explain
+from wavelat.errors import brief, explain
+from wavelat.io.kinds import is_cut_short, may_be_cut_short, what_else
 
-WouldRecord = Callable[[Task, Settings], Settings]
-"""A command's answer to what a task's output would record. What only the work itself could tell, such as an estimated
-tuning, it takes from its second argument: the settings that the kept output records."""
-
-_SHOWN_BY_HEADERS = ("mono", "sr", "duration", "precision", "subtype")  # options whose effect a file records
+_WITHOUT_EFFECT = ("cut",)  # settings that say where outputs go, and not what they hold
+_NOT_ALWAYS_RECORDED = {"chroma"}  # the earliest records lack these settings, whatever they were
 
 
 @dataclass
+class _Finding:
+    """What was found in the place of one output, or of one set of outputs."""
+
+    name: str  # for messages
+    is_whole: bool = False  # whether every file is there, and none cut short
+    entry: Entry | None = None  # what made it
+    doubt: Doubt | None = None  # why it must stay
+    is_numbered: bool = False  # a set of such files replaces that of another input only with --force
+    ours: dict[str, Fingerprint] = field(default_factory=dict)  # what each of its files held when wavelat wrote it
+
+
 class KeptOutputs:
-    """Compares them with this `run`: by what each records itself, if `would_record` is given, and by their folder."""
+    """Compares the outputs that exist with what this `run` of the `batch` would make."""
 
-    run: Run
-    would_record: WouldRecord | None
-    records: Records = field(default_factory=Records)
-    unchecked: int = 0  # how many had neither
+    def __init__(self, run: Run, batch: Batch) -> None:
+        self._run, self._batch, self._records = run, batch, Records(with_cache=True)
+        self._differences: dict[int, list[str]] = {}  # from each earlier run
+        self._renewed: dict[Record, list[dict[str, Any]]] = defaultdict(list)
 
-    def objection(self, task: Task) -> str | None:
-        """What a user should know about the kept output of the `task`."""
+    def verdict(self, task: Task) -> Task | Outcome:
+        """Return the task with its `guard` if it needs work, or else its outcome."""
         try:
-            with collect_warnings():  # those about the input are for the run that reads it
-                found = self._differences(task)
-        except (WavelatError, OSError) as error:
-            return f"kept {task.output}, but cannot check it: {explain(error, task.output)[0]}"
-        if not found:
+            findings = {role: self._of_file(name) for role, name in task.files.items() if self._must_look_at(name)}
+            if error := self._in_the_way(task, findings.get("output")):
+                return failure(error)
+            if task.file_set:
+                findings["file_set"] = self._of_set(task.file_set)
+            for finding in findings.values():
+                if finding.entry and not finding.doubt and (self._batch.skip_existing or finding.is_numbered):
+                    self._compare(finding, finding.entry, task)
+        except OSError as error:
+            return failure(*explain(error))
+        return self._resumed(task, findings) if self._batch.skip_existing else self._repeated(task, findings)
+
+    def renew_stamps(self) -> None:
+        """Record the new dates of the files that were found unchanged, so that the next run need not read them."""
+        for record, lines in self._renewed.items():
+            with suppress(OSError):
+                record.append(lines)
+
+    def _must_look_at(self, name: str) -> bool:
+        """A run that does not resume replaces the files that its options name, and with --force all others too."""
+        batch = self._batch
+        return batch.skip_existing or not (batch.force or name in (batch.output, batch.plot))
+
+    def _resumed(self, task: Task, findings: dict[str, _Finding]) -> Task | Outcome:
+        doubtful = {role: finding.doubt for role, finding in findings.items() if finding.doubt}
+        is_due = not findings or STANDARD_STREAM in (task.output, task.plot) or (self._batch.force and doubtful)
+        if not is_due and all(finding.is_whole or finding.doubt for finding in findings.values()):
+            summary = f"skipped, as {next(iter(findings.values())).name} exists"
+            return Outcome({"skipped": True}, summary=summary, doubts=[*doubtful.values()])
+        if self._batch.force:
+            doubtful = {}
+        elif "file_set" in doubtful and findings["file_set"].entry is None:
+            del doubtful["file_set"]  # only the new set will show whether those files are in its way
+        spared = frozenset(findings[role].name for role in doubtful)
+        file_set = None if "file_set" in doubtful else task.file_set
+        return replace(task, file_set=file_set, guard=Guard(_ours(findings), spared, tuple(doubtful.values())))
+
+    def _repeated(self, task: Task, findings: dict[str, _Finding]) -> Task | Outcome:
+        for finding in findings.values():
+            doubt = None if self._batch.force else finding.doubt
+            if doubt and doubt.reason in (Reason.CHANGED, Reason.OTHER_INPUT):
+                return failure(refusal(doubt))
+        return replace(task, guard=Guard(ours)) if (ours := _ours(findings)) else task
+
+    def _in_the_way(self, task: Task, finding: _Finding | None) -> str | None:
+        """Return the error if the output's name, which the user did not type, is taken by some other file."""
+        batch = self._batch
+        if finding is None or batch.force or task.output == batch.output or not os.path.isfile(finding.name):
             return None
-        return f"kept {task.output}, which was made with {'; '.join(found)}: delete it, or choose another output"
+        if finding.entry:
+            command = finding.entry.run["command"]
+            other = task.kind and command != self._run["command"] and f"an output of {command}"
+        else:
+            other = task.kind and what_else(finding.name, task.kind)
+        if other:
+            return f"{task.output} exists and is {other}: choose another output with -o, or replace it with --force"
+        if batch.output is None and not batch.skip_existing:
+            return f"{task.output} exists: replace it with --force, or name the output with -o"
+        return None
 
-    def _differences(self, task: Task) -> list[str]:
-        from wavelat.io.stored import recorded
-
-        output, compared = task.path(task.output), set[str]()
-        if self.would_record:
-            kept = recorded(output, task.kind)
-            if found := _phrases(kept, wanted := self.would_record(task, kept)):
-                return found
-            compared = {*wanted, *_SHOWN_BY_HEADERS}
-        if (earlier := self.records.run_of(output)) is None:
-            self.unchecked += not self.would_record
-            return []
-        ours = dict.fromkeys(earlier["settings"]) | self.run["settings"]
-        ours = {key: value for key, value in ours.items() if key not in compared}
-        return (
-            _phrases(earlier, {"command": self.run["command"]})
-            or _phrases(earlier["settings"], {"like": ours["like"]} if "like" in ours else {})  # much follows from it
-            or _phrases(earlier["settings"], ours)
-            or _phrases(earlier, {"version": self.run["version"]})
+    def _of_file(self, name: str) -> _Finding:
+        if not os.path.isfile(name):
+            return _Finding(name)
+        mentions = self._records.mentions(name)
+        if mention := true_mention(mentions, name):
+            return _Finding(name, True, mention.entry, ours={name: mention.fingerprint})
+        if not mentions:
+            return _Finding(name, doubt=None if is_cut_short(name) else unrecorded(name))
+        # Whether a shorter file is only the beginning of the output shows when the output has been made again.
+        newest = mentions[0]
+        may_be_short = is_cut_short(name) or (
+            os.path.getsize(name) < newest.fingerprint.size and may_be_cut_short(name)
         )
+        return _Finding(
+            name, False, newest.entry, None if may_be_short else changed(name), ours={name: newest.fingerprint}
+        )
+
+    def _of_set(self, files: FileSet) -> _Finding:
+        remove_stale_drafts(Path(files.folder))  # a kill may have come just after the set took its place
+        members = [self._of_file(files.path(name)) for name in files.present(files.folder)]
+        recorded = [(member, member.entry) for member in members if member.entry]
+        if not recorded:
+            return _Finding(files.label, doubt=unrecorded(files.label) if members else None)
+        # A file that was edited may have outlasted its own set, so the unchanged files tell which set this is.
+        entry = max(recorded, key=lambda pair: pair[0].is_whole)[1]
+        ours = {name: fingerprint for member in members for name, fingerprint in member.ours.items()}
+        own = [member for member, _ in recorded if entry.record.relative(member.name) in entry.files]
+        unchanged = [member for member in members if member.is_whole]
+        is_whole = len(unchanged) == len(entry.files) and all(member.entry is entry for member in unchanged)
+        doubt = next((member.doubt for member in own if member.doubt), None)
+        return _Finding(files.label, is_whole, entry, doubt, files.is_numbered, ours)
+
+    def _compare(self, finding: _Finding, entry: Entry, task: Task) -> None:
+        """Complete the `finding` by what has become of the input and the settings since the `entry` was written."""
+        name, status = finding.name, None
+        if task.input != STANDARD_STREAM and os.path.isfile(task.input):
+            status = os.stat(task.input)
+        is_same = bool(status and entry.source and _is_unchanged(entry.source, task.input, status))
+        if not is_same and not _names_the_input(entry, task):
+            if finding.is_whole or finding.is_numbered:
+                finding.doubt = Doubt(Reason.OTHER_INPUT, name, f"was made from {entry.input}, not from {task.input}")
+        elif not finding.is_whole or (status and entry.source and not is_same):
+            finding.is_whole = False
+        elif found := self._other_settings(entry.run):
+            finding.doubt = Doubt(Reason.OTHER_SETTINGS, name, f"was made with {'; '.join(found)}")
+        elif status and entry.source:
+            self._renew(entry, finding, task, status)
+        elif not status or entry.place:
+            finding.doubt = Doubt(Reason.UNCHECKED, name, "was made from a pipe, or from a file that is gone")
+        elif status.st_mtime_ns > os.stat(next(iter(finding.ours))).st_mtime_ns:
+            clause = "is older than its input, and has an old record that does not say what that input held"
+            finding.doubt = Doubt(Reason.UNCHECKED, name, clause)
+
+    def _other_settings(self, earlier: Run) -> list[str]:
+        if id(earlier) not in self._differences:
+            self._differences[id(earlier)] = _phrases_between(earlier, self._run)
+        return self._differences[id(earlier)]
+
+    def _renew(self, entry: Entry, finding: _Finding, task: Task, status: os.stat_result) -> None:
+        assert entry.source
+        files = {
+            key: entry.files[key]._replace(stamp=stamp_of(os.stat(name))[:1])
+            for name in finding.ours
+            if (key := entry.record.relative(name)) in entry.files
+        }
+        if len(files) == len(entry.files) and (files != entry.files or not entry.source.has_stamp_of(status)):
+            source, place = entry.source._replace(stamp=stamp_of(status)), entry.record.relative(task.input)
+            renewed = entry._replace(files=files, input=task.input, place=place, source=source)
+            self._renewed[entry.record].append(renewed.line())
+
+
+def _ours(findings: dict[str, _Finding]) -> dict[str, Fingerprint]:
+    return {name: fingerprint for finding in findings.values() for name, fingerprint in finding.ours.items()}
+
+
+def _is_unchanged(source: Fingerprint, path: str, status: os.stat_result) -> bool:
+    return source.has_stamp_of(status) or (source.size == status.st_size and source.has_contents_of(path))
+
+
+def _names_the_input(entry: Entry, task: Task) -> bool:
+    """Return whether the task's input is the file that the `entry` was made from, whatever that holds by now."""
+    if entry.place is None:
+        return Path(entry.input.replace("\\", "/")).name == Path(task.input).name
+    if entry.place == entry.record.relative(task.input):
+        return True
+    if os.path.exists(earlier := os.path.join(entry.record.folder, entry.place)):
+        return os.path.exists(task.input) and os.path.samefile(earlier, task.input)
+    return os.path.normpath(entry.input) == os.path.normpath(task.input)  # the outputs have moved
+
+
+def _phrases_between(earlier: Run, run: Run) -> list[str]:
+    """Say how the `earlier` run differs. Where one difference brings many others with it, only that one is named."""
+    had_files, files = earlier.get("files", {}), run.get("files", {})
+    ours = dict.fromkeys(earlier["settings"]) | run["settings"]
+    by_contents = files.keys() & had_files.keys()
+    left_out = {*_WITHOUT_EFFECT, *by_contents, *(_NOT_ALWAYS_RECORDED - earlier["settings"].keys())}
+    ours = {key: value for key, value in ours.items() if key not in left_out}
+    other_files = [f"another {key} file" for key in sorted(by_contents) if files[key] != had_files[key]]
+    return (
+        _phrases(earlier, {"command": run["command"]})
+        or _phrases(earlier["settings"], {"like": ours["like"]} if "like" in ours else {})
+        or _phrases(earlier["settings"], ours) + other_files
+        or _phrases(earlier, {"version": run["version"]})
+    )
 
 
 def _phrases(has: Settings, wanted: Settings) -> list[str]:

@@ -1,121 +1,189 @@
-"""The hidden record in a folder of outputs: which version and which settings made each of them.
+"""The hidden record of a folder of outputs: which run made each of them, and from which input.
 
-It is a file of JSON lines that only grows. A line for a run has its settings, and a line for an output names the run
-and has a checksum of the output. That line is written before the output takes its place. So after a kill, or with
-several runs at once, the last line whose checksum fits is still the true one, also in a copy of the folder.
+It is a file of JSON lines that only grows. A line for a run has its settings. A line for an output, or for a set of
+outputs, names the run and has the fingerprints of the input and of each output. That line is written before the outputs
+take their place. So after a kill, or with several runs at once, the last line that fits a file is still the true one,
+also in a copy of the folder.
 """
 
+import hashlib
 import json
 import os
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
-from pathlib import Path
-from typing import IO, Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from wavelat import __version__
-from wavelat.base import atomic
-from wavelat.base.progress import Progress
+from wavelat.base import cache_folder
 from wavelat.base.scratch.partial_files import locked
-from wavelat.batch.attempt import Work
-from wavelat.batch.tasks import Outcome, Task
-from wavelat.errors import explain, warn
+from wavelat.batch.fingerprint import Fingerprint
 
 NAME = ".wavelat.jsonl"
-_SAMPLE_BYTES = 2**16  # from the beginning, the middle and the end of a large output
-_announced: set[tuple[str, str]] = set()  # the records in which this process has written the line of a run, and the run
 
 Run = dict[str, Any]
-"""The "version", the "command" and its "settings"."""
+"""The "version", the "command", its "settings" and, if settings name files, the contents of those as "files"."""
 
 
-def new_run(command: str, settings: dict[str, Any]) -> Run:
-    """As it comes back from the record."""
-    return dict(json.loads(json.dumps({"version": __version__, "command": command, "settings": settings}, default=str)))
+def new_run(command: str, settings: dict[str, Any], files: dict[str, str]) -> Run:
+    """Return the run as it will come back from the record. JSON has no NaN or infinity, so they become text."""
+    run = {"version": __version__, "command": command, "settings": settings} | ({"files": files} if files else {})
+    return dict(_DECODER.decode(json.dumps(run, default=str)))
+
+
+_DECODER = json.JSONDecoder(parse_constant=str)
 
 
 @dataclass(frozen=True)
-class Recorded:
-    """A command's work, which enters each output into the record of the task."""
+class Record:
+    """Where the record of the outputs in and below a folder is kept."""
 
-    work: Work
+    folder: str  # absolute
+    path: str
+
+    @classmethod
+    def inside(cls, folder: str) -> "Record":
+        return cls(folder, os.path.join(folder, NAME))
+
+    @classmethod
+    def in_cache(cls, folder: str) -> "Record | None":
+        """The record of single outputs, which should not leave a hidden file in every folder that a user works in."""
+        digest = hashlib.sha256(os.fsencode(os.path.realpath(folder))).hexdigest()[:32]
+        cache = cache_folder.location()
+        return cls(folder, os.path.join(cache, f"record-{digest}.jsonl")) if cache else None
+
+    @property
+    def is_cached(self) -> bool:
+        return not self.path.endswith(NAME)
+
+    def relative(self, path: str) -> str:
+        """Return the name by which this record knows a file: its path from the record's folder, with slashes."""
+        path, top = os.path.abspath(path), os.path.join(self.folder, "")
+        with suppress(ValueError):  # on Windows, no path leads to another drive
+            path = path.removeprefix(top) if path.startswith(top) else os.path.relpath(path, top)
+        return path.replace(os.sep, "/")
+
+    def append(self, lines: list[dict[str, Any]]) -> None:
+        if self.is_cached:
+            os.makedirs(os.path.dirname(self.path), exist_ok=True)
+        with open(self.path, "ab", buffering=0) as file, locked(file):
+            file.seek(0, os.SEEK_END)
+            # Each line begins with its break, so that one which a full disk cut short spoils no other.
+            file.write("".join("\n" + json.dumps(line, allow_nan=False) for line in lines).encode())
+
+
+class Entry(NamedTuple):
+    """The line of a record for one output, or for a set of outputs. Names are those of `Record.relative`."""
+
+    record: Record
+    run_name: str
     run: Run
-    name: str = field(default_factory=lambda: os.urandom(6).hex())
+    files: dict[str, Fingerprint]
+    input: str  # as it was typed
+    place: str | None = None  # of the input. The earliest records have no place and no source
+    source: Fingerprint | None = None  # of the input, unless that was a pipe
 
-    def __call__(self, task: Task, progress: Progress) -> Outcome:
-        if task.record is None:
-            return self.work(task, progress)
-        with atomic.watched(task.path(task.output), partial(self._enter, task)):
-            return self.work(task, progress)
-
-    def _enter(self, task: Task, output: IO[bytes]) -> None:
-        assert task.output
-        assert task.record is not None
-        path = task.path(os.path.join(task.record, NAME))
-        relative = task.output.removeprefix(task.record).replace(os.sep, "/").lstrip("/")
-        lines = [] if (path, self.name) in _announced else [{"run": self.name} | self.run]
-        lines.append({"output": relative, "input": task.input, "run": self.name, "checksum": _checksum(output)})
-        try:
-            with open(path, "ab", buffering=0) as record, locked(record):
-                record.seek(0, os.SEEK_END)
-                # Each line begins with its break, so that one which a full disk cut short spoils no other.
-                record.write("".join("\n" + json.dumps(line) for line in lines).encode())
-        except OSError as error:
-            warn(f"its settings could not be recorded: {explain(error)[0]}")
-        else:
-            _announced.add((path, self.name))
+    def line(self) -> dict[str, Any]:
+        (name, first), *others = self.files.items()
+        files = {"outputs": {name: _fields(item) for name, item in self.files.items()}} if others else {}
+        origin = {"input": self.input, "run": self.run_name, "place": self.place}
+        return (files or {"output": name} | _fields(first)) | origin | {"source": self.source and _fields(self.source)}
 
 
-def _checksum(file: IO[bytes]) -> str:
-    size, checksum = file.seek(0, os.SEEK_END), 0
-    for start in [0] if size <= _SAMPLE_BYTES else [0, size // 2, size - _SAMPLE_BYTES]:
-        file.seek(start)
-        checksum = zlib.crc32(file.read(_SAMPLE_BYTES), checksum)
-    return f"{size}-{checksum:08x}"
+def _fields(fingerprint: Fingerprint) -> dict[str, Any]:
+    return {key: value for key, value in fingerprint._asdict().items() if value}
+
+
+def _fingerprint(fields: dict[str, Any]) -> Fingerprint:
+    fingerprint = Fingerprint(str(fields["checksum"]), fields.get("crc"), tuple(fields.get("stamp", ())))
+    _ = fingerprint.size  # raises if the line is damaged
+    return fingerprint
+
+
+class Mention(NamedTuple):
+    """An entry, and the name by which it knows a certain file."""
+
+    entry: Entry
+    name: str
+
+    @property
+    def fingerprint(self) -> Fingerprint:
+        return self.entry.files[self.name]
+
+
+_Index = dict[str, list[Entry]]
 
 
 class Records:
-    """Reads each record once. An output may be entered in that of its own folder, or of any folder above it."""
+    """Reads each record once. An output may be entered in the record of its own folder, or of any folder above it."""
 
-    def __init__(self) -> None:
-        self._read: dict[Path, dict[str, list[tuple[str, Run]]]] = {}
+    def __init__(self, *, with_cache: bool = False) -> None:
+        self._with_cache = with_cache
+        self._above: dict[str, list[tuple[_Index, str]]] = {}
+        self._cached: dict[str, _Index] = {}
+
+    def mentions(self, output: str) -> list[Mention]:
+        """Return every entry for a file of this name, the newest first."""
+        folder, name = os.path.split(os.path.abspath(output))
+        if folder not in self._cached:
+            self._cached[folder] = _read(record) if self._with_cache and (record := Record.in_cache(folder)) else {}
+        return [
+            Mention(entry, start + name)
+            for index, start in [*self._covering(folder), (self._cached[folder], "")]
+            for entry in reversed(index.get(start + name, ()))
+        ]
 
     def run_of(self, output: str) -> Run | None:
-        """The run that made the file as it is now, if one is recorded."""
-        path = Path(os.path.abspath(output))
-        entries = [
-            entry
-            for folder in reversed(path.parents)
-            if (listed := self._entries(folder))
-            for entry in listed.get(path.relative_to(folder).as_posix(), ())
-        ]
+        """Return the run that made the file as it is now, if one is recorded."""
         with suppress(OSError):
-            if entries:
-                with path.open("rb") as file:
-                    return dict(entries).get(_checksum(file))
+            if found := true_mention(self.mentions(output), output):
+                return found.entry.run
         return None
 
-    def _entries(self, folder: Path) -> dict[str, list[tuple[str, Run]]]:
-        """For each output, the checksums that it has had and the runs that gave them, the oldest first."""
-        if folder not in self._read:
-            runs: dict[str, Run] = {}
-            self._read[folder] = defaultdict(list)
-            for line in _lines(folder / NAME):
-                with suppress(KeyError, TypeError, ValueError):
-                    if "output" in line:
-                        self._read[folder][line["output"]].append((str(line["checksum"]), runs[line["run"]]))
-                    else:
-                        run = {key: str(line[key]) for key in ("version", "command")}
-                        runs[line["run"]] = run | {"settings": dict(line["settings"])}
-        return self._read[folder]
+    def _covering(self, folder: str) -> list[tuple[_Index, str]]:
+        """Return the records in and above the `folder`, the nearest first, each with the way down to that folder."""
+        if folder not in self._above:
+            parent, last = os.path.split(folder)
+            above = [(index, f"{start}{last}/") for index, start in self._covering(parent)] if last else []
+            self._above[folder] = [(own, ""), *above] if (own := _read(Record.inside(folder))) else above
+        return self._above[folder]
 
 
-def _lines(path: Path) -> Iterator[Any]:
-    """Those that are whole."""
-    with suppress(OSError), path.open("rb") as file:
+def true_mention(mentions: list[Mention], path: str) -> Mention | None:
+    """Return the one of `mentions` that describes the file as it is now. The file is read only if its date is new."""
+    if not mentions:
+        return None
+    status = os.stat(path)
+    for mention in mentions:
+        if mention.fingerprint.has_stamp_of(status):
+            return mention
+    of_its_size = (mention for mention in mentions if mention.fingerprint.size == status.st_size)
+    return next((mention for mention in of_its_size if mention.fingerprint.has_contents_of(path)), None)
+
+
+def _read(record: Record) -> _Index:
+    """Return the entries for each output, the oldest first."""
+    runs: dict[str, Run] = {}
+    index: _Index = defaultdict(list)
+    for line in _whole_lines(record.path):
+        with suppress(KeyError, TypeError, ValueError, AttributeError):
+            if "settings" in line:
+                run: Run = {key: str(line[key]) for key in ("version", "command")}
+                runs[line["run"]] = run | {key: dict(line[key]) for key in ("settings", "files") if key in line}
+                continue
+            outputs = line.get("outputs") or {line["output"]: line}
+            files = {name: _fingerprint(fields) for name, fields in outputs.items()}
+            source = _fingerprint(line["source"]) if line.get("source") else None
+            entry = Entry(record, line["run"], runs[line["run"]], files, str(line["input"]), line.get("place"), source)
+            for name in files:
+                index[name].append(entry)
+    return index
+
+
+def _whole_lines(path: str) -> Iterator[Any]:
+    """Yield the record's complete lines. A kill can leave the last one unfinished."""
+    with suppress(OSError), open(path, encoding="utf-8-sig", errors="replace") as file:
         for line in file:
             with suppress(ValueError, RecursionError):
-                yield json.loads(line)
+                yield _DECODER.decode(line)

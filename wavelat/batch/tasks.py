@@ -1,8 +1,9 @@
 """From the names on the command line to a list of tasks, checked before any work begins."""
 
 import os
+import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -10,9 +11,13 @@ from typing import Any
 
 from wavelat.base import system
 from wavelat.base.atomic import STANDARD_STREAM
+from wavelat.batch.doubts import Doubt
 from wavelat.batch.finder import Finder
+from wavelat.batch.fingerprint import Fingerprint
 from wavelat.errors import ParameterError, WavelatError
-from wavelat.io.kinds import PICTURE_SUFFIXES
+from wavelat.io.kinds import AUDIO_SUFFIXES, PICTURE_SUFFIXES
+
+_NUMBERED = re.compile(r"(?P<prefix>.*\D)\d{4,}(?P<suffix>\.\w+)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Batch:
     output: str | None = None
     plot: str | None = None
     files_from: str | None = None  # a list of more inputs
-    other_outputs: str | None = None  # a further folder that the command writes to
+    set_folder: str | None = None  # the folder for the numbered `FileSet` of each task
     force: bool = False
     skip_existing: bool = False
     jobs: int = 1
@@ -41,7 +46,57 @@ class Batch:
     @property
     def output_file(self) -> str | None:
         """The output, if -o names one file, and no folder."""
-        return None if self.output is None or _is_folder(self.output, self.is_several) else self.output
+        return None if self.output is None or self.names_folder(self.output) else self.output
+
+    def names_folder(self, option: str) -> bool:
+        """Return whether this value of -o or --plot stands for a folder."""
+        return option != STANDARD_STREAM and (
+            self.is_several or option.endswith(("/", os.sep)) or os.path.isdir(option)
+        )
+
+
+@dataclass(frozen=True)
+class FileSet:
+    """Outputs of one task that take the place of an earlier run's together.
+
+    Either their `names` are known beforehand, or they are sounds named by the `prefix` and a number of four or more
+    digits. The earlier set may then have had more files, and those are removed.
+    """
+
+    folder: str
+    names: tuple[str, ...] = ()
+    prefix: str | None = None
+
+    @property
+    def is_numbered(self) -> bool:
+        return self.prefix is not None
+
+    @property
+    def label(self) -> str:
+        return self.path(f"{self.prefix or ''}*")
+
+    def path(self, name: str) -> str:
+        return str(Path(self.folder, name))
+
+    def present(self, folder: str) -> list[str]:
+        """Return the names in `folder`, which is the set's own folder as seen from here, that could be of this set."""
+        names = os.listdir(folder) if os.path.isdir(folder) else []
+        return sorted(name for name in names if name in self.names or (self.prefix and _prefix_of(name) == self.prefix))
+
+
+def _prefix_of(path: str) -> str | None:
+    """Return the `path` without its number and extension, if it could be one of a numbered `FileSet`."""
+    match = _NUMBERED.fullmatch(path)
+    return match["prefix"] if match and match["suffix"].lower() in AUDIO_SUFFIXES else None
+
+
+@dataclass(frozen=True)
+class Guard:
+    """What was found in the place of a task's outputs, for the moment when the new ones are finished."""
+
+    ours: Mapping[str, Fingerprint] = field(default_factory=dict)  # what each file held when wavelat wrote it
+    spared: frozenset[str] = frozenset()  # the outputs that must stay as they are
+    doubts: tuple[Doubt, ...] = ()  # and why
 
 
 @dataclass(frozen=True)
@@ -55,7 +110,14 @@ class Task:
     alone: bool = True
     folder: str = ""  # the caller's, where a worker has another
     kind: str | None = None  # the `file_kind` of its output, if other commands' outputs have the same extension
-    record: str | None = None  # the folder whose record its output is entered in. The output's name begins with it
+    file_set: FileSet | None = None
+    guard: Guard = field(default=Guard(), compare=False)
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The names of its "output" and its "plot", as far as they are files."""
+        names = {"output": self.output, "plot": self.plot}
+        return {role: name for role, name in names.items() if name and name != STANDARD_STREAM}
 
     def path(self, name: str | None) -> str:
         assert name is not None
@@ -73,16 +135,24 @@ class Outcome:
     summary: str = ""
     warnings: list[str] = field(default_factory=list)
     status: int = 0
+    doubts: list[Doubt] = field(default_factory=list)  # about the outputs that were kept
 
 
 def plan_tasks(
-    batch: Batch, accepted: frozenset[str], suffix: str | None, *, binary: bool = True, kind: str | None = None
+    batch: Batch,
+    accepted: frozenset[str],
+    suffix: str | None,
+    *,
+    binary: bool = True,
+    kind: str | None = None,
+    file_set: Callable[[str], FileSet] | None = None,
 ) -> list[Task]:
     """`suffix` ends the outputs' names. With None, there are no outputs. `kind` is as in `Task`.
 
-    `accepted` holds the extensions, and the kinds of .npz, to look for in folders.
+    `accepted` holds the extensions, and the kinds of .npz, to look for in folders. `file_set` gives that of a task,
+    from its stem.
     """
-    finder = Finder(accepted, batch.output, batch.plot, batch.other_outputs)
+    finder = Finder(accepted, batch.output, batch.plot, batch.set_folder)
     found = [item for name in batch.inputs for item in finder.named(name)]
     several = batch.is_several
     if several and batch.plot and Path(batch.plot).suffix.lower() in PICTURE_SUFFIXES:
@@ -93,31 +163,33 @@ def plan_tasks(
         found += finder.listed(batch.files_from)
     if STANDARD_STREAM in (batch.output, batch.plot):
         _check_stdout(batch, several, binary, suffix)
-    output = None if suffix is None else _destination(batch.output, suffix, several)
-    plot = _destination(batch.plot, ".png", several) if batch.plot else None
-    record = None if suffix is None else _record_folder(batch)
+    output = None if suffix is None else _destination(batch, batch.output, suffix)
+    plot = _destination(batch, batch.plot, ".png") if batch.plot else None
     tasks = [
-        Task(name, stem, output(stem) if output else None, plot(stem) if plot else None, not several, "", kind, record)
+        Task(
+            name,
+            stem,
+            output(stem) if output else None,
+            plot(stem) if plot else None,
+            alone=not several,
+            kind=kind,
+            file_set=file_set(stem) if file_set else None,
+        )
         for name, stem in found
     ]
     inputs = [task.input for task in tasks] + ([batch.files_from] if batch.files_from else [])
-    check_outputs(inputs, [(task.input, name) for task in tasks for name in (task.output, task.plot)])
-    for option, outputs in ((batch.output, [t.output for t in tasks]), (batch.plot, [t.plot for t in tasks])):
-        for folder in {os.path.dirname(name) for name in outputs if name and name != option}:
-            Path(folder).mkdir(parents=True, exist_ok=True)
-        if option in outputs and option not in (None, STANDARD_STREAM):
+    # A line of a list that names no file will fail alone, so it claims no output.
+    claims = tasks if batch.files_from is None else [task for task in tasks if os.path.exists(task.input)]
+    check_outputs(inputs, [(task.input, name) for task in claims for name in task.files.values()])
+    if file_set:
+        _check_numbered_sets(inputs, claims)
+    for option in (batch.output if output else None, batch.plot):
+        if option and batch.names_folder(option):
+            Path(option).mkdir(parents=True, exist_ok=True)
+        elif option and option != STANDARD_STREAM:
             require_folder(option)
-    batch.remarks.extend(filter(None, [finder.remark]))
+    batch.remarks.extend(finder.remarks())
     return tasks
-
-
-def _record_folder(batch: Batch) -> str | None:
-    """A single file gets no hidden one beside it, unless the run is one that may be resumed."""
-    if batch.output is None:
-        return "" if batch.is_several or batch.skip_existing else None
-    if batch.output_file is None:
-        return batch.output
-    return os.path.dirname(batch.output) if batch.skip_existing else None
 
 
 def require_folder(output: str) -> None:
@@ -142,6 +214,18 @@ def check_outputs(inputs: Iterable[str], outputs: Iterable[tuple[str, str | None
         owners[key] = owner
 
 
+def _check_numbered_sets(inputs: Sequence[str], tasks: Sequence[Task]) -> None:
+    """No two sets may share their names, and no input or other output may have a name of a set."""
+    labels = [(task.input, task.file_set.label) for task in tasks if task.file_set]
+    check_outputs([], labels)
+    identity = partial(system.identity, real_folder=cache(os.path.realpath))
+    owners = {identity(label): owner for owner, label in labels}
+    for name in (*inputs, *(name for task in tasks for name in task.files.values())):
+        prefix = _prefix_of(os.path.realpath(name) if os.path.islink(name) else name)
+        if prefix and (owner := owners.get(identity(f"{prefix}*"))):
+            raise ParameterError(f"the pieces of {owner} could overwrite {name}: choose another folder for them")
+
+
 def _check_stdout(batch: Batch, several: bool, binary: bool, suffix: str | None) -> None:
     if several:
         raise ParameterError("standard output takes one result: give -o a folder for several inputs")
@@ -153,15 +237,11 @@ def _check_stdout(batch: Batch, several: bool, binary: bool, suffix: str | None)
         raise ParameterError("refusing to write binary data to a terminal: pipe it on, or name a file")
 
 
-def _is_folder(option: str, several: bool) -> bool:
-    return option != STANDARD_STREAM and (several or option.endswith(("/", os.sep)) or os.path.isdir(option))
-
-
-def _destination(option: str | None, suffix: str, several: bool) -> Callable[[str], str]:
+def _destination(batch: Batch, option: str | None, suffix: str) -> Callable[[str], str]:
     """What gives the name of an output from the stem of its input."""
     if option == "":
         raise ParameterError("an output's name is empty")
-    if option is not None and not _is_folder(option, several):
+    if option is not None and not batch.names_folder(option):
         return lambda _stem: option
     if option is not None and Path(option).is_file():
         raise ParameterError(f"{option} is a file, but the outputs need a folder")

@@ -171,4 +171,7 @@ def as_recorded(keys: dict[str, Any]) -> dict[str, Any]:
             return json.loads(checks.number_text(notes.frequency("", value)))
         return value
 
-    return {key: number(value) if isinstance(value, str) else value for key, value in keys.items()}
+    return {
+        key: number(value) if isinstance(value, str) and key in (*BANK_KEYS, *VIEW_KEYS) else value
+        for key, value in keys.items()
+    }

@@ -141,8 +141,10 @@ def batch_options(metavar: str, *, plot: str | None = None) -> Decorator:
         input_options(metavar),
         click.option("-o", "--output", metavar="OUT", help="A file, a folder, or - for standard output."),
         *pictures,
-        click.option("--force", is_flag=True, help="Replace files that -o does not name itself."),
-        click.option("--skip-existing", is_flag=True, help="Leave out inputs whose output exists."),
+        click.option("--force", is_flag=True, help="Also replace files that were edited, or that wavelat would keep."),
+        click.option(
+            "--skip-existing", is_flag=True, help="Leave out inputs whose outputs are finished and up to date."
+        ),
         click.option(
             "-j", "--jobs", type=Number(1, whole=True), default=1, metavar="N", help="Work on N inputs at once."
         ),
@@ -151,10 +153,12 @@ def batch_options(metavar: str, *, plot: str | None = None) -> Decorator:
     )
 
 
-def _number_or(word: str, low: float) -> Checked:
+def _number_or(word: str, low: float, high: float = math.inf) -> Checked:
     def check(name: str, value: object) -> float | str:
         return (
-            word if str(value).strip().lower() == word else checks.number(f"{name} (a number, or {word})", value, low)
+            word
+            if str(value).strip().lower() == word
+            else checks.number(f"{name} (a number, or {word})", value, low, high)
         )
 
     return Checked(f"number or {word}", check)
@@ -182,7 +186,7 @@ feature_options = stack(
     ),
     click.option(
         "--db",
-        type=_number_or("max", 1e-30),
+        type=_number_or("max", 1e-30, 1e38),
         metavar="max|REF",
         help="Decibels against the file's maximum, or a number.",
     ),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
@@ -10,8 +11,9 @@ import click
 from wavelat.base.memory import reuse_freed_memory
 from wavelat.batch.attempt import Watch, Work
 from wavelat.batch.dispatch import outcomes
-from wavelat.batch.kept import KeptOutputs, WouldRecord
-from wavelat.batch.record import Recorded, new_run
+from wavelat.batch.doubts import Doubt, Reason, closing_line
+from wavelat.batch.fingerprint import of_input
+from wavelat.batch.record import new_run
 from wavelat.batch.tasks import Batch, Outcome, Task
 from wavelat.cli import options, report
 from wavelat.cli.bank_check import check_bank
@@ -38,31 +40,29 @@ def run_tasks(
     settings: dict[str, Any] | None = None,
     observe: Callable[[Task, Outcome], None] | None = None,
     bar: bool = True,
-    would_record: WouldRecord | None = None,
+    files: dict[str, str] | None = None,
 ) -> int:
     """Return the exit status. `observe` sees each task that succeeded or was skipped, and may add to its outcome.
 
-    `settings` go into the record of the outputs' folder. `would_record` is for outputs that record their own too.
-    Both serve to check those that --skip-existing keeps.
+    `settings` go into the record of the outputs, and those that --skip-existing keeps are checked against them.
+    `files` has the settings that name a file, which is then compared by its contents.
     """
     reuse_freed_memory()
     for remark in batch.remarks:
         report.note(remark)
-    run = new_run(str(click.get_current_context().command.name), as_recorded(settings or {}))
-    kept, alone = KeptOutputs(run, would_record), tasks[0].alone
-    if would_record and batch.output_file:  # it needs no record
-        tasks = [replace(task, record=None) for task in tasks]
-    failed = skipped = doubtful = 0
+    contents = {key: of_input(name) for key, name in (files or {}).items() if Path(name).is_file()}
+    checksums = {key: f"{found.checksum}-{found.crc or ''}" for key, found in contents.items()}
+    run = new_run(str(click.get_current_context().command.name), as_recorded(settings or {}), checksums)
+    alone, failed, skipped = tasks[0].alone, 0, 0
+    doubts: list[Doubt] = []
     with (
         _display(tasks, bar or not alone) as (watch, count),
-        closing(outcomes(Recorded(work, run), tasks, batch, kept.records, watch, report.note)) as results,
+        closing(outcomes(work, run, tasks, batch, watch, report.note)) as results,
     ):
         for task, outcome in results:
             failed += bool(outcome.status)
             skipped += "skipped" in outcome.record
-            if "skipped" in outcome.record and (message := kept.objection(task)):
-                outcome.warnings.append(message)
-                doubtful += 1
+            doubts += outcome.doubts
             outcome.warnings += [] if outcome.status or "skipped" in outcome.record else options.misnamed()
             if not alone:
                 _show(task, outcome, observe)
@@ -70,10 +70,9 @@ def run_tasks(
     if alone:
         _show(task, outcome, observe)
     elif failed or tasks[0].output:
-        remark = f" ({doubtful} with a warning)" if doubtful else ""
-        report.note(f"{len(tasks) - failed - skipped} done, {skipped} skipped{remark}, {failed} failed")
-    if kept.unchecked:
-        report.note("what was kept does not record its settings: if they have changed since, delete it and run again")
+        report.note(f"{len(tasks) - failed - skipped} done, {skipped} skipped, {failed} failed")
+    if doubts and not alone:
+        report.warning(closing_line(doubts))
     return outcome.status if alone else int(failed > 0)
 
 
@@ -110,8 +109,11 @@ def _display(tasks: Sequence[Task], wanted: bool) -> Iterator[tuple[Watch | None
 
 
 def _show(task: Task, outcome: Outcome, observe: Callable[[Task, Outcome], None] | None) -> None:
-    for message in outcome.warnings:
+    # A batch counts its doubts in one closing line. Only two inputs that share an output are named at once.
+    shown = [doubt.warning for doubt in outcome.doubts if task.alone or doubt.reason is Reason.OTHER_INPUT]
+    for message in outcome.warnings + shown:
         report.warning(f"{task.input}: {message}")
+    outcome.warnings += [doubt.warning for doubt in outcome.doubts]
     if outcome.status:
         report.error(f"{task.input}: {outcome.record['error']}")
         task = replace(task, output=None, plot=None)

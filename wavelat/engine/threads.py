@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -73,7 +74,7 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
         pool = ThreadPoolExecutor(threads, initializer=_limit_this_thread)
         try:
             for item in items:
-                waiting.append(pool.submit(function, item))
+                waiting.append(pool.submit(copy_context().run, function, item))  # with NumPy's error state
                 if len(waiting) > 3 * threads:
                     yield waiting.popleft().result()
             while waiting:

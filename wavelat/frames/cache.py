@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from wavelat.base import cache_folder
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import atomic_output
 from wavelat.engine.narrow import Narrow, NarrowGroup
@@ -23,23 +24,11 @@ Entry = tuple[Plan, float]  # for duals, with the bank's B/A
 
 _VERSION = 7  # raise it whenever the filters or the layout of a plan change
 _PARTS = {part.__name__: part for part in (Plan, Tiling, Band, Tile, Narrow, NarrowGroup)}
-_DEFAULT_CAP_MB = 1000
-_PATTERN = "dual-" + "[0-9a-f]" * 32 + ".npz"
-
-
-def folder() -> Path | None:
-    """None if it would lie in a home folder and there is none, as in some containers."""
-    from platformdirs import user_cache_path
-
-    try:
-        return Path(os.environ.get("WAVELAT_CACHE_DIR") or user_cache_path("wavelat")).expanduser()
-    except (RuntimeError, OSError):
-        return None
 
 
 def fetch(key: tuple[object, ...], compute: Callable[[], Entry]) -> Entry:
     """What the cache holds under `key`, or else the result of `compute`, which it then keeps."""
-    if (cache := folder()) is None:
+    if (cache := cache_folder.location()) is None:
         return compute()
     digest = hashlib.sha256(repr((_VERSION, key)).encode()).hexdigest()[:32]
     path = cache / f"dual-{digest}.npz"
@@ -49,7 +38,7 @@ def fetch(key: tuple[object, ...], compute: Callable[[], Entry]) -> Entry:
         dual = compute()
         with suppress(OSError):
             _write(path, digest, dual)
-            _trim(cache)
+            cache_folder.trim(cache)
     else:
         with suppress(OSError):
             os.utime(path)
@@ -73,7 +62,7 @@ def _write(path: Path, digest: str, dual: Entry) -> None:
     plan, ratio = dual
     arrays: dict[str, Array] = {}
     layout = {"digest": digest, "ratio": ratio, "plan": _packed(plan, arrays)}
-    if sum(array.nbytes for array in arrays.values()) > _cap():
+    if sum(array.nbytes for array in arrays.values()) > cache_folder.most_bytes():
         return
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_output(path) as file:
@@ -99,20 +88,3 @@ def _unpacked(value: Any, array: Callable[[str], Array]) -> Any:
     if isinstance(value, list):
         return tuple(_unpacked(item, array) for item in value)
     return array(value) if isinstance(value, str) else value
-
-
-def _cap() -> float:
-    try:
-        return 1e6 * float(os.environ.get("WAVELAT_CACHE_MB", _DEFAULT_CAP_MB))
-    except ValueError:
-        return 1e6 * _DEFAULT_CAP_MB
-
-
-def _trim(cache: Path) -> None:
-    """Remove the entries used longest ago until the rest fit under the cap."""
-    entries = [(path.stat(), path) for path in cache.glob(_PATTERN)]
-    total = 0
-    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):
-        total += status.st_size
-        if total > _cap():
-            path.unlink(missing_ok=True)

@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 
 from wavelat.base import checks
-from wavelat.base.arrays import Array, require_finite
+from wavelat.base.arrays import Array, finite_result, require_finite
 from wavelat.base.atomic import PathLike, atomic_output
 from wavelat.base.notes import PITCH_CLASSES
 from wavelat.config.compare import Settings
@@ -53,7 +53,7 @@ def write_chroma(path: PathLike, header: ChromaHeader, chroma: Array) -> None:
         "length": header.length,
         "tuning": header.tuning,
         "times": header.times,
-        "chroma": chroma.reshape(header.shape).astype(np.float32, copy=False),
+        "chroma": finite_result(chroma.reshape(header.shape).astype(np.float32, copy=False)),
     }
     with atomic_output(path) as file, write_npz(file, arrays):
         pass

@@ -11,7 +11,6 @@ import numpy as np
 from wavelat.base.arrays import COMPLEX, REAL, Array, precision_of, require_finite
 from wavelat.base.atomic import PathLike, atomic_output
 from wavelat.base.memory import require_memory
-from wavelat.config.compare import Settings
 from wavelat.errors import WavelatError
 from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import MAX_CHANNELS
@@ -51,10 +50,6 @@ class Header:
     def version(self) -> int:
         """The oldest format that can hold it, so that the most releases can read it."""
         return oldest_format(self.bank.settings())
-
-    def description(self) -> Settings:
-        names = ("sample_rate", "length", "channels", "subtype", "precision", "magnitude")
-        return self.bank.settings() | {name: getattr(self, name) for name in names}
 
 
 def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None:

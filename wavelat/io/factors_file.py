@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, finite_result
 from wavelat.base.atomic import PathLike, atomic_output
 from wavelat.config.keys import BANK_KEYS
 from wavelat.errors import WavelatError, brief
@@ -74,7 +74,7 @@ def write_factors(path: PathLike, factors: Factors, origin: Origin, frequencies:
     version = max(oldest_format(origin.settings), 1 if factors.divergence == "is" else 2)
     config = asdict(origin) | ({"divergence": factors.divergence} if version > 1 else {})
     arrays = {"format_version": version, "config": json.dumps(config)}
-    arrays |= {key: values for key, values in vars(factors).items() if isinstance(values, np.ndarray)}
+    arrays |= {key: finite_result(values) for key, values in vars(factors).items() if isinstance(values, np.ndarray)}
     with atomic_output(path) as file, write_npz(file, arrays | {"frequencies": frequencies, "times": times}):
         pass
 

@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, finite_result
 from wavelat.base.atomic import PathLike, atomic_output
 from wavelat.base.text import marked_encoding
 from wavelat.config.compare import Settings
@@ -25,9 +25,6 @@ FORMAT_VERSION = 1
 class FeaturesHeader:
     shape: tuple[int, ...]  # as it is stored
     settings: Settings  # all that made them, with the rate, length and channels of the audio
-
-    def description(self) -> Settings:
-        return self.settings
 
 
 def write_npy(path: PathLike, blocks: Iterable[Array], time_major: bool) -> tuple[int, ...]:
@@ -57,7 +54,7 @@ def _write_array(file: IO[bytes], matrix: Spool, time_major: bool) -> tuple[int,
     npy.write_array_header_1_0(file, {"descr": matrix.dtype.str, "fortran_order": False, "shape": shape})
     pieces = (block[channel].T for channel in range(channels) for block in matrix) if time_major else matrix.rows()
     for piece in pieces:
-        file.write(np.ascontiguousarray(piece).data)
+        file.write(finite_result(np.ascontiguousarray(piece)).data)
     return shape
 
 
@@ -67,7 +64,7 @@ def write_csv(path: PathLike, blocks: Iterable[Array], times: Array, columns: Se
     with atomic_output(path) as file:
         file.write(",".join(["time", *columns]).encode() + b"\n")
         for (block,) in blocks:
-            for values in np.column_stack([times[done : (done := done + block.shape[1])], block.T]):
+            for values in np.column_stack([times[done : (done := done + block.shape[1])], finite_result(block).T]):
                 file.write((line % tuple(values.tolist())).encode())
     return done, len(columns)
 

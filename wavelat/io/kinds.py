@@ -1,5 +1,6 @@
 """The kinds of file, by name and by contents. This module does without NumPy, so that commands start fast."""
 
+import math
 import os
 import re
 import zipfile
@@ -34,6 +35,9 @@ SOUND = AUDIO_SUFFIXES | {"coefficient"}
 """What most commands take from a folder, as `is_among` reads it."""
 _FREQUENCY_COLUMNS = re.compile(r"time,\d+\.\d+(,|$)")
 _HEAD_BYTES = 512
+_ZIP_MAGIC, _PNG_MAGIC = b"PK\3\4", b"\x89PNG"
+_NPY_HEADER = re.compile(rb"'descr': '[<>|][fciu](?P<bytes>\d+)'.*'shape': \((?P<shape>[\d, ]*)\).*\n")
+_UNKNOWN_RIFF_SIZE = 0x7FFF0000  # programs that write into a pipe state this size, or a greater one
 _OTHER_FORMATS = (
     "npz npy csv tsv txt json jsonl toml yaml yml xml html md lab textgrid jams mid midi mat h5 hdf5 hdf nc pt pth pkl "
     "pickle parquet feather arrow safetensors onnx tfrecord rds rdata xls xlsx ods doc docx tar gz bz2 xz 7z "
@@ -84,6 +88,34 @@ def is_among(path: str, accepted: frozenset[str]) -> bool:
     if (suffix := os.path.splitext(path)[1].lower()) != ".npz" or accepted.isdisjoint(NPZ_KINDS.values()):
         return suffix in accepted
     return ((Path(path).is_file() and npz_kind(path)) or "coefficient") in accepted
+
+
+def is_cut_short(path: str) -> bool:
+    """Return whether the file is empty, or ends before the end that its own format states. No edit leaves it so."""
+    return _ends_early(path) is True
+
+
+def may_be_cut_short(path: str) -> bool:
+    """Return whether nothing in the file shows that it is whole. Text that ends with a line break counts as whole."""
+    return _ends_early(path) is not False
+
+
+def _ends_early(path: str) -> bool | None:
+    with open(path, "rb") as file:
+        head, size = file.read(_HEAD_BYTES), file.seek(0, os.SEEK_END)
+        file.seek(max(size - _HEAD_BYTES, 0))
+        tail = file.read()
+    if any(magic.startswith(head) for magic in (_ZIP_MAGIC, NPY_MAGIC, _PNG_MAGIC)):
+        return True
+    if head.startswith(_ZIP_MAGIC):
+        return not zipfile.is_zipfile(path)
+    if head.startswith(_PNG_MAGIC):
+        return b"IEND" not in tail
+    if head.startswith(NPY_MAGIC) and (found := _NPY_HEADER.search(head)):
+        return size < found.end() + int(found["bytes"]) * math.prod(map(int, re.findall(rb"\d+", found["shape"])))
+    if head.startswith(b"RIFF") and (stated := int.from_bytes(head[4:8], "little")) < _UNKNOWN_RIFF_SIZE:
+        return size < 8 + stated - stated % 2
+    return False if tail.endswith(b"\n") and head.isascii() and b"\0" not in head and head[:1] != b"<" else None
 
 
 def what_else(path: str, kind: str) -> str | None:

@@ -14,7 +14,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, finite_result
 from wavelat.base.scratch import temporary
 from wavelat.io.npz import Archive, new_member
 
@@ -32,7 +32,7 @@ def write_matrix(
     with new_member(archive, key) as member:
         npy.write_array_header_1_0(member, {"descr": npy.dtype_to_descr(dtype), "fortran_order": True, "shape": shape})
         for block in blocks:
-            member.write(_frame_major(block, dtype).reshape(-1).view(np.uint8).data)
+            member.write(finite_result(_frame_major(block, dtype)).reshape(-1).view(np.uint8).data)
 
 
 def _frame_major(block: Array, dtype: np.dtype) -> Array:

@@ -1,11 +1,8 @@
-"""Open any of our files by its contents, and read what it records."""
+"""Open any of our files by its contents."""
 
-from pathlib import Path
 from typing import IO
 
-from wavelat.config.compare import Settings
 from wavelat.errors import WavelatError
-from wavelat.io.audio.reader import Selection, open_audio, open_file
 from wavelat.io.chroma_file import ChromaReader
 from wavelat.io.coefs_file import CoefsReader
 from wavelat.io.features_file import FeaturesReader
@@ -30,15 +27,3 @@ def open_coefs(file: IO[bytes]) -> CoefsReader:
             "griffinlim, or start from the audio"
         )
     return CoefsReader(file)
-
-
-def recorded(path: str, kind: str | None) -> Settings:
-    """The settings that an output of this `kind` records. Without a kind, it is audio."""
-    if kind is None:
-        with open_file(path) as source, open_audio(source, Selection()) as audio:
-            sound = {"sample_rate": audio.sample_rate, "channels": audio.channels, "length": audio.expected}
-            return sound | {"subtype": audio.subtype}
-    with Path(path).open("rb") as file:
-        if (found := npz_kind(file)) not in (kind, None):
-            raise WavelatError(f"it is no {kind} file, but a {found} file")
-        return open_stored(file).header.description()

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, finite_result
 from wavelat.base.progress import Progress
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.plotting.speckles import without_speckles
@@ -104,6 +104,7 @@ class Pool:
 
         If the frames are those of a `view`, the notes have its tuning, and a reassigned one loses its speckles.
         """
+        finite_result(self._power)
         per_octave, top = self._rows.bins_per_octave, self._hertz[-1]
         if per_octave:  # half a bin more, to show the outer ones whole
             bottom = self._hertz[self._rows.compensation] * 2 ** (-0.5 / per_octave)

@@ -20,6 +20,7 @@ _DRAFT = re.compile(r"\.wavelat-draft-(?P<host>[0-9a-f]{8})-(?P<process>\d{1,9})
 _CLAIM = ".in-use"  # the file in a draft that its writer keeps locked
 _ABANDONED_SECONDS = 7 * 24 * 3600  # longer than any writer pauses, and than clocks differ
 _FAR_BYTE = 2**31 - 2  # Windows keeps readers from a locked byte, so the lock lies beyond the file's end
+_LOCK_SECONDS, _LOCK_PAUSE_SECONDS = 10, 0.001  # on Windows: the longest wait for a lock, and between two tries
 _CROWD = 20  # entries. A smaller folder is searched for stale files at every output
 _swept: dict[str, float] = {}  # the time until which each larger folder is left alone
 _SWEEP_SHARE = 0.01  # of the time. Listing a folder for every output of a batch would take quadratic time
@@ -33,10 +34,10 @@ def new_name(folder: str) -> str:
 @contextmanager
 def new_draft(folder: Path) -> Iterator[Path]:
     """A hidden folder in `folder`, which goes when the block ends. Like a file, it tells who writes it."""
-    _remove_stale_drafts(folder)
+    remove_stale_drafts(folder)
     draft = folder / f".wavelat-draft-{_host()}-{os.getpid()}-{os.urandom(6).hex()}"
     draft.mkdir()  # on Windows, files would take the private permissions of `mkdtemp` with them when they leave
-    remove = partial(shutil.rmtree, draft, ignore_errors=True)
+    remove = partial(_remove_draft, draft)
     with leftovers.if_cut_short(remove):
         try:
             with (draft / _CLAIM).open("xb") as claim:
@@ -65,12 +66,18 @@ def locked(file: IO[bytes]) -> Iterator[None]:
     if sys.platform == "win32":
         import msvcrt
 
-        def change(mode: int) -> None:
-            with suppress(OSError):
+        def change(mode: int) -> bool:
+            """Return False if another process holds the lock."""
+            try:
                 file.seek(_FAR_BYTE)
                 msvcrt.locking(file.fileno(), mode, 1)
+            except OSError as error:
+                return not isinstance(error, PermissionError)
+            return True
 
-        change(msvcrt.LK_LOCK)
+        deadline = time.monotonic() + _LOCK_SECONDS
+        while not change(msvcrt.LK_NBLCK) and time.monotonic() < deadline:  # LK_LOCK would try only once a second
+            time.sleep(_LOCK_PAUSE_SECONDS)
         try:
             yield
         finally:
@@ -99,7 +106,7 @@ def remove_stale(folder: str) -> None:
                 path.unlink()
 
 
-def _remove_stale_drafts(folder: Path) -> None:
+def remove_stale_drafts(folder: Path) -> None:
     for match in filter(None, (_DRAFT.fullmatch(path.name) for path in folder.glob(".wavelat-draft-*"))):
         draft = folder / match[0]
         claim = draft / _CLAIM
@@ -109,7 +116,16 @@ def _remove_stale_drafts(folder: Path) -> None:
             else:  # it is being made this moment, or by a release that took no lock
                 stale = _is_old(draft)
             if stale:
-                shutil.rmtree(draft, ignore_errors=True)
+                _remove_draft(draft)
+
+
+def _remove_draft(draft: Path) -> None:
+    """The claim goes last, so that what a kill leaves of the draft is still known to be stale."""
+    with suppress(OSError):
+        for path in draft.iterdir():
+            if path.name != _CLAIM:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+    shutil.rmtree(draft, ignore_errors=True)
 
 
 def _is_old(path: Path) -> bool:
@@ -121,7 +137,11 @@ def _writer_is_gone(path: Path, name: re.Match[str]) -> bool:
         return _is_old(path)
     import psutil
 
-    return not psutil.pid_exists(int(name["process"]))
+    try:  # in a container, nothing may ever collect a killed worker
+        number = int(name["process"])
+        return not psutil.pid_exists(number) or psutil.Process(number).status() == psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
 
 
 def _is_locked(path: Path) -> bool:

@@ -49,25 +49,9 @@ def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, prec
     check_bank(request, selection.sr)
     options.output_format(batch.output_file, {".npz": "npz"})
     planned = tasks.plan_tasks(batch, kinds.AUDIO_SUFFIXES, ".npz", kind="coefficient")
-    settings = (request, selection, precision, magnitude)
-    work, would_record = partial(analyze_file, *settings), partial(_would_record, *settings)
+    work = partial(analyze_file, request, selection, precision, magnitude)
     described = asdict(selection) | bank | {"precision": precision, "magnitude": magnitude}
-    return runner.run_tasks(work, planned, batch, settings=described, would_record=would_record)
-
-
-def _would_record(
-    request: TransformRequest,
-    selection: Selection,
-    precision: str,
-    magnitude: bool,
-    task: tasks.Task,
-    kept: dict[str, Any],
-) -> dict[str, Any]:
-    from wavelat.sources.expected import expected_input
-    from wavelat.sources.transform_request import bank_description
-
-    sound, _ = expected_input(task.path(task.input), selection, precision, kept)
-    return bank_description(request.bank(sound["sample_rate"]).settings()) | sound | {"magnitude": magnitude}
+    return runner.run_tasks(work, planned, batch, settings=described)
 
 
 def analyze_file(

@@ -52,8 +52,7 @@ def command(batch: tasks.Batch, keys: dict[str, Any], selection: Selection, feat
     check_at_any_rate(lambda sr: settings.view(sr).resolve(sr), selection.sr)
     work = _Chroma(settings, selection, features)
     described = asdict(selection) | asdict(settings) | features.settings()
-    would_record = work.would_record if features.format == "npz" else None
-    return runner.run_tasks(work, planned, batch, settings=described, would_record=would_record)
+    return runner.run_tasks(work, planned, batch, settings=described)
 
 
 @dataclass(frozen=True)
@@ -91,15 +90,3 @@ class _Chroma:
         frames = -(-header.shape[-1] // features.average)
         summary = f"{frames} frames, tuned {header.tuning:+.1f} cents from A440, written to {task.output}"
         return tasks.Outcome(record, summary=summary)
-
-    def would_record(self, task: tasks.Task, kept: dict[str, Any]) -> dict[str, Any]:
-        from wavelat.sources.expected import expected_input
-
-        sound, _ = expected_input(task.path(task.input), self.selection, "single", kept)
-        bins = self.settings.view(sound["sample_rate"]).resolve(sound["sample_rate"], kept["tuning"]).bins
-        own = {
-            "hop": self.settings.frame_hop(bins.sr),
-            "tuning": bins.tuning,
-            "norm": self.settings.norm,
-        } | bins.how_tuned
-        return sound | own | self.features.settings()

@@ -62,7 +62,7 @@ def command(
     described = settings.given
     if runner.reads_audio(planned):
         described = settings.description(check_at_any_rate(settings.resolve, selection.sr), is_fixed=bool(selection.sr))
-    described = asdict(selection) | described | features.settings() | {"complex": values}
+    described = asdict(selection) | described | features.settings() | {"complex": values, "chroma": chroma}
     coarse = False
 
     def observe(_task: tasks.Task, outcome: tasks.Outcome) -> None:
@@ -70,8 +70,7 @@ def command(
         coarse |= chroma and outcome.record.get("bins_per_octave", _CLEAN_CHROMA) < _CLEAN_CHROMA
 
     work = _Viewing(settings, selection, features, values, chroma)
-    would_record = work.would_record if features.format == "npz" else None
-    status = runner.run_tasks(work, planned, batch, settings=described, observe=observe, would_record=would_record)
+    status = runner.run_tasks(work, planned, batch, settings=described, observe=observe)
     if coarse:
         report.note(f"under {_CLEAN_CHROMA} bins an octave, each note leaks into its neighbours: see wavelat chroma")
     return status
@@ -128,16 +127,6 @@ class _Viewing:
         what = "magnitudes and complex values" if self.values else "magnitudes"
         summary = f"{' × '.join(map(str, shape))} {what if features.is_plain else 'features'} written to {task.output}"
         return tasks.Outcome(describe.view_record(header) | features.settings() | {"shape": shape}, summary=summary)
-
-    def would_record(self, task: tasks.Task, kept: dict[str, Any]) -> dict[str, Any]:
-        from wavelat.sources.expected import expected_input
-
-        if self.settings["like"] != kept.get("like"):  # then all that follows from it differs too
-            return {"like": self.settings["like"]}
-        sound, bank = expected_input(task.path(task.input), self.selection, "single", kept)
-        settings = self.settings.over_bank(bank) if bank else self.settings
-        described = settings.resolve(sound["sample_rate"], kept["tuning"]).description()
-        return described | sound | self.features.settings() | {"chroma": self.chroma, "complex": self.values}
 
 
 def _draw(matrix: Spool, header: ViewHeader, task: tasks.Task) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from wavelat.base.file_set import check_replaceable, file_set
+from wavelat.base.file_set import check_replaceable
 from wavelat.batch import tasks
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
@@ -64,6 +64,7 @@ _MOST_NAMED = 12  # stale files in one warning
 @click.option(
     "--pan", metavar="NAME=-0.5", multiple=True, help="Also write upmix.wav, with this group between -1 (left) and 1."
 )
+@click.option("--force", is_flag=True, help="Also replace results that were edited since.")
 @options.transform_option("stft")
 @bank_options("nmf", wavelet="cauchy:450", red=2)
 @options.audio_options
@@ -83,6 +84,7 @@ def command(
     smoothness: float,
     iterations: int,
     seed: int,
+    force: bool,
 ) -> int:
     """Split a recording into components by smooth NMF.
 
@@ -114,11 +116,12 @@ def command(
         if origin.musical and origin.transform == "wavelet":  # its rows are for its own sr, whatever the input's is
             stored_bank = origin.bank()
     work = _Separation(request, stored_bank, selection, plan, parse_mixes(group, drop, pan, plan.k), Path(output))
-    task = tasks.Task(source, source)
+    guarded = (name for name in work.names() if not (factors and name == _FACTORS))  # users may edit those they give
+    task = tasks.Task(source, source, file_set=tasks.FileSet(output, tuple(guarded)))
     if stored_bank is None:
         runner.check_request(request, [task], selection.sr)
     tasks.check_outputs([source], [(source, str(work.folder / name)) for name in work.names()])
-    return runner.run_tasks(work, [task], options.new_batch((source,), output))
+    return runner.run_tasks(work, [task], options.new_batch((source,), output, force=force))
 
 
 def _check_agreement(origin: Origin, factors: Factors, bank: dict[str, Any]) -> None:
@@ -158,6 +161,7 @@ class _Separation:
 
     def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
         from wavelat.applications.nmf.api import decompose
+        from wavelat.batch.recorder import write_set
         from wavelat.sources.source import open_source
 
         progress("reading", 0)
@@ -166,12 +170,17 @@ class _Separation:
             check_replaceable(self.folder, self.names())
             parts, factors, own = decompose(source, self.plan, progress)
         rerun = any(path.exists() for path in (self.folder / _FACTORS, self.component_paths()[0]))
-        with file_set(self.folder, self.names()) as draft:
+        same = False
+
+        def write(draft: Path) -> None:
+            nonlocal same
             self._write_factors(draft, factors, source)
             same = (self.folder / _FACTORS).is_file() and filecmp.cmp(draft / _FACTORS, self.folder / _FACTORS, False)
             if same:  # they stay, with their date, and no kill can cost them
                 (draft / _FACTORS).unlink()
             self._write_sounds(draft, parts, source, task.title, progress)
+
+        write_set(self.names(), write)
         if rerun:
             self._name_stale(task.input, same and own)
         mixes = self.mix_paths()

@@ -7,6 +7,7 @@ import io
 import json
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -104,15 +105,17 @@ def command(
         raise ParameterError("--skip-existing looks for outputs: give -o")
     if cut is not None and (cut in ("", "-") or Path(cut).is_file()):
         raise ParameterError(f"--cut writes several files: give it a folder, not {cut!r}")
-    batch = replace(batch, other_outputs=cut)
+    batch = replace(batch, set_folder=cut)
     style = options.output_format(batch.output_file, {".txt": "seconds", ".csv": "csv", ".json": "json"}, style)
     suffix = f".onsets.{style}" if style in ("csv", "json") else ".onsets.txt"
-    planned = tasks.plan_tasks(batch, kinds.SOUND, None if batch.output is None else suffix, binary=False)
+    pieces = None if cut is None else partial(_pieces_of, cut, batch.is_several)
+    suffix_if_any = None if batch.output is None else suffix
+    planned = tasks.plan_tasks(batch, kinds.SOUND, suffix_if_any, binary=False, file_set=pieces)
     prints_times = batch.output is None and reference is None and not report.mode.json
     live = online and prints_times and planned[0].alone and not batch.scheduler and style != "json"
     request = OnsetRequest(OnsetDefaults(method), transform, bank)
     settings = OnsetOptions(method, threshold, online, min_gap, pitched)
-    work = _Detection(request, selection, settings, reference, merge, style, prints_times, live, cut)
+    work = _Detection(request, selection, settings, reference, merge, style, prints_times, live)
     runner.check_request(request, planned, selection.sr)
     if reference is not None:
         _check_reference(reference, planned)
@@ -133,6 +136,11 @@ def command(
         line = _score_line(sum(scores, Score()), f"pooled over {files}")
         report.note(line) if report.mode.json else report.result(line + "\n")
     return status
+
+
+def _pieces_of(cut: str, is_batch: bool, stem: str) -> tasks.FileSet:
+    """In a batch, the pieces of each input get a folder of their own."""
+    return tasks.FileSet(str(Path(cut, stem if is_batch else "")), prefix=f"{Path(stem).name}.piece")
 
 
 def _score_kept_output(work: _Detection, task: tasks.Task, outcome: tasks.Outcome) -> None:
@@ -179,7 +187,6 @@ class _Detection:
     style: str
     prints_times: bool
     live: bool  # print each onset at once
-    cut: str | None  # the folder for the pieces
 
     def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
         from wavelat.base import atomic
@@ -187,12 +194,12 @@ class _Detection:
         from wavelat.io.audio.reader import readable_twice
 
         reference = self.labels(task)
-        with readable_twice(task.path(task.input)) if self.cut else nullcontext(task.path(task.input)) as path:
+        with readable_twice(task.path(task.input)) if task.file_set else nullcontext(task.path(task.input)) as path:
             found = self._detect(path, task, reference, progress)
             outcome = tasks.Outcome({"onsets": found.times.tolist(), "strengths": found.strengths.tolist()})
-            if self.cut:
-                outcome.record["pieces"] = self._write_pieces(path, task, found, progress)
-                outcome.summary = f"{len(outcome.record['pieces'])} pieces written to {self.cut}"
+            if task.file_set and (pieces := self._cut(path, task, task.file_set, found, progress)):
+                outcome.record["pieces"] = pieces
+                outcome.summary = f"{len(pieces)} pieces written to {task.file_set.folder}"
         header = labels.CSV_HEADER if self.style == "csv" else ""
         lines = labels.format_onsets(found.times, found.strengths, self.style)
         if task.output:
@@ -214,23 +221,16 @@ class _Detection:
         start, duration = self.selection.start, self.selection.duration or float("inf")
         return times[(times >= start) & (times < start + duration)]
 
-    def _write_pieces(self, path: str, task: tasks.Task, found: Onsets, progress: Progress) -> list[str]:
-        """The pieces have the source's own rate and channels, whatever the onsets were found in."""
-        from wavelat.applications.onsets.selection.pieces import write_pieces
-        from wavelat.sources.source import as_audio, counted_audio, open_source
+    def _cut(self, path: str, task: tasks.Task, files: tasks.FileSet, found: Onsets, progress: Progress) -> list[str]:
+        """Write the pieces, and return their paths, or none if the old pieces had to stay."""
+        from wavelat.applications.onsets.pieces import open_pieces
+        from wavelat.batch.recorder import write_set
 
-        folder = Path(str(self.cut), "" if task.alone else task.stem)
-        name = Path("stdin" if task.input == "-" else Path(task.input).name)
-        (here := Path(task.path(str(folder)))).mkdir(parents=True, exist_ok=True)
-        progress("cutting", 0)
-        with (
-            open_source(path, None, replace(self.selection, mono=False, sr=None)) as source,
-            counted_audio(as_audio(source, progress), str(here)) as audio,
-        ):
-            audio = replace(audio, speakers=source.speakers)
-            return [
-                str(folder / piece) for piece in write_pieces(audio, found.times - self.selection.start, here, name)
-            ]
+        Path(folder := task.path(files.folder)).mkdir(parents=True, exist_ok=True)
+        with open_pieces(
+            path, self.selection, found.times, str(files.prefix), Path(task.input).suffix, folder, progress
+        ) as pieces:
+            return [files.path(name) for name in pieces.names] if write_set(pieces.names, pieces.write) else []
 
     def _detect(self, path: str, task: tasks.Task, reference: Array | None, progress: Progress) -> Onsets:
         from wavelat.applications.onsets.api import find_onsets
@@ -259,7 +259,7 @@ class _Detection:
             ):
                 if self.live and len(part.times):
                     report.result(labels.format_onsets(part.times, part.strengths, self.style))
-                if task.plot or self.cut or not parts or not self.live:  # a live pipe may never end
+                if task.plot or task.file_set or not parts or not self.live:  # a live pipe may never end
                     parts.append(part)
         found = join(parts)
         if task.plot:

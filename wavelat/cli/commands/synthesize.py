@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -61,21 +60,8 @@ def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: 
         planned,
         batch,
         settings={"subtype": subtype, "gain": gain, "outside": outside},
-        would_record=partial(_would_record, subtype),
+        files={"gain": gain} if gain else None,
     )
-
-
-def _would_record(subtype: str | None, task: tasks.Task, kept: dict[str, Any]) -> dict[str, Any]:
-    from wavelat.io.audio.subtypes import FLOATS, PCM_BITS
-    from wavelat.io.audio.writer import nearest_subtype
-    from wavelat.io.stored import recorded
-
-    if not Path(source := task.path(task.input)).is_file():
-        return {"subtype": subtype} if subtype else {}
-    given = recorded(source, "coefficient")
-    same = ("sample_rate", "channels", *["length"] * (kept["subtype"] in (*PCM_BITS, *FLOATS)))  # codecs may pad
-    subtype = subtype or nearest_subtype(task.path(task.output), given["subtype"])
-    return {key: given[key] for key in same} | {"subtype": subtype}
 
 
 def synthesize_file(

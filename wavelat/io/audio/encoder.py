@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 import soundfile
 
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, finite_result
 from wavelat.errors import WavelatError
 from wavelat.io.audio import headers
 from wavelat.io.audio.libsndfile import opened
@@ -137,8 +137,9 @@ def _checksum(sound: soundfile.SoundFile, length: int) -> int:
 
 def _quantize(samples: Array, subtype: str) -> tuple[Array, int]:
     """libsndfile scales floats by 2^15 − 1 on writing but by 2^15 on reading, so it is given integers."""
+    finite_result(samples)
     if subtype in FLOATS or subtype in LOSSY:
-        return samples, 0
+        return samples if subtype == "DOUBLE" else finite_result(samples.astype(np.float32, copy=False)), 0
     depth = bits(subtype)
     full = 2.0 ** (depth - 1)
     levels = np.rint(samples.astype(np.float64, order="C") * full)

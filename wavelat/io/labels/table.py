@@ -1,6 +1,7 @@
 """From the text of a label file to its header and its rows of cells."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from wavelat.base.forks import cached_property
@@ -19,6 +20,9 @@ _COMMENT = r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|\\|sep=.\s*$)'
 _NUMBER_SIGN_COLUMN = r'\s*"?#"? *[\t,;|]'  # Reaper's header begins so
 _UNNAMED_COLUMNS = r'(""|)[\t,;]"?0"?([\t,;]"?\d+"?)*[\s,;]*'  # pandas numbers them, after the index's empty name
 _SUMMARY_ROW = r'(?i)[\s",;]*((grand )?total|sum|mean|average)\b'
+
+_QUOTED_CELL = re.compile(r'(?:^|(?<=[,;|\t])) *"(?:[^"]|"")*" *(?=[,;|\t]|$)', re.MULTILINE)
+_TABBED_ROW = rf"\n{NUMBER}\t"
 
 _Line = tuple[int, str]
 
@@ -51,7 +55,7 @@ class Table:
 
 
 def split_table(text: str) -> Table:
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if re.search(r'[^\s,;"|]', line)]
+    lines = [(number, line) for number, line in _joined_lines(text) if re.search(r'[^\s,;"|]', line)]
     headers, data = _split_headers([line for line in lines if not _is_comment(line[1])])
     if len(data) > 1 and re.match(_SUMMARY_ROW, data[-1][1]) and not re.match(_SUMMARY_ROW, data[-2][1]):
         raise WavelatError(f"line {data[-1][0]}: {brief(data[-1][1])} sums up the labels and is none: delete it")
@@ -62,6 +66,21 @@ def split_table(text: str) -> Table:
     comments = tuple(re.sub(r'^[\s"#%/]+', "", line) for line in reversed(above))
     separator = _separator(header or _header_with_commas(comments), data)
     return Table([_cells(line, separator) for _, line in data], data, separator, header, comments)
+
+
+def _joined_lines(text: str) -> Iterator[_Line]:
+    """Yield the lines with their numbers. A line break within a quoted cell becomes a blank.
+
+    Audacity quotes nothing, so there a quotation that runs over several labels does not join them.
+    """
+
+    def joined(cell: re.Match[str]) -> str:
+        return cell[0] if re.search(_TABBED_ROW, cell[0]) else cell[0].replace("\n", "\r")
+
+    number = 1
+    for line in _QUOTED_CELL.sub(joined, text).split("\n"):
+        yield number, line.replace("\r", " ")
+        number += 1 + line.count("\r")
 
 
 def _is_comment(line: str) -> bool:
