@@ -68,6 +68,14 @@ def warn(message: str) -> None:
         collected.append(message)
 
 
+class Note(str):
+    """A remark among the warnings: the result is right, but the user may have expected another. -q hides it."""
+
+
+def note(message: str) -> None:
+    warn(Note(message))
+
+
 @contextmanager
 def collect_warnings() -> Iterator[list[str]]:
     """Like `warnings.catch_warnings`, but safe where tasks run on several threads."""

@@ -3,13 +3,16 @@
 import doctest
 import inspect
 import math
+import multiprocessing
 import pickle
 import re
 import subprocess
 import sys
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import butter, sosfiltfilt
@@ -53,7 +56,8 @@ def test_the_signatures_are_librosas(name):
         parameters = inspect.signature(function).parameters.values()
         return [(item.name, item.kind, item.default) for item in parameters if item.name not in ("rng", "random_state")]
 
-    assert described(getattr(ours, name)) == described(theirs(name))
+    only_in_1_1 = name == "cqt_frequencies" and VERSION < (1, 1)  # its last argument, dtype
+    assert described(getattr(ours, name))[: -1 if only_in_1_1 else None] == described(theirs(name))
 
 
 @pytest.mark.parametrize(
@@ -65,7 +69,7 @@ def test_the_settings_of_trained_models(sr, hop, bins, B):
     assert error(found, wanted) < CLOSE
     keys = {"bins_per_octave": B, "bins": bins, "hop": hop, "like": "librosa"}
     values = wavelat.cqt(x := music(sr), sr, **keys).values
-    assert error(values, wanted[:, : values.shape[1]]) < CLOSE
+    assert error(values, wanted) < CLOSE
     stream = wavelat.cqt_stream(sr, **keys)
     parts = [*map(stream.push, np.array_split(x, 50)), stream.flush()]
     assert error(np.concatenate(parts, axis=1), np.abs(values)) < CLOSE
@@ -230,7 +234,7 @@ def test_chroma_cens(options):
 
 def test_tonnetz_the_tuning_and_the_frequencies():
     x = np.stack([music(SR, 2), music(SR, 2)[::-1]])
-    assert error(*both("tonnetz", y=x, n_chroma=36)) < 1e-4
+    assert error(ours.tonnetz(y=x, n_chroma=36), librosa.feature.tonnetz(y=x, n_chroma=36)) < 1e-4
     assert error(*both("cqt_frequencies", 50, fmin=40, bins_per_octave=7, tuning=0.2)) < 1e-15
     spectra = np.abs(librosa.stft(x, n_fft=1024))
     for options in ({"y": x}, {"S": spectra, "resolution": 0.05}, {"y": x, "fmin": 400, "win_length": 999, "ref": 2}):
@@ -282,9 +286,10 @@ def test_griffinlim_fits_the_magnitudes_better_than_librosas():
     ids=lambda options: next(iter(options)),
 )
 def test_errors_are_librosas_too(options):
-    for library in (librosa, ours):
-        with pytest.raises(librosa.ParameterError) as caught:
-            library.cqt(**{"y": noise(9000)} | options)
+    with pytest.raises(librosa.ParameterError) as theirs_caught:
+        librosa.cqt(**{"y": noise(9000)} | options)
+    with pytest.raises(theirs_caught.type) as caught:
+        ours.cqt(**{"y": noise(9000)} | options)
     assert isinstance(pickle.loads(pickle.dumps(caught.value)), wavelat.WavelatError)
 
 
@@ -310,6 +315,82 @@ def test_the_patch_takes_every_name_and_gives_it_back(monkeypatch):
         with pytest.raises(librosa.ParameterError, match="Wavelet basis"):
             librosa.cqt(x, sr=8000)
     assert places() == originals
+
+
+@pytest.mark.parametrize(("sr", "bins", "hop"), [(44100, 84, 512), (44100, 36, 256), (SR, 84, 512)])
+def test_the_count_of_frames_at_every_length_round_some_hops(sr, bins, hop):
+    keys, x = {"bins": bins, "hop": hop, "like": "librosa"}, noise(21 * hop, dtype=np.float32)
+    for length in (multiple * hop + step for multiple in (3, 20) for step in range(-34, 2)):
+        wanted = librosa.cqt(x[:length], sr=sr, n_bins=bins, hop_length=hop)
+        assert error(wavelat.cqt(x[:length], sr, **keys).values, wanted) < CLOSE
+        stream = wavelat.cqt_stream(sr, **keys)
+        assert np.concatenate([stream.push(x[:length]), stream.flush()], axis=1).shape == wanted.shape
+
+
+def test_a_view_with_the_frame_that_rounding_adds(cli):
+    soundfile.write("a.wav", x := noise(10239) / 8, 44100, "FLOAT")
+    cli("cqt", "a.wav", "--like", "librosa", "--bins", 84, "--hop", 512, "--complex")
+    view = wavelat.cqt(x, 44100, bins=84, hop=512, like="librosa")
+    assert wavelat.cqt("a.npz").values.shape == view.values.shape == (84, len(view.times)) == (84, 21)
+    assert error(view.apply(np.ones((84, 21))), x) < 1e-9
+    cli("griffinlim", "a.npz", "-o", "b.wav", "--iterations", 1)
+    view.magnitude = view.magnitude[:80]
+    wavelat.save("cut.npz", view)
+    assert (wavelat.cqt("cut.npz").length, wavelat.cqt("cut.npz").magnitude.shape) == (10239, (80, 21))
+    layer = pytest.importorskip("wavelat.nn").CQT(44100, bins=84, hop=512, like="librosa")
+    assert error(layer.values(sys.modules["torch"].tensor(x)).numpy(), view.values) < CLOSE
+
+
+@pytest.mark.parametrize(("rate", "length"), [(48000, 96967), (16000, 32693), (44100, 5001), (8000, 1)])
+def test_the_samples_of_librosas_load(rate, length):
+    soundfile.write("a.wav", noise(length) / 8, rate, "PCM_16")
+    assert error(wavelat.load("a.wav", sr=SR).synthesize(), librosa.load("a.wav", sr=SR)[0]) < CLOSE
+
+
+def test_a_window_function_that_changes_and_cannot_be_hashed():
+    @dataclass
+    class Kaiser:
+        beta: float
+
+        def __call__(self, count):
+            return np.kaiser(count, self.beta)
+
+    window, x = Kaiser(0), music(SR, 1)
+    for window.beta in (2, 12):
+        wanted = librosa.cqt(x, n_bins=48, window=lambda count: window(count))
+        assert error(ours.cqt(x, n_bins=48, window=window), wanted) < CLOSE
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("tonnetz", {}),
+        ("chroma_cqt", {"window": np.hanning(3)}),
+        ("chroma_cens", {}),
+        ("pseudo_cqt", {"n_bins": 110}),
+        ("hybrid_cqt", {"n_bins": 110}),
+        ("cqt", {"res_type": None}),
+    ],
+)
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_patch_has_the_dtypes_and_refusals_of_the_installed_version(name, options, dtype):
+    def outcome():
+        try:
+            return theirs(name)(y=music(SR, 1).astype(dtype), **options).dtype
+        except Exception as error:
+            return type(error)
+
+    wanted = outcome()
+    with patch_librosa():
+        assert outcome() == wanted
+
+
+def test_a_patched_function_stays_ours_in_another_process():
+    x = music(SR, 1)
+    with patch_librosa(), multiprocessing.get_context("spawn").Pool(1) as pool:
+        patched = librosa.cqt
+        assert np.array_equal(pool.apply(patched, [x]), patched(x))
+    assert np.array_equal(pickle.loads(pickle.dumps(patched))(x), patched(x))
 
 
 @pytest.mark.parametrize("function", [patch_librosa, ours.cqt, ours.icqt, ours.tonnetz, ours.estimate_tuning])

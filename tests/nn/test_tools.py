@@ -207,6 +207,27 @@ def test_a_child_forked_while_another_thread_is_in_a_layer(set_levels):
     assert process.exitcode == 0
 
 
+@pytest.mark.parametrize("switch", ["high", "medium", "allow_tf32", "fp32_precision"])
+def test_the_old_and_the_new_switch_for_tf32_agree(switch, set_levels):
+    def state():
+        return [torch._C._get_fp32_precision_getter(backend, "matmul") for backend in ("cuda", "mkldnn")]
+
+    products = torch.backends.cuda.matmul
+    try:
+        if switch in ("high", "medium"):
+            torch.set_float32_matmul_precision(switch)
+        else:
+            setattr(products, switch, True if switch == "allow_tf32" else "tf32")
+        before = state()
+        with precision.full_products(torch.device("cuda")):
+            assert (products.allow_tf32, products.fp32_precision) == (False, "ieee")
+        assert state() == before
+        assert switch == "fp32_precision" or products.allow_tf32
+    finally:
+        torch.set_float32_matmul_precision("highest")
+        products.fp32_precision = "none"
+
+
 def test_the_last_call_to_end_restores_the_precision(set_levels):
     set_levels("bf16")
     first, second = precision.full_products(X.device), precision.full_products(X.device)

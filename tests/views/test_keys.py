@@ -90,6 +90,10 @@ def test_each_function_has_every_key_and_can_tell_that_it_was_not_given():
         assert VIEW_KEYS.keys() - parameters.keys() == ({"reassign"} if function.__name__ == "CQT" else set())
 
 
+def test_the_defaults_survive_pickling():
+    assert all(pickle.loads(pickle.dumps(value)) is value for value in UNSET.values())
+
+
 def test_a_default_that_is_given_counts():
     bank = wavelat.FilterBank(bins_per_octave=12, fmin=110, gamma=20, sr=SR)
     data = wavelat.Coefficients(bank.analyze(X), bank, SR, len(X))

@@ -34,7 +34,7 @@ _VECTOR_SIZES = {
 }
 
 
-def contents(path: str, progress: Progress, *, is_output: bool) -> Record:
+def contents(path: str, progress: Progress, *, is_output: bool, track: int | None = None) -> Record:
     """Read a file to its end, and describe it. An .npy is taken for a gain, unless it `is_output` of a recorded run."""
     suffix = Path(path).suffix.lower()
     named_as_text = suffix in (*_LABEL_SUFFIXES, *names.SUFFIXES)
@@ -48,7 +48,7 @@ def contents(path: str, progress: Progress, *, is_output: bool) -> Record:
         return _config(path) if suffix in names.SUFFIXES else _labels(path)
     with open_file(path) as source:
         try:
-            return _by_content(source, progress)
+            return _by_content(source, progress, track)
         except WavelatError:
             if source.path and suffix not in AUDIO_SUFFIXES and (record := _text_of_any_name(source.path)):
                 return record
@@ -60,19 +60,19 @@ def _beginning(path: str) -> bytes:
         return file.read(1024)
 
 
-def _by_content(source: InputFile, progress: Progress) -> Record:
+def _by_content(source: InputFile, progress: Progress, track: int | None) -> Record:
     if source.holds_coefs:
         return {"factors": _factors, "gain": _gain}.get(npz_kind(source.file) or "", _matrix)(source.file, progress)
     if source.head.startswith(NPY_MAGIC):
         return _gain(source.file, progress)
     if source.head.startswith((b"\x89PNG", b"%PDF", b"<?xml", b"<svg")):
         return _picture(source.file)
-    return _audio(source, progress)
+    return _audio(source, progress, track)
 
 
-def _audio(source: InputFile, progress: Progress) -> Record:
+def _audio(source: InputFile, progress: Progress, track: int | None) -> Record:
     length = 0
-    with open_audio(source, Selection()) as audio:
+    with open_audio(source, Selection(track=track)) as audio:
         for block in audio.blocks:
             length += block.shape[1]
             progress("reading", min(1, length / audio.expected) if audio.expected else 0)

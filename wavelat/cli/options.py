@@ -95,12 +95,16 @@ def _selection(**values: Any) -> Any:
     return Selection(**values)
 
 
+track_option = click.option(
+    "--track", type=Number(1, whole=True), metavar="N", help="Of several audio tracks, the Nth.  [default: the file's]"
+)
 audio_options = stack(
     click.option("--mono", is_flag=True, help="Mix the channels down."),
     click.option("--start", type=SECONDS, default=0.0, metavar="SECONDS", help="Skip this much: 90, 1:30 or 250ms."),
     click.option("--duration", type=SECONDS, metavar="SECONDS", help="Read at most this much."),
     click.option("--sr", type=RATE, metavar="HZ", help="Resample to this rate."),
-    gather("selection", ("mono", "start", "duration", "sr"), _selection),
+    track_option,
+    gather("selection", ("mono", "start", "duration", "sr", "track"), _selection),
 )
 
 

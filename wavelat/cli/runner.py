@@ -18,6 +18,7 @@ from wavelat.batch.tasks import Batch, Outcome, Task
 from wavelat.cli import options, report
 from wavelat.cli.bank_check import check_bank
 from wavelat.cli.bank_options import as_recorded
+from wavelat.errors import Note
 from wavelat.sources.transform_request import TransformRequest
 
 
@@ -112,7 +113,7 @@ def _show(task: Task, outcome: Outcome, observe: Callable[[Task, Outcome], None]
     # A batch counts its doubts in one closing line. Only two inputs that share an output are named at once.
     shown = [doubt.warning for doubt in outcome.doubts if task.alone or doubt.reason is Reason.OTHER_INPUT]
     for message in outcome.warnings + shown:
-        report.warning(f"{task.input}: {message}")
+        (report.note if isinstance(message, Note) else report.warning)(f"{task.input}: {message}")
     outcome.warnings += [doubt.warning for doubt in outcome.doubts]
     if outcome.status:
         report.error(f"{task.input}: {outcome.record['error']}")

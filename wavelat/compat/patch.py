@@ -1,11 +1,13 @@
 """Putting our functions in the place of librosa's."""
 
 import inspect
+import re
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
-from functools import wraps
+from functools import update_wrapper
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from wavelat.errors import WavelatError
@@ -19,6 +21,9 @@ def patch_librosa() -> AbstractContextManager[object]:
     It takes effect at once, and also for librosa's own calls. Names that a module has already taken with
     `from librosa import cqt` keep the original, so call it first. A call that wavelat refuses goes to the original.
 
+    A patched function stays ours when it is sent to another process. For your own functions that call librosa there,
+    call this in each worker, as with `ProcessPoolExecutor(initializer=patch_librosa)`.
+
     Returns:
         A context manager. Leaving its `with` block puts the originals back.
 
@@ -30,17 +35,14 @@ def patch_librosa() -> AbstractContextManager[object]:
     """
     from wavelat.compat import librosa as ours
 
-    try:
-        homes = [import_module(name) for name in ("librosa", "librosa.core", "librosa.feature")]
-    except ImportError:
-        raise WavelatError("librosa is not installed: call the functions of wavelat.compat.librosa instead") from None
+    homes = _homes()
     # librosa loads its modules on first use, so all are loaded before any is searched.
     originals = {name: getattr(home, name) for home in homes for name in ours.__all__ if hasattr(home, name)}
     modules = [module for name, module in [*sys.modules.items()] if name.startswith("librosa.")]
     undo = ExitStack()
     for name, original in originals.items():
-        if not hasattr(original, "_wavelat"):  # or an earlier call has replaced it
-            replacement = _with_fallback(getattr(ours, name), original)
+        if not isinstance(original, _Replacement):  # or an earlier call has replaced it
+            replacement = _Replacement(name, original)
             places = [module for module in homes if getattr(module, name, None) is original]
             for module in {*places, *(module for module in modules if vars(module).get(name) is original)}:
                 undo.callback(setattr, module, name, original)
@@ -48,27 +50,47 @@ def patch_librosa() -> AbstractContextManager[object]:
     return undo
 
 
-def _with_fallback(ours: Function, original: Function) -> Function:
-    """The installed librosa decides which calls are valid, and says what is wrong with the others."""
-    from wavelat.compat.librosa.arguments import as_version_1
+def _homes() -> list[ModuleType]:
+    try:
+        return [import_module(name) for name in ("librosa", "librosa.core", "librosa.feature")]
+    except ImportError:
+        raise WavelatError("librosa is not installed: call the functions of wavelat.compat.librosa instead") from None
 
-    signatures = inspect.signature(ours), inspect.signature(original)
 
-    @wraps(original)
-    def replacement(*args: Any, **keys: Any) -> Any:
+class _Replacement:
+    """Our function `name`. The installed librosa decides which calls are valid, and says what is wrong with others."""
+
+    def __init__(self, name: str, original: Function) -> None:
+        from wavelat.compat import librosa as ours
+
+        update_wrapper(self, original)
+        self._name, self._ours, self._original = name, getattr(ours, name), original
+        self._signatures = inspect.signature(self._ours), inspect.signature(original)
+        major, minor = re.findall(r"\d+", sys.modules["librosa"].__version__)[:2]
+        self._version = int(major), int(minor)
+
+    def __call__(self, *args: Any, **keys: Any) -> Any:
+        from wavelat.compat.librosa.arguments import followed_version
+
         try:
-            for signature in signatures:
+            for signature in self._signatures:
                 signature.bind(*args, **keys)
         except TypeError:
-            return original(*args, **keys)
-        version = as_version_1.set(not sys.modules["librosa"].__version__.startswith("0."))
+            return self._original(*args, **keys)
+        earlier = followed_version.set(self._version)
         try:
-            return ours(*args, **keys)
+            return self._ours(*args, **keys)
         except WavelatError:
             pass
         finally:
-            as_version_1.reset(version)
-        return original(*args, **keys)
+            followed_version.reset(earlier)
+        return self._original(*args, **keys)
 
-    vars(replacement)["_wavelat"] = ours
-    return replacement
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _replacement_of, (self._name,)
+
+
+def _replacement_of(name: str) -> Function:
+    """Return the patched function, whether or not librosa is patched in this process."""
+    found = next(getattr(home, name) for home in _homes() if hasattr(home, name))
+    return found if isinstance(found, _Replacement) else _Replacement(name, found)

@@ -81,8 +81,18 @@ VIEW_KEYS = {
     "reassign": ViewKey("", _REASSIGN_HELP, (True,), False, checks.switch, 3),
 }
 
+
+def _unset(name: str) -> Any:
+    return UNSET[name]
+
+
+def _marked(name: str, default: float | str) -> Any:
+    """Return an object that equals the `default`, and is still the very same object after it has been pickled."""
+    return type("Unset", (type(default),), {"__reduce__": lambda _: (_unset, (name,))})(default)
+
+
 UNSET: dict[str, Any] = {
-    name: None if key.default is None or key.is_switch else type("Unset", (type(key.default),), {})(key.default)
+    name: None if key.default is None or key.is_switch else _marked(name, key.default)
     for name, key in VIEW_KEYS.items()
 }
 """The defaults for a function's signature. `is` tells each from its value as an argument, which most of them equal."""

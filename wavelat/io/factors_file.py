@@ -73,6 +73,8 @@ def write_factors(path: PathLike, factors: Factors, origin: Origin, frequencies:
     # A reader of an older format would pass over the keys that it does not know, and go wrong.
     version = max(oldest_format(origin.settings), 1 if factors.divergence == "is" else 2)
     config = asdict(origin) | ({"divergence": factors.divergence} if version > 1 else {})
+    selection = {key: value for key, value in asdict(origin.selection).items() if key != "track" or value}
+    config["selection"] = selection  # earlier readers refuse a key that they do not know
     arrays = {"format_version": version, "config": json.dumps(config)}
     arrays |= {key: finite_result(values) for key, values in vars(factors).items() if isinstance(values, np.ndarray)}
     with atomic_output(path) as file, write_npz(file, arrays | {"frequencies": frequencies, "times": times}):

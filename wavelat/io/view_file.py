@@ -122,6 +122,10 @@ class ViewReader:
             raise WavelatError(f"the cqt file, whose magnitude has the shape {shape}, is invalid: {error}") from None
         if isinstance(measure, Pooled) and self.version == 1:
             measure = replace(measure, on_time="on_time" in archive.keys and bool(archive.scalar("on_time")))
+        if measure.like == "librosa" and shape[-1] != measure.bins.frames(length):
+            # The count of its frames may be that of a view with more bins, or of a release that never rounded up.
+            spare = min(-length % measure.bins.hop, measure.bins.hop // 2) * (shape[-1] > measure.bins.frames(length))
+            measure = replace(measure, bins=replace(measure.bins, spare=spare))  # type: ignore[type-var]
         if shape[-1] != (frames := measure.bins.frames(length)):
             remedy = f"if it is cropped in time, set length to {measure.bins.length_for(shape[-1], length)}"
             remedy = "transpose it" if shape[-2] == frames else remedy

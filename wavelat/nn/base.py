@@ -76,10 +76,11 @@ class ViewLayer(Layer):
         self._cascade = TensorCascade(measure.cascade) if isinstance(measure, Cascaded) else None
         self._filters = Filtering.of_measure(measure)
         self._bins, self._hop, self._margin = measure.bins.count, measure.bins.hop, measure.margin
+        self._spare = measure.bins.spare
         self._mirrored = measure.reach if measure.pad_mode == "reflect" else 0
 
     def _frames(self, length: int) -> int:
-        return 1 + length // self._hop
+        return 1 + (length + self._spare) // self._hop
 
     def _coefficients(self, signals: Tensor) -> Tensor:
         """(signals, rows, frames, 2), with the measure's margin of frames at each end."""

@@ -28,7 +28,7 @@ def reflected(values: Tensor, wanted: Tensor) -> Tensor:
 
 
 def can_mirror_at_once(signals: Tensor, count: int) -> bool:
-    """Whether the length is fixed, and one mirror image has `count` samples. Then PyTorch's own padding will do."""
+    """Whether the length is fixed, and one mirror image has `count` samples."""
     is_exported = torch.compiler.is_exporting() or torch.jit.is_tracing()
     return not is_exported and statically_known_true(signals.size(-1) > count)
 
@@ -36,7 +36,9 @@ def can_mirror_at_once(signals: Tensor, count: int) -> bool:
 def mirrored(signals: Tensor, count: int) -> Tensor:
     """(signals, samples) with `count` mirrored samples at each end."""
     if can_mirror_at_once(signals, count):
-        return torch.nn.functional.pad(signals, (count, count), "reflect")
+        # PyTorch's own "reflect" has no deterministic gradient on CUDA.
+        before, after = signals[..., 1 : count + 1], signals[..., -count - 1 : -1]
+        return torch.cat([before.flip(-1), signals, after.flip(-1)], dim=-1)
     return reflected(signals, positions(-count, signals.size(-1) + 2 * count, signals))
 
 

@@ -28,6 +28,7 @@ def load(
     start: float = 0.0,
     duration: float | None = None,
     sr: int | None = None,
+    track: int | None = None,
 ) -> Coefficients:
     """Read a coefficient file, or read and analyze a recording.
 
@@ -39,6 +40,7 @@ def load(
         start: Seconds of audio to skip.
         duration: The most seconds of audio to read.
         sr: A sample rate to resample the audio to.
+        track: Which of several audio tracks to read, counted from 1. By default the one that the file marks.
 
     Returns:
         `Coefficients`, whose matrix is (M+1, frames) for mono, else (audio channels, M+1, frames).
@@ -51,7 +53,7 @@ def load(
         ((2, 769), 8000, 4000)
     """
     precision = checks.choice("precision", precision, ("auto", *REAL))
-    selection = Selection(mono, start, duration, sr)
+    selection = Selection(mono, start, duration, sr, track)
     with open_source(path, bank or TransformRequest(), selection, precision=precision) as source:
         whole = source.whole()
     coefs = whole.coefs[0] if source.channels == 1 else whole.coefs

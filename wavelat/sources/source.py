@@ -122,7 +122,7 @@ def open_source(
         file = stack.enter_context(open_file(path))
         if file.holds_coefs and not audio_only:
             if selection != Selection():
-                raise ParameterError("mono, start, duration and sr apply to audio, not to a coefficient file")
+                raise ParameterError("mono, start, duration, sr and track apply to audio, not to a coefficient file")
             reader = open_stored(file.file) if views else None
             if isinstance(reader, ViewReader):
                 yield from_stored_view(reader.header, reader.blocks, request)

@@ -28,6 +28,8 @@ class Bins:
     count: int = 0
     # Whether the tuning was found from the sound. Files and pickles before release 0.4 do not say.
     estimated: bool | None = field(default=None, compare=False)
+    # librosa rounds the length up before it counts the frames. So many samples more count towards the last frame.
+    spare: int = field(default=0, compare=False)
 
     @property
     def how_tuned(self) -> dict[str, bool]:
@@ -54,7 +56,7 @@ class Bins:
         return self.fmin * 2 ** (np.arange(self.count) / self.per_octave)
 
     def frames(self, length: int) -> int:
-        return 1 + length // self.hop
+        return 1 + (length + self.spare) // self.hop
 
     def length_for(self, frames: int, length: int) -> int:
         """`length` if it has so many `frames`, or else the samples from the first of them to the last."""

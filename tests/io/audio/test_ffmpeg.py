@@ -41,7 +41,8 @@ def test_audio_that_starts_late_keeps_its_times(clicking, name, codec):
 @either_ffmpeg
 def test_a_gap_becomes_silence(clicking):
     ffmpeg(*PICTURE, "-i", clicking, "-af", "aselect='not(between(t,0.5,1))'", "-c:v", "mpeg4", "-c:a", "aac", "v.ts")
-    assert click_times("v.ts") == pytest.approx([0.25 + 1024 / 48000, 1.5 + 1024 / 48000], abs=0.002)  # AAC's delay
+    with pytest.warns(WavelatWarning, match="1 gap"):
+        assert click_times("v.ts") == pytest.approx([0.25 + 1024 / 48000, 1.5 + 1024 / 48000], abs=0.002)  # AAC's delay
 
 
 @either_ffmpeg

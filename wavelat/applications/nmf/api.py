@@ -1,5 +1,7 @@
 """NMF of whatever a user has."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -89,6 +91,9 @@ def decompose(
     powers = power(whole.coefs)
     fitted = sounding_frames(transform.grid, powers)
     factors = plan if isinstance(plan, Factors) else factorize(powers, plan, progress, fitted)
+    if source.audio and factors.H.shape[1] + 1 == whole.coefs.shape[-1] and whole.length % transform.hop == 1:
+        # Stored factors may be of a resampled recording whose length was rounded down, where it is now rounded up.
+        factors = plan = replace(factors, H=np.pad(factors.H, [(0, 0), (0, 1)], "edge"))
     parts = Decomposition(factors, whole.coefs[0] if flat else whole.coefs, transform, whole.length)
     # Up to release 0.3, factors were fitted to the silence too.
     own = (

@@ -24,8 +24,9 @@ if TYPE_CHECKING:
 
 @click.command("info", cls=GroupedCommand)
 @options.input_options("FILE...")
+@options.track_option
 @options.verbosity_options
-def command(inputs: tuple[str, ...], files_from: str | None) -> int:
+def command(inputs: tuple[str, ...], files_from: str | None, track: int | None) -> int:
     """Describe audio, or any file that wavelat writes.
 
     Each is read to its end, so the length is the true one and damage shows. Of a folder, the audio and the
@@ -49,7 +50,7 @@ def command(inputs: tuple[str, ...], files_from: str | None) -> int:
     if not rest and files_from is None:
         return 0
     batch = replace(batch, inputs=tuple(rest))
-    return runner.run_tasks(partial(_inspect, records), tasks.plan_tasks(batch, accepted, None), batch)
+    return runner.run_tasks(partial(_inspect, records, track), tasks.plan_tasks(batch, accepted, None), batch)
 
 
 def _runs_in(folder: str, accepted: frozenset[str], records: Records) -> tuple[list[dict[str, Any]], bool]:
@@ -63,12 +64,12 @@ def _runs_in(folder: str, accepted: frozenset[str], records: Records) -> tuple[l
     return [{"kind": "outputs", "count": count} | json.loads(run) for run, count in counts.items()], has_accepted
 
 
-def _inspect(records: Records, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+def _inspect(records: Records, track: int | None, task: tasks.Task, progress: Progress) -> tasks.Outcome:
     from wavelat.cli.contents import contents
 
     progress("reading", 0)
     run = records.run_of(task.input)
-    record = contents(task.input, progress, is_output=bool(run)) | ({"made_with": run} if run else {})
+    record = contents(task.input, progress, is_output=bool(run), track=track) | ({"made_with": run} if run else {})
     return tasks.Outcome(record, _fields(task.input, record) + ("" if task.alone else "\n"))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from wavelat.base import checks, notes
 from wavelat.base.arrays import Array, as_signal
+from wavelat.compat.librosa.errors import WrongTypeError
 from wavelat.compat.librosa.intervals import ratios_of
 from wavelat.config.view_keys import checked_tuning
 from wavelat.errors import ParameterError, WavelatError, brief
@@ -21,8 +23,8 @@ from wavelat.views.windows import Window
 WindowLike = str | tuple[Any, ...] | float | Callable[[int], Array] | ArrayLike
 _PAD_MODES = ("constant", "edge", "linear_ramp", "reflect", "symmetric", "empty")  # those that librosa's STFT takes
 
-as_version_1 = ContextVar("as_version_1", default=False)
-"""Set while a function stands in for that of librosa 1."""
+followed_version = ContextVar("followed_version", default=(0, 11))
+"""The version of librosa whose numbers, dtypes and refusals are wanted: after the patch, the installed one."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ def window_of(window: WindowLike) -> Window:
     if isinstance(window := checks.plain(window), str):
         name, *parameters = window.replace(":", ",").split(",")  # as a view takes it
         window = (name, *(checks.number("a window's parameter", text) for text in parameters)) if parameters else name
-    identity = window if callable(window) else repr(np.asarray(window, object).tolist())
+    # A function may give other samples at the next call, so the filters that it gave are never used again.
+    identity = object() if callable(window) else repr(np.asarray(window, object).tolist())
     return AnyWindow(window if isinstance(window, str) else "", source=window, identity=identity)
 
 
@@ -56,7 +59,9 @@ def lowest(fmin: float | str | None) -> float:
 
 
 def pad_mode_of(pad_mode: Any) -> Any:
-    mode = pad_mode if callable(pad_mode) else checks.choice("pad_mode", pad_mode, _PAD_MODES)
+    mode = (
+        partial(pad_mode) if callable(pad_mode) else checks.choice("pad_mode", pad_mode, _PAD_MODES)
+    )  # it can be hashed
     return "constant" if mode == "empty" else mode
 
 
@@ -89,22 +94,22 @@ def measure_for(
         res_type=checks.plain(given.get("res_type")) or "soxr_hq",
         ratios=ratios_of(intervals, per_octave),
         follows_the_ear=gamma is None,
-        as_version_1=as_version_1.get(),
+        as_version_1=followed_version.get() >= (1, 0),
     )
     if count is None and not (count := int(np.count_nonzero(np.maximum.accumulate(measure.upper_edges) < sr / 2))):
         raise ParameterError(f"no filter from fmin = {fmin:g} Hz ends below half the rate: lower fmin")
-    return with_bins(measure, 0, int(count)).check_size()
+    return with_bins(measure, 0, int(count))
 
 
 def with_bins(measure: Cascaded, first: int, stop: int) -> Cascaded:
     fmin = float(measure.hertz[first]) if first else measure.bins.fmin
-    return replace(measure, bins=replace(measure.bins, fmin=fmin, count=stop - first))
+    return replace(measure, bins=replace(measure.bins, fmin=fmin, count=stop - first)).check_size()
 
 
 def signals_of(y: ArrayLike) -> tuple[Array, tuple[int, ...]]:
     """(signals, samples), and the leading axes that they had."""
     if isinstance(y, np.ndarray) and y.dtype.kind in "iub":
-        raise ParameterError(f"the audio must be floating-point, not {y.dtype}: divide it by its full scale")
+        raise WrongTypeError(f"the audio must be floating-point, not {y.dtype}: divide it by its full scale")
     if not (signal := as_signal(y)).size:
         raise WavelatError("the signal is empty: it needs at least one sample")
     return signal.reshape(-1, signal.shape[-1]), signal.shape[:-1]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from wavelat.base import checks
 from wavelat.base.arrays import Array, as_coefs, require_finite
-from wavelat.compat.librosa.arguments import WindowLike, lowest, window_of
+from wavelat.compat.librosa.arguments import WindowLike, followed_version, lowest, window_of
 from wavelat.compat.librosa.errors import with_librosas_errors
 from wavelat.compat.librosa.transforms import cqt, hybrid_cqt, vqt
 from wavelat.errors import ParameterError, WavelatError
@@ -77,6 +77,7 @@ def chroma_cqt(
 
         window = np.atleast_2d(window)
         weights = convolve(weights.astype(np.result_type(weights, window)), window, "same")
+        weights = weights.astype(np.float32) if followed_version.get() >= (1, 1) else weights
     sums = weights @ magnitude
     if threshold is not None:
         sums[sums < threshold] = 0
@@ -200,10 +201,8 @@ def tonnetz(*, y: ArrayLike | None = None, sr: float = 22050, chroma: ArrayLike 
         raise ParameterError("give a signal as y, or its chroma")
     shares = _normalized(chroma_cqt(y=y, sr=sr, **kwargs) if chroma is None else _real(chroma), 1)
     angles = 2 * np.pi * 12 * np.arange(shares.shape[-2]) / shares.shape[-2]
-    return (
-        np.array([radius * axis(step * angles) for step, radius in _TONAL_CIRCLES for axis in (np.sin, np.cos)])
-        @ shares
-    )
+    circles = np.array([radius * axis(step * angles) for step, radius in _TONAL_CIRCLES for axis in (np.sin, np.cos)])
+    return (circles.astype(shares.dtype) if followed_version.get() >= (1, 1) else circles) @ shares
 
 
 def _real(matrix: ArrayLike) -> Array:

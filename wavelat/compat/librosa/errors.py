@@ -5,10 +5,18 @@ from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
-from wavelat.errors import WavelatError
+from wavelat.errors import ParameterError, WavelatError
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+
+class WrongTypeError(ParameterError):
+    librosas_name = "ParameterTypeError"
+
+
+class WrongShapeError(ParameterError):
+    librosas_name = "ParameterShapeError"
 
 
 def with_librosas_errors(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -38,4 +46,6 @@ def _both(ours: type) -> type[Exception]:
         """A worker process pickles its errors, and this class has no name by which it could be found."""
         return _of_both, (ours, str(error))
 
-    return type(ours.__name__, (ours, librosa.ParameterError), {"__reduce__": reduce, "__module__": ours.__module__})
+    # Newer versions of librosa have a subclass for each kind of mistake.
+    theirs = getattr(librosa, getattr(ours, "librosas_name", "ParameterValueError"), librosa.ParameterError)
+    return type(ours.__name__, (ours, theirs), {"__reduce__": reduce, "__module__": ours.__module__})

@@ -10,8 +10,16 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from wavelat.base import checks
 from wavelat.base.arrays import COMPLEX, Array, precision_of, require_room_for
-from wavelat.compat.librosa.arguments import WindowLike, dtype_of, lowest, measure_for, signals_of, with_bins
-from wavelat.compat.librosa.errors import with_librosas_errors
+from wavelat.compat.librosa.arguments import (
+    WindowLike,
+    dtype_of,
+    followed_version,
+    lowest,
+    measure_for,
+    signals_of,
+    with_bins,
+)
+from wavelat.compat.librosa.errors import WrongShapeError, with_librosas_errors
 from wavelat.compat.librosa.stft import magnitudes
 from wavelat.compat.librosa.tuning import estimate_tuning
 from wavelat.errors import ParameterError
@@ -106,6 +114,8 @@ def vqt(
         (84, 44)
     """
     signals, lead, measure = _prepared(locals(), gamma, intervals)
+    if res_type is None and followed_version.get() >= (1, 0):
+        raise ParameterError("res_type must name a resampler, not None: leave it out")
     if res_type is None:
         warnings.warn("Support for VQT with res_type=None has ended in librosa 1: leave it out", FutureWarning, 3)
     values = _values(measure, signals, lead, scale)
@@ -190,7 +200,9 @@ def pseudo_cqt(
 
 
 @with_librosas_errors
-def cqt_frequencies(n_bins: int, *, fmin: float, bins_per_octave: int = 12, tuning: float = 0.0) -> Array:
+def cqt_frequencies(
+    n_bins: int, *, fmin: float, bins_per_octave: int = 12, tuning: float = 0.0, dtype: DTypeLike = np.float64
+) -> Array:
     """The centre frequencies of constant-Q bins.
 
     Args:
@@ -198,6 +210,7 @@ def cqt_frequencies(n_bins: int, *, fmin: float, bins_per_octave: int = 12, tuni
         fmin: The lowest bin, in hertz.
         bins_per_octave: 12 for semitones.
         tuning: The shift of the bins, in fractions of a bin.
+        dtype: The floating-point type of the result.
 
     Returns:
         Hertz, (n_bins,).
@@ -207,7 +220,7 @@ def cqt_frequencies(n_bins: int, *, fmin: float, bins_per_octave: int = 12, tuni
         [55.0, 110.0, 220.0]
     """
     per_octave = checks.number("bins_per_octave", bins_per_octave, 1e-9)
-    steps = np.arange(checks.number("n_bins", n_bins, 0))
+    steps = np.arange(checks.number("n_bins", n_bins, 0), dtype=dtype_of(dtype, "f", float))
     return 2 ** (checks.number("tuning", tuning) / per_octave) * lowest(fmin) * 2 ** (steps / per_octave)
 
 
@@ -222,15 +235,19 @@ def _prepared(
     return signals, lead, measure_for(given, given["n_bins"], tuning, gamma, intervals)
 
 
-def _values(measure: Cascaded, signals: Array, lead: tuple[int, ...], scale: bool) -> Array:
-    bins, length = measure.bins, signals.shape[1]
-    if (edge := measure.upper_edges.max()) > bins.sr / 2:
+def _below_nyquist(measure: Cascaded) -> Cascaded:
+    if (edge := measure.upper_edges.max()) > (nyquist := measure.bins.sr / 2):
         raise ParameterError(
-            f"the top filter reaches {edge:.0f} Hz, above the Nyquist frequency of {bins.sr / 2:g} Hz: lower n_bins"
+            f"the top filter reaches {edge:.0f} Hz, above the Nyquist frequency of {nyquist:g} Hz: lower n_bins"
         )
+    return measure
+
+
+def _values(measure: Cascaded, signals: Array, lead: tuple[int, ...], scale: bool) -> Array:
+    bins, length = _below_nyquist(measure).bins, signals.shape[1]
     if length < (factor := measure.first_factor):
-        raise ParameterError(f"the signal has {length} samples, but these bins need at least {factor}: pad it")
-    frames = bins.frames(-(-length // factor) * factor)  # the first lowering rounds the length up
+        raise WrongShapeError(f"the signal has {length} samples, but these bins need at least {factor}: pad it")
+    frames = bins.frames(length)
     require_room_for(signals.reshape(*lead, length), bins.count * frames)
     values = measure.analyze(signals, frames)
     if not scale:
@@ -239,6 +256,8 @@ def _values(measure: Cascaded, signals: Array, lead: tuple[int, ...], scale: boo
 
 
 def _weighted_stft(measure: Cascaded, signals: Array, scale: bool) -> Array:
+    if followed_version.get() >= (1, 0):
+        _below_nyquist(measure)
     filters, hop = measure.filters_at(slice(None), 1), measure.bins.hop
     size = max(filters.shape[1], 2 * 2 ** math.ceil(math.log2(hop)))
     gains = (1 if scale else np.sqrt(measure.lengths)) * filters.shape[1] / size**1.5

@@ -1,7 +1,9 @@
 """The decoder for a recording: our own for plain WAV, libsndfile, or else ffmpeg, through PyAV if that is there."""
 
 import os
+import re
 import shutil
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -9,20 +11,32 @@ from typing import IO
 
 from wavelat.base.scratch import temporary
 from wavelat.base.system import find_program
-from wavelat.base.text import is_marked_text, marked_encoding
+from wavelat.base.text import is_marked_text
 from wavelat.errors import WavelatError, warn
+from wavelat.io.audio.ffmpeg.rules import FfmpegAudio, NoSuchTrackError, no_such_track
 from wavelat.io.audio.headers import read_at
 from wavelat.io.audio.joined import Decoder, Joined
 from wavelat.io.audio.wav_stream import CompressedWavError, UnsupportedWavError, WavHeader, WavStream, warn_unread
 
 _TEXT_BYTES = 512
+_IMPOSTORS = {
+    rb"version https://git-lfs": "this is a Git LFS pointer, not the audio itself: fetch that with git lfs pull",
+    rb"(\.\./|/|\.git/)*annex/objects/": "this is a git-annex pointer, not the audio: run git annex get",
+    rb"<(!doctype html|html)": "this is a web page, not audio: download the file again",
+    rb"#EXTM3U": "this is a playlist, not audio: give it to --files-from",
+}
 
 
 @contextmanager
-def open_decoder(file: IO[bytes], head: bytes, path: str | None) -> Iterator[Decoder]:
-    """`path` is None for a pipe, which has been read up to the end of `head`."""
+def open_decoder(file: IO[bytes], head: bytes, path: str | None, track: int | None = None) -> Iterator[Decoder]:
+    """`path` is None for a pipe, which has been read up to the end of `head`. `track` counts from 1."""
     with ExitStack() as stack:
-        yield _for_pipe(file, head, stack) if path is None else _for_file(file, head, path, stack)
+        if track not in (None, 1):  # only ffmpeg reads the formats that have several
+            if path is None or WavStream.begins(head):
+                raise no_such_track(track, 1)
+            yield _through_ffmpeg(path, stack, track)
+        else:
+            yield _for_pipe(file, head, stack) if path is None else _for_file(file, head, path, stack, track)
 
 
 def named_copy(head: bytes, rest: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], str]:
@@ -42,7 +56,7 @@ def _for_pipe(pipe: IO[bytes], head: bytes, stack: ExitStack) -> Decoder:
         return _for_file(copy, head, path, stack)
 
 
-def _for_file(file: IO[bytes], head: bytes, path: str, stack: ExitStack) -> Decoder:
+def _for_file(file: IO[bytes], head: bytes, path: str, stack: ExitStack, track: int | None = None) -> Decoder:
     start, stop, mpeg = 0, file.seek(0, os.SEEK_END), False
     if WavStream.begins(head):
         file.seek(len(head))
@@ -53,8 +67,8 @@ def _for_file(file: IO[bytes], head: bytes, path: str, stack: ExitStack) -> Deco
                 start, stop = _mpeg_range(compressed.header, stop)
         except UnsupportedWavError:
             pass
-    if marked_encoding(head) and is_marked_text(read_at(file, 0, _TEXT_BYTES)):
-        raise WavelatError("this is a text file, not audio")
+    if what := _what_instead(read_at(file, 0, _TEXT_BYTES)):
+        raise WavelatError(what)
     from soundfile import SoundFileError
 
     from wavelat.io.audio.libsndfile import Libsndfile
@@ -67,23 +81,38 @@ def _for_file(file: IO[bytes], head: bytes, path: str, stack: ExitStack) -> Deco
         if len(parts) == 1:
             return Libsndfile(path, parts[0], stack)
         return Joined([partial(Libsndfile, path, part) for part in parts], stack)
-    from wavelat.io.audio.ffmpeg.program import Ffmpeg
-
     try:
+        return _through_ffmpeg(path, stack, track)
+    except WavelatError:
+        if len(parts) > 1 and not find_program("ffmpeg"):
+            with suppress(SoundFileError):
+                first = Libsndfile(path, parts[0], stack)
+                warn(f"only the first of the file's {len(parts)} parts is read: for the others, install ffmpeg")
+                return first
+        raise
+
+
+def _through_ffmpeg(path: str, stack: ExitStack, track: int | None) -> Decoder:
+    from wavelat.io.audio.ffmpeg.program import Program
+
+    with suppress(ImportError):
         from wavelat.io.audio.ffmpeg.pyav import PyAv
 
-        return PyAv(path, stack)
-    except ImportError:
-        pass
-    except WavelatError:
-        if not find_program("ffmpeg"):  # which may have been built with more codecs
-            raise
-    if len(parts) > 1 and not find_program("ffmpeg"):
-        with suppress(SoundFileError):
-            first = Libsndfile(path, parts[0], stack)
-            warn(f"only the first of the file's {len(parts)} parts is read: for the others, install ffmpeg")
-            return first
-    return Ffmpeg(path, stack)
+        try:
+            return FfmpegAudio(PyAv(path, stack), track)
+        except WavelatError as error:
+            if isinstance(error, NoSuchTrackError) or not find_program("ffmpeg"):  # which may have more codecs
+                raise
+    return FfmpegAudio(Program(path, stack), track)
+
+
+def _what_instead(start: bytes) -> str | None:
+    """Say what a file is that has an audio file's name, but begins like the text that a failed download leaves."""
+    for pattern, what in _IMPOSTORS.items():
+        if re.match(pattern, start.removeprefix(BOM_UTF8).lstrip(), re.IGNORECASE):
+            return what
+
+    return "this is a text file, not audio" if is_marked_text(start) else None
 
 
 def _mpeg_range(header: WavHeader, file_size: int) -> tuple[int, int]:

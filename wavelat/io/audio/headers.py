@@ -14,6 +14,7 @@ EXTENSIBLE = 0xFFFE
 WITH_MASK = ("WAVEX", "RF64", "W64", "FLAC", "AIFF", "CAF")
 TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN", b"id3 ", b"LIST")  # how those begin that may follow the audio
 LEAST_EXCESS = 4096  # bytes: less than this beside the audio is more likely padding or litter than more audio
+SEARCH_BYTES, LONGEST_MATCH = 2**18, 16  # that `search` reads at once, and that its patterns may span
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")  # follows the format code in an extensible header
 _FLAC_COMMENTS = b"\x04"
 _FLAC_MASK = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK="
@@ -91,6 +92,15 @@ class _Chunk(NamedTuple):
 def read_at(file: IO[bytes], position: int, size: int) -> bytes:
     file.seek(position)
     return file.read(size)
+
+
+def search(file: IO[bytes], pattern: re.Pattern[bytes], start: int, stop: int) -> Iterator[tuple[int, bytes]]:
+    """Yield the position of each match, and the bytes that begin there."""
+    for position in range(start, stop, SEARCH_BYTES):
+        data = read_at(file, position, min(SEARCH_BYTES + LONGEST_MATCH, stop - position))
+        for match in pattern.finditer(data):
+            if match.start() < SEARCH_BYTES:
+                yield position + match.start(), data[match.start() : match.start() + LONGEST_MATCH]
 
 
 def unexplained_bytes(file: IO[bytes], start: int, stop: int) -> int:

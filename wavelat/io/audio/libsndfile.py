@@ -4,6 +4,7 @@ import io
 import os
 import re
 import sys
+from bisect import bisect
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,7 +20,7 @@ from wavelat.base.arrays import Array
 from wavelat.base.forks import Lock, undone_in_children
 from wavelat.errors import warn
 from wavelat.io.audio import headers, speakers
-from wavelat.io.audio.parts import Part
+from wavelat.io.audio.part import FilePart
 from wavelat.io.audio.wav_stream import warn_truncated
 
 _stderr_lock = Lock()
@@ -45,19 +46,22 @@ def opened(file: IO[bytes], kind: type[SoundFile] = SoundFile, *arguments: Any, 
 
 
 @contextmanager
-def _on_window(window: "_Window") -> Iterator[SoundFile]:
-    """A decoder asks for each header and each frame by itself, so a buffer spares most calls of the window."""
-    with _Sequential(io.BufferedReader(window, _BUFFER_BYTES)) as sound:
+def _buffered(part_file: "_PartFile") -> Iterator[SoundFile]:
+    """A decoder asks for each header and each frame by itself, so a buffer spares most calls into Python."""
+    with _Sequential(io.BufferedReader(part_file, _BUFFER_BYTES)) as sound:
         yield sound
 
 
 class Libsndfile:
-    def __init__(self, path: str, part: Part, stack: ExitStack) -> None:
+    def __init__(self, path: str, part: FilePart, stack: ExitStack) -> None:
         self._part = part
         file = stack.enter_context(io.FileIO(path))
-        self._window = _Window(stack.enter_context(io.FileIO(path)), part)
-        is_whole = not part.hides_size and (part.start, part.stop) == (0, os.fstat(file.fileno()).st_size)
-        opening = opened(self._window.file, _Sequential) if is_whole else _on_window(self._window)
+        self._part_file = _PartFile(stack.enter_context(io.FileIO(path)), part)
+        is_whole = not (part.hides_size or part.patches) and (part.start, part.stop) == (
+            0,
+            os.fstat(file.fileno()).st_size,
+        )
+        opening = opened(self._part_file.file, _Sequential) if is_whole else _buffered(self._part_file)
         # Python handles signals on its main thread, and inside a callback from C they would be swallowed.
         self._thread = ThreadPoolExecutor(1)
         with _muted(True):
@@ -65,7 +69,8 @@ class Libsndfile:
         stack.enter_context(self._thread)
         self.sample_rate, self.channels, self.subtype = sound.samplerate, sound.channels, sound.subtype
         self.length = part.length or (sound.frames if 0 < sound.frames < 2**48 and not part.hides_size else None)
-        contents = cast(IO[bytes], _Window(file, part))
+        self.length = self.length if part.seconds is None else max(round(part.seconds * self.sample_rate), 1)
+        contents = cast(IO[bytes], _PartFile(file, part))
         named = (
             None if self.subtype.startswith("ALAC") else headers.read_speakers(contents, sound.format, self.channels)
         )
@@ -81,20 +86,27 @@ class Libsndfile:
             except SoundFileError:
                 # What was decoded before the fault is in the block, but the count is lost.
                 block, damaged = block[: np.count_nonzero(~np.isnan(block[:, -1]))], True
-            if self._window.error:
-                raise self._window.error
+            if self._part_file.error:
+                raise self._part_file.error
             if not len(block):
                 break
             count += len(block)
             yield block
         log = self._sound.extra_info
         sizes = re.search(r"(?:SSND|data) *: (\d+) \(should be (\d+)", log)
-        if self.length and count < self.length:
+        if self._part.damaged is not None:
+            _warn_of_lost_pages(count / self.sample_rate, self._part.damaged)
+        elif self.length and count < self.length and (damaged or self._part.seconds is None):
             warn_truncated(count, self.length, self.sample_rate)
         elif (damaged and count != self.length) or "lacks an end" in log or (sizes and int(sizes[1]) > int(sizes[2])):
             warn_truncated(count, None, self.sample_rate)
         if self._part.multiplexed:
-            warn("this Ogg file holds several streams, and only the first is read: convert it with ffmpeg")
+            warn("this Ogg file holds several streams, and only the first is read: choose another with --track")
+
+
+def _warn_of_lost_pages(seconds: float, whole_seconds: float) -> None:
+    missing = f"about {whole_seconds - seconds:.3f} s are" if whole_seconds > seconds + 1e-3 else "its end may be"
+    warn(f"the audio is truncated or damaged: {missing} missing, and the {seconds:.3f} s that it holds are used")
 
 
 class _Sequential(SoundFile):
@@ -102,13 +114,14 @@ class _Sequential(SoundFile):
         return False  # or soundfile seeks after every read, which fails where the length is unknown
 
 
-class _Window(io.RawIOBase):
+class _PartFile(io.RawIOBase):
     """A part as a file of its own."""
 
     error: OSError | None = None  # kept for later, as it cannot pass through C
 
-    def __init__(self, file: io.FileIO, part: Part) -> None:
+    def __init__(self, file: io.FileIO, part: FilePart) -> None:
         self.file, self._part, self._position = file, part, 0
+        self._patched = sorted(part.patches)
         self._size = len(part.header) + part.stop - part.start
         self._claimed_size = self._size * (_OVERSTATED if part.hides_size else 1)
 
@@ -132,13 +145,21 @@ class _Window(io.RawIOBase):
         data = header[self._position : self._position + wanted]
         if len(data) < wanted:
             try:
-                self.file.seek(self._part.start + max(0, self._position - len(header)))
-                data += self.file.read(wanted - len(data))
+                data += self._read(self._part.start + max(0, self._position - len(header)), wanted - len(data))
             except OSError as error:
                 self.error = error
         buffer[: len(data)] = data
         self._position += len(data)
         return len(data)
+
+    def _read(self, start: int, count: int) -> bytearray:
+        self.file.seek(start)
+        data = bytearray(self.file.read(count))
+        for place in self._patched[max(bisect(self._patched, start) - 1, 0) : bisect(self._patched, start + len(data))]:
+            first = max(place - start, 0)
+            patch = self._part.patches[place][max(start - place, 0) :][: len(data) - first]
+            data[first : first + len(patch)] = patch
+        return data
 
 
 @contextmanager

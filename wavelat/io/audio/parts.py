@@ -6,77 +6,35 @@ So the frames of FLAC and MP3 and the pages of Ogg are walked first.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from typing import IO, NamedTuple
 
-from wavelat.io.audio.headers import TAGS, read_at, stated_size, unexplained_bytes
-
-_SEARCH_BYTES = 2**18
-_LONGEST_MATCH = 16
-
-
-@dataclass(frozen=True)
-class Part:
-    """`header` and the bytes from `start` to `stop` make a file that libsndfile can read."""
-
-    start: int
-    stop: int
-    header: bytes = b""
-    length: int | None = None  # the samples that the file claims, if `header` hides them
-    hides_size: bool = False  # whether libsndfile would guess a length from the size, and stop there
-    multiplexed: bool = False  # whether other streams run beside the audio
-    unread_after: int = 0  # bytes that belong to no part, and might be audio
+from wavelat.io.audio.headers import LONGEST_MATCH, SEARCH_BYTES, TAGS, read_at, search, stated_size, unexplained_bytes
+from wavelat.io.audio.ogg import ogg_parts
+from wavelat.io.audio.part import FilePart
 
 
-def find_parts(file: IO[bytes], start: int, stop: int, *, mpeg: bool = False) -> list[Part]:
+def find_parts(file: IO[bytes], start: int, stop: int, *, mpeg: bool = False) -> list[FilePart]:
     """The parts of the bytes from `start` to `stop`, which with `mpeg` are known to hold MPEG audio."""
     audio = _after_id3(file, start)
     magic = read_at(file, audio, 4)
     if magic == b"fLaC":
         parts = _flac_parts(file, audio, stop)
     elif magic == b"OggS":
-        parts = _ogg_parts(file, audio, stop)
+        parts = ogg_parts(file, audio, stop)
     else:
         parts = _mpeg_parts(file, audio, stop) if mpeg or _mpeg_frame(magic) else []
         if not parts and _MPEG_SYNC.match(magic):  # a free bit rate: the frames do not tell their size
-            return [Part(audio, stop, hides_size=not _XING.search(read_at(file, audio, _XING_REACH)))]
-    return parts or [Part(start, stop, unread_after=unexplained_bytes(file, stated_size(file) or stop, stop))]
+            return [FilePart(audio, stop, hides_size=not _XING.search(read_at(file, audio, _XING_REACH)))]
+    return parts or [FilePart(start, stop, unread_after=unexplained_bytes(file, stated_size(file) or stop, stop))]
 
 
 def _after_id3(file: IO[bytes], position: int) -> int:
     while len(tag := read_at(file, position, 10)) == 10 and tag.startswith(b"ID3"):
         position += (20 if tag[5] & 0x10 else 10) + sum(byte << 7 * i for i, byte in enumerate(tag[:5:-1]))
     return position
-
-
-def _search(file: IO[bytes], pattern: re.Pattern[bytes], start: int, stop: int) -> Iterator[tuple[int, bytes]]:
-    """The position of each match, and the bytes that begin there."""
-    for position in range(start, stop, _SEARCH_BYTES):
-        data = read_at(file, position, min(_SEARCH_BYTES + _LONGEST_MATCH, stop - position))
-        for match in pattern.finditer(data):
-            if match.start() < _SEARCH_BYTES:
-                yield position + match.start(), data[match.start() : match.start() + _LONGEST_MATCH]
-
-
-# Ogg (RFC 3533)
-
-_OGG_FIRST_PAGE = re.compile(b"OggS\0\x02\0{8}")  # flagged as the beginning of a stream, at time 0
-
-
-def _ogg_parts(file: IO[bytes], start: int, stop: int) -> list[Part]:
-    """First pages in a row belong to streams that run side by side. Any other begins a new part."""
-    starts: list[int] = []
-    multiplexed, page_end = False, None
-    for position, _ in _search(file, _OGG_FIRST_PAGE, start, stop):
-        if position == page_end:
-            multiplexed = True
-        else:
-            starts.append(position)
-        segments = int.from_bytes(read_at(file, position + 26, 1))
-        page_end = position + 27 + segments + sum(file.read(segments))
-    return [Part(first, last, multiplexed=multiplexed) for first, last in pairwise([*starts, stop])]
 
 
 # FLAC (RFC 9639)
@@ -101,12 +59,12 @@ class _FlacFrame(NamedTuple):
     next_number: int
 
 
-def _flac_parts(file: IO[bytes], start: int, stop: int) -> list[Part]:
-    starts = [position for position, _ in _search(file, _FLAC_START, start, stop)]
+def _flac_parts(file: IO[bytes], start: int, stop: int) -> list[FilePart]:
+    starts = [position for position, _ in search(file, _FLAC_START, start, stop)]
     return [part for first, last in pairwise([*starts, stop]) for part in _flac_stream_parts(file, first, last)]
 
 
-def _flac_stream_parts(file: IO[bytes], start: int, stop: int) -> list[Part]:
+def _flac_stream_parts(file: IO[bytes], start: int, stop: int) -> list[FilePart]:
     header = read_at(file, start, _FLAC_HEADER_BYTES)
     fields = int.from_bytes(header[18:26])
     stated = _FlacFormat(fields >> 44, (fields >> 41 & 7) + 1, (fields >> 36 & 31) + 1)
@@ -114,10 +72,10 @@ def _flac_stream_parts(file: IO[bytes], start: int, stop: int) -> list[Part]:
     # The length is stated as 0, for "unknown", or libsndfile would stop there however much audio follows.
     ends = [position for position, _ in runs[1:]] + [stop]
     claimed = fields % 2**36 if len(runs) == 1 else 0
-    parts = [Part(start + 26, ends[0], header[:18] + _flac_fields(runs[0][1]), claimed or None)]
+    parts = [FilePart(start + 26, ends[0], header[:18] + _flac_fields(runs[0][1]), claimed or None)]
     any_block_size = b"fLaC\x80\0\0\x22" + b"\0\x10\xff\xff" + bytes(6)
     for (position, form), end in zip(runs[1:], ends[1:], strict=True):
-        parts.append(Part(position, end, any_block_size + _flac_fields(form) + bytes(16)))
+        parts.append(FilePart(position, end, any_block_size + _flac_fields(form) + bytes(16)))
     return parts
 
 
@@ -133,7 +91,7 @@ def _flac_runs(file: IO[bytes], start: int, stop: int, stated: _FlacFormat) -> I
     """
     current = None
     unconfirmed: dict[tuple[_FlacFormat, int], int] = {}
-    for position, data in _search(file, _FLAC_SYNC, start, stop):
+    for position, data in search(file, _FLAC_SYNC, start, stop):
         if not (frame := _flac_frame(data, stated)):
             continue
         if frame.format == current:
@@ -147,7 +105,7 @@ def _flac_runs(file: IO[bytes], start: int, stop: int, stated: _FlacFormat) -> I
 
 
 def _flac_frame(data: bytes, stated: _FlacFormat) -> _FlacFrame | None:
-    data = data.ljust(_LONGEST_MATCH, b"\0")
+    data = data.ljust(LONGEST_MATCH, b"\0")
     block_code, rate_code = divmod(data[2], 16)
     channel_code, bits_code = data[3] >> 4, data[3] >> 1 & 7
     leading_ones = 8 - (data[4] ^ 0xFF).bit_length()  # the number is coded like a character in UTF-8
@@ -220,15 +178,15 @@ class _MpegRun:
     first_size: int
     frames: int = 0  # after the first
 
-    def part(self) -> Part:
+    def part(self) -> FilePart:
         if self.announced is None:
-            return Part(self.start, self.stop, hides_size=True)
+            return FilePart(self.start, self.stop, hides_size=True)
         if self.frames > self.announced:  # libsndfile would stop where the header says
-            return Part(self.start + self.first_size, self.stop, hides_size=True)
-        return Part(self.start, self.stop)
+            return FilePart(self.start + self.first_size, self.stop, hides_size=True)
+        return FilePart(self.start, self.stop)
 
 
-def _mpeg_parts(file: IO[bytes], position: int, stop: int) -> list[Part]:
+def _mpeg_parts(file: IO[bytes], position: int, stop: int) -> list[FilePart]:
     runs: list[_MpegRun] = []
     while position < stop:
         data = read_at(file, position, _XING_REACH)
@@ -248,14 +206,14 @@ def _mpeg_parts(file: IO[bytes], position: int, stop: int) -> list[Part]:
     runs = [run for run in runs if run.frames]
     starts = [run.start for run in runs] + [stop]
     return [
-        replace(run.part(), unread_after=unexplained_bytes(file, run.stop, following))
+        run.part()._replace(unread_after=unexplained_bytes(file, run.stop, following))
         for run, following in zip(runs, starts[1:], strict=True)
     ]
 
 
 def _after_plain_frames(file: IO[bytes], run: _MpegRun, stop: int) -> int:
     """Add to the `run` the frames that simply continue it, which are nearly all, and return where they end."""
-    data, offset = read_at(file, run.stop, min(_SEARCH_BYTES, stop - run.stop)), 0
+    data, offset = read_at(file, run.stop, min(SEARCH_BYTES, stop - run.stop)), 0
     tags = [position for name in (b"Xing", b"Info") if (position := data.find(name)) >= 0]
     limit = min([len(data), *tags]) - _XING_REACH
     while (frame := _mpeg_frame(data[offset : offset + 4])) and frame.format == run.format:
@@ -273,7 +231,7 @@ def _is_break(file: IO[bytes], start: int, stop: int) -> bool:
 
 
 def _next_mpeg(file: IO[bytes], start: int, stop: int) -> int:
-    candidates = (position for position, _ in _search(file, _MPEG_SYNC, start, stop))
+    candidates = (position for position, _ in search(file, _MPEG_SYNC, start, stop))
     return next((position for position in candidates if _begins_mpeg(file, position, stop)), stop)
 
 

@@ -42,6 +42,7 @@ class Selection:
     start: float = 0.0
     duration: float | None = None
     sr: int | None = None
+    track: int | None = None  # of several audio tracks, counted from 1. By default the one that the file marks
 
     def __post_init__(self) -> None:
         set_field = object.__setattr__  # text with a unit becomes its number
@@ -52,6 +53,8 @@ class Selection:
             raise ParameterError("duration must be above 0")
         if self.sr is not None:
             set_field(self, "sr", checks.integer("sr", checks.hertz("sr", self.sr), 100, 10_000_000))
+        if self.track is not None:
+            set_field(self, "track", checks.integer("track", self.track, 1))
 
 
 @dataclass(frozen=True)
@@ -180,7 +183,7 @@ def open_audio(
         raise WavelatError("this is a coefficient file or another zip archive, not audio")
     if source.head.startswith(NPY_MAGIC):
         raise WavelatError(f"this is a bare NumPy matrix, {NO_VIEW}")
-    with decoders.open_decoder(source.file, source.head, source.path) as decoder:
+    with decoders.open_decoder(source.file, source.head, source.path, selection.track) as decoder:
         if decoder.channels > MAX_CHANNELS:
             raise WavelatError(f"it has {decoder.channels} channels, above the limit of {MAX_CHANNELS}")
         precision = auto_precision(decoder.subtype) if precision == "auto" else precision
@@ -195,7 +198,7 @@ def open_audio(
         channels = 1 if selection.mono else decoder.channels
         if new_rate != rate:
             length = None if live or not decoder.length else int(min(decoder.length, stop)) - first
-            blocks = _not_empty(resampled_file(blocks, rate, new_rate, channels, REAL[precision], length), new_rate)
+            blocks = resampled_file(blocks, rate, new_rate, channels, REAL[precision], length)
         expected = decoder.length and max(1, int((min(decoder.length, stop) - first) * new_rate / rate))
         speakers = decoder.speakers if channels == decoder.channels else None
         yield Audio(new_rate, channels, decoder.subtype, precision, expected, (block.T for block in blocks), speakers)
@@ -232,12 +235,3 @@ def _mixed(blocks: Iterator[Array]) -> Iterator[Array]:
         yield total[:, None]
     if given and kept * channels**2 < _CANCELLED * given:  # beside silent channels, one would keep 1/channels²
         warn("the channels cancel each other in the mix, as they are in opposite phase: leave mono out")
-
-
-def _not_empty(blocks: Iterator[Array], new_rate: int) -> Iterator[Array]:
-    length = 0
-    for block in blocks:
-        length += len(block)
-        yield block
-    if not length:
-        raise WavelatError(f"the audio is shorter than one sample at {new_rate} Hz")

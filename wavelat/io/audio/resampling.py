@@ -8,12 +8,14 @@ from itertools import chain, islice, pairwise
 import numpy as np
 
 from wavelat.base.arrays import Array
+from wavelat.errors import WavelatError
 
+_MOST_RAISED = 256  # times. A rate so far below the wanted one comes from a damaged header, and would take hours
 _SHORT = 2**16  # samples. soxr takes longer to design its filter for an awkward ratio than to resample so few
 _MOST_VALUES = 2**18  # of the product of such a ratio's two whole numbers
 _MOST_RATIO = 3  # from here on, soxr adds stages that change more of the beginning
 _REACH = 100  # samples of the lower rate, beyond which the filter has ended
-_OPENING = 12  # results, within which lie all that soxr computes otherwise at the beginning
+_OPENING = 80  # results, within which lie all that soxr computes otherwise at the beginning
 _PART = 64  # results of a period in one product: few zeros are multiplied, and BLAS's vectors are full
 
 
@@ -21,6 +23,11 @@ def resampled(blocks: Iterator[Array], rate: float, new_rate: float, channels: i
     """Blocks of (samples, channels). Each comes as soon as it can."""
     import soxr
 
+    if new_rate > _MOST_RAISED * rate:
+        raise WavelatError(
+            f"the audio claims a sample rate of {rate:g} Hz, too low to be resampled to {new_rate:g} Hz: "
+            "mend its header, or keep its own rate"
+        )
     stream = soxr.ResampleStream(rate, new_rate, channels, dtype, "HQ" if dtype is np.float32 else "VHQ")
     for block in blocks:
         yield stream.resample_chunk(np.ascontiguousarray(block))
@@ -28,6 +35,25 @@ def resampled(blocks: Iterator[Array], rate: float, new_rate: float, channels: i
 
 
 def resampled_file(
+    blocks: Iterator[Array], rate: int, new_rate: int, channels: int, dtype: type, length: int | None
+) -> Iterator[Array]:
+    """As `resampled`, but as long as `librosa.load` makes it, which rounds up where soxr rounds to the nearest."""
+    taken = given = 0
+
+    def counted() -> Iterator[Array]:
+        nonlocal taken
+        for block in blocks:
+            taken += len(block)
+            yield block
+
+    for block in _quickly_resampled(counted(), rate, new_rate, channels, dtype, length):
+        given += len(block)
+        yield block
+    if missing := math.ceil(taken * (new_rate / rate)) - given:
+        yield np.zeros((missing, channels), dtype)
+
+
+def _quickly_resampled(
     blocks: Iterator[Array], rate: int, new_rate: int, channels: int, dtype: type, length: int | None
 ) -> Iterator[Array]:
     """As `resampled`. A clip whose `length` is short gets soxr's filter as a matrix, which is kept for the next."""

@@ -5,7 +5,7 @@ lose the negative frequencies and the smallest weights, and what is left multipl
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Self
 
@@ -86,7 +86,7 @@ class Cascaded(Sampled):
         last_step = min(bins.hop & -bins.hop, self.first_factor * 2 ** ((bins.count - 1) // bins.per_octave))
         if longest > MAX_LENGTH or longest / last_step * min(bins.count, bins.per_octave) > _MOST_VALUES:
             raise self.too_long()
-        return self
+        return replace(self, bins=replace(bins, spare=self.first_factor - 1))
 
     @cached_property
     def cascade(self) -> Cascade:

@@ -1,4 +1,7 @@
-"""Decoding through ffmpeg, without a shell and from a local file only."""
+"""Frames from the ffmpeg program, which runs without a shell and on a local file only.
+
+The samples come through a pipe as WAV. Where each frame ends, and its time stamp, come from a filter that logs them.
+"""
 
 import json
 import os
@@ -8,106 +11,138 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from wavelat.base import leftovers
-from wavelat.base.arrays import Array
 from wavelat.base.system import find_program
 from wavelat.errors import WavelatError
-from wavelat.io.audio.ffmpeg.rules import (
-    FORMATS,
-    JOINED_FILE,
-    LEAST_GAP,
-    UNDECODABLE,
-    delay_of,
-    subtype_of,
-    warn_of_faults,
-)
+from wavelat.io.audio.ffmpeg.rules import FORMATS, UNDECODABLE, Complaint, Frame, Stream, label_of
 from wavelat.io.audio.wav_stream import WavStream
 
-_INPUT = ("-v", "level+warning", "-protocol_whitelist", "file", "-format_whitelist", FORMATS)
+_INPUT = ("-hide_banner", "-protocol_whitelist", "file", "-format_whitelist", FORMATS)
 _STOPPED = 255  # how ffmpeg exits after a signal that it catches
 _LOG_WAIT = 1  # seconds. If ffmpeg is a wrapper script, its child may outlive it and keep the log's pipe open
-# aresample fills gaps in the time stamps with silence. It would also drop audio where they run backwards,
-# as in joined files, so no frame is let begin before the end of the last, which register 1 holds.
-_NEVER_BACKWARDS = "asetpts='st(0,if(N,max(PTS,ld(1)),PTS));st(1,ld(0)+NB_SAMPLES/SR/TB);ld(0)'"
-_FILL_GAPS = f"{_NEVER_BACKWARDS},aresample=async=1:min_hard_comp={LEAST_GAP}"
+_MOST_LOG_DELAY = 10  # seconds by which the line for a frame could come after its samples, on a very busy machine
+_READ_SAMPLES = 2**14
+# The time stamps are logged in microseconds. Then they are numbered anew, as the output would complain of their jumps.
+_FILTERS = "asettb=AVTB,ashowinfo,aresample,asettb=1/sr,asetpts=N"
+_LOGGED_FRAME = re.compile(r"\bn:\d+ pts:(\S+) .*?fmt:(\w+) channels:\d+ chlayout:(.*?) rate:(\d+) nb_samples:(\d+) ")
+_COMPLAINT = re.compile(r"(?P<source>(?:\[[^]]* @ [^]]*\] )*)\[(?P<level>warning|error|fatal|panic)\] (?P<message>.*)")
+_OF_THE_OUTPUT = "monoton"  # where the format changes, the new numbering begins again at 0
 
 
-class _Stream(NamedTuple):
-    subtype: str
-    seconds: float  # 0 if unknown
-    delay: float  # from the beginning of the file to the first sample
+class _LoggedFrame(NamedTuple):
+    time: float | None
+    sample_format: str
+    layout: str
+    rate: int
+    samples: int
 
 
-_UNKNOWN = _Stream("DOUBLE", 0, 0)  # DOUBLE loses nothing
+class Program:
+    """A `Backend`."""
 
-
-class Ffmpeg:
     def __init__(self, path: str, stack: ExitStack) -> None:
-        ffmpeg, ffprobe = find_program("ffmpeg"), find_program("ffprobe")
-        if not ffmpeg:
+        if not (ffmpeg := find_program("ffmpeg")):
             raise WavelatError(
                 "not audio that libsndfile can decode: for M4A, video and the like, install ffmpeg, or pip install av"
             )
-        source = f"file:{Path(path).absolute()}"
-        stream = _probe(ffprobe, source) if ffprobe else _UNKNOWN
-        # ffmpeg can fill the delay too, but misses it in MPEG streams and repeats it where the format changes.
-        filters = _FILL_GAPS if stream is not _UNKNOWN else f"{_FILL_GAPS}:first_pts=0"
-        output = ("-map", "0:a:0", "-map_metadata", "-1", "-af", filters, "-c:a", "pcm_f64le", "-f", "wav", "pipe:1")
-        command = [ffmpeg, "-nostdin", *_INPUT, "-guess_layout_max", "0", "-i", source, *output]
-        after_process = stack.enter_context(ExitStack())
-        self._process = stack.enter_context(
-            subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-        )
-        assert self._process.stderr is not None
-        self._log = _Log(self._process.stderr)
-        after_process.callback(self._log.join, _LOG_WAIT)
-        stack.callback(self._process.kill)
-        stack.enter_context(leftovers.if_cut_short(self._process.kill))
-        assert self._process.stdout is not None
-        head = self._process.stdout.read(12)
-        if not WavStream.begins(head):
-            self._process.stdout.close()
-            _require_unstopped("ffmpeg", self._process.wait())
-            raise WavelatError(UNDECODABLE)
-        self._wav = WavStream(self._process.stdout, head)
-        self.sample_rate, self.channels = self._wav.sample_rate, self._wav.channels
-        self.subtype, self.speakers = stream.subtype, self._wav.speakers
-        self._delay = round(stream.delay * self.sample_rate)
-        self.length = self._delay + round(stream.seconds * self.sample_rate) if stream.seconds else None
+        self._ffmpeg, self._stack, self._source = ffmpeg, stack, f"file:{Path(path).absolute()}"
+        self.complaints: list[Complaint] = []
+        report = _probe(ffprobe, self._source) if (ffprobe := find_program("ffprobe")) else {}
+        container = report.get("format", {})
+        self.container = container.get("format_name", "").partition(",")[0]
+        self.start = float(container["start_time"]) if "start_time" in container else None
+        self.streams = [_described(stream) for stream in report.get("streams", ())]
 
-    def blocks(self, size: int, dtype: type, live: bool) -> Iterator[Array]:
-        for start in range(0, self._delay, size):
-            yield np.zeros((min(size, self._delay - start), self.channels), dtype)
-        count = 0
-        for block in self._wav.blocks(size, dtype, live):
-            count += len(block)
-            yield block
+    def decode(self, stream: Stream, track: int | None) -> Iterator[Frame]:
+        stack, log_options = self._stack, ("-v", "repeat+level+info", "-nostats")
+        # Without a probe, ffmpeg itself chooses the track, and counts time from the beginning of the file.
+        source = ("-guess_layout_max", "0", *["-copyts"] * bool(self.streams), "-i", self._source)
+        chosen = ("-map", f"0:a:{track - 1}") if track else ("-vn", "-sn", "-dn")
+        output = (*chosen, "-map_metadata", "-1", "-af", _FILTERS, "-c:a", "pcm_f64le", "-f", "wav")
+        command = [self._ffmpeg, "-nostdin", *_INPUT, *log_options, *source, *output, "pipe:1"]
+        plain_log = {name: value for name, value in os.environ.items() if not name.startswith("AV_LOG_FORCE")}
+        after_process = stack.enter_context(ExitStack())
+        pipe = subprocess.PIPE
+        self._process = process = stack.enter_context(
+            subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, env=plain_log)
+        )
+        assert process.stdout is not None
+        assert process.stderr is not None
+        self._log = _Log(process.stderr, self.complaints)
+        after_process.callback(self._log.join, _LOG_WAIT)
+        stack.callback(process.kill)
+        stack.enter_context(leftovers.if_cut_short(process.kill))
+        if not WavStream.begins(head := process.stdout.read(12)):
+            process.stdout.close()
+            _require_unstopped("ffmpeg", process.wait())
+            raise WavelatError(UNDECODABLE)
+        wav, first = WavStream(process.stdout, head), self._log.next_frame()
+        self.sample_rate, self.channels, self.speakers = wav.sample_rate, wav.channels, wav.speakers
+        self.sample_format = first.sample_format if first else ""
+        if not self.streams:
+            self.container, self.start = self._log.container, 0 if self._log.has_second_stream else None
+        return self._frames(wav, first)
+
+    def _frames(self, wav: WavStream, first: _LoggedFrame | None) -> Iterator[Frame]:
+        """Cut the samples where the log says that frames begin. ffmpeg logs a frame before it writes it."""
+        logged, left = first, 0.0  # the next frame, and the samples that are left of the current one
+        for block in wav.blocks(_READ_SAMPLES, np.float64, False):
+            start = 0
+            while start < len(block):
+                time, is_converted = None, False
+                if left < 1 and logged and first:
+                    time, is_converted = logged.time, (logged.rate, logged.layout) != (first.rate, first.layout)
+                    left += logged.samples * self.sample_rate / logged.rate
+                    logged = None
+                elif left < 1 and (logged := self._log.next_frame()):
+                    continue
+                count = min(int(left), len(block) - start) or len(block) - start
+                yield Frame(block[start : start + count].T, time, is_converted)
+                start, left = start + count, max(left - count, 0)
         status = self._process.wait()
         self._log.join()
-        complained = self._log.complained
+        complained = any(line.is_error for line in self.complaints)
         _require_unstopped("ffmpeg", _STOPPED if status > 0 and not complained else status)
-        warn_of_faults(count / self.sample_rate, complained, self._log.joined_file)
 
 
 class _Log(threading.Thread):
     """Reads ffmpeg's messages as they come. In a temporary file, a full disk would lose them without a word."""
 
-    complained = joined_file = False
+    container, has_second_stream = "", False
 
-    def __init__(self, pipe: IO[bytes]) -> None:
+    def __init__(self, pipe: IO[bytes], complaints: list[Complaint]) -> None:
         super().__init__(daemon=True)
         self._descriptor = os.dup(pipe.fileno())  # its own, as the process's may be closed in the middle of a read
+        self._complaints, self._is_in_step = complaints, True
+        self._frames: SimpleQueue[_LoggedFrame | None] = SimpleQueue()
         self.start()
 
     def run(self) -> None:
-        with os.fdopen(self._descriptor, "rb") as lines:
+        with os.fdopen(self._descriptor, encoding="utf-8", errors="replace") as lines:
             for line in lines:
-                self.complained |= bool(re.search(rb"\[(error|fatal|panic)\]", line))
-                self.joined_file |= JOINED_FILE.encode() in line
+                if frame := _LOGGED_FRAME.search(line):
+                    time = int(frame[1]) / 1e6 if frame[1].lstrip("-").isdecimal() else None
+                    self._frames.put(_LoggedFrame(time, frame[2], frame[3], int(frame[4]), int(frame[5])))
+                elif not self.container and (opening := re.search(r"\] Input #0, (\w+)", line)):
+                    self.container = opening[1]
+                elif "Stream #0:1" in line:
+                    self.has_second_stream = True
+                elif (found := _COMPLAINT.match(line)) and _OF_THE_OUTPUT not in line:
+                    self._complaints.append(Complaint(found["source"], found["message"], found["level"] != "warning"))
+        self._frames.put(None)
+
+    def next_frame(self) -> _LoggedFrame | None:
+        """Return None after the last frame, and from the moment when the log has failed to tell of one."""
+        frame = None
+        with suppress(Empty):
+            frame = self._frames.get(timeout=_MOST_LOG_DELAY) if self._is_in_step else None
+        self._is_in_step = frame is not None
+        return frame
 
 
 def _require_unstopped(program: str, status: int) -> None:
@@ -116,25 +151,23 @@ def _require_unstopped(program: str, status: int) -> None:
         raise WavelatError(f"{program} was stopped {cause} while decoding: run the command again")
 
 
-def _probe(ffprobe: str, source: str) -> _Stream:
-    """Describe the first audio stream."""
-    # Only a decoded frame tells when the audio begins, as a codec may drop its first packets.
-    entries = ("-show_entries", "stream:format=start_time,nb_streams:frame=pts_time", "-read_intervals", "%+#16")
-    command = [ffprobe, *_INPUT, "-select_streams", "a:0", *entries, "-of", "json", "-i", source]
+def _probe(ffprobe: str, source: str) -> dict[str, Any]:
+    command = [ffprobe, *_INPUT, "-v", "quiet", "-show_streams", "-show_format", "-of", "json", "-i", source]
     result = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     _require_unstopped("ffprobe", result.returncode)
     # Where ffprobe gives up, it leaves its JSON unfinished. Whether the file can be decoded is then for ffmpeg to say.
     with suppress(ValueError):
-        return _described(json.loads(result.stdout.decode(errors="replace") or "{}"))
-    return _UNKNOWN
+        return dict(json.loads(result.stdout.decode(errors="replace")))
+    return {}
 
 
-def _described(report: dict[str, Any]) -> _Stream:
-    stream, frame = ((report.get(key) or [{}])[0] for key in ("streams", "frames"))
-    container = report.get("format", {})
-    delay = 0.0
-    if container.get("nb_streams", 1) > 1 and "start_time" in container:
-        delay = delay_of(float(frame.get("pts_time", stream.get("start_time", 0))), float(container["start_time"]))
-    bits = int(stream.get("bits_per_raw_sample", 0))
-    subtype = subtype_of(stream.get("codec_name", ""), stream.get("sample_fmt", ""), bits)
-    return _Stream(subtype, float(stream.get("duration", 0)), delay)
+def _described(stream: dict[str, Any]) -> Stream:
+    return Stream(
+        stream["index"],
+        stream.get("codec_type", ""),
+        stream.get("codec_name", ""),
+        is_default=bool(stream.get("disposition", {}).get("default")),
+        label=label_of(stream.get("tags", {})),
+        seconds=float(stream.get("duration", 0)),
+        bits=int(stream.get("bits_per_raw_sample", 0)),
+    )

@@ -1,8 +1,8 @@
-"""Decoding through PyAV, which has ffmpeg's libraries in this process. It gives the samples that `Ffmpeg` gives."""
+"""Frames from PyAV, which has ffmpeg's libraries in this process."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import chain
+from itertools import chain, groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,88 +14,84 @@ from wavelat.base.arrays import Array
 from wavelat.base.forks import Lock
 from wavelat.errors import WavelatError
 from wavelat.io.audio import speakers
-from wavelat.io.audio.ffmpeg import rules
+from wavelat.io.audio.ffmpeg.rules import FORMATS, LATE_STREAM, UNDECODABLE, Complaint, Frame, Stream, label_of
 
 _log_lock = Lock()  # the level of the log is that of the whole process
+_FRAMES_AT_ONCE = 256  # for which the log is switched on and off once
+_MOST_RETRIES = 2**16  # without a packet between them. Each passes over some kilobytes of damage
 _MANY_PLANES = 8  # PyAV reads past the end of a frame that has so many
 _LEVELS = {"u8": (128, 2**7), "s16": (0, 2**15), "s32": (0, 2**31), "s64": (0, 2**63)}  # silence and full scale
+# Before version 19, PyAV refuses a file whose tags are not UTF-8, unless it is told otherwise.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
 
 
 class PyAv:
+    """A `Backend`."""
+
     def __init__(self, path: str, stack: ExitStack) -> None:
-        self._complained = self._joined_file = False
-        options = {"protocol_whitelist": "file", "format_whitelist": rules.FORMATS}
+        self.complaints: list[Complaint] = []
+        options = {"protocol_whitelist": "file", "format_whitelist": FORMATS}
         try:
             with self._listening():
                 source = f"file:{Path(path).absolute()}"
-                self._container = stack.enter_context(av.open(source, options=options, metadata_errors="ignore"))
-                self._stream = stream = self._container.streams.audio[0]
-                if not stream.codec_context:  # there is no decoder for it, and PyAV 15 would crash on its packets
-                    raise WavelatError(rules.UNDECODABLE)
-                self._frames = self._decoded()
-                self._first = first = next(self._frames)
-        except (av.FFmpegError, IndexError, StopIteration):
-            raise WavelatError(rules.UNDECODABLE) from None
-        self.sample_rate, self.channels = first.sample_rate, len(first.layout.channels)
+                self._file = file = stack.enter_context(av.open(source, "r", options=options, **_ANY_TAGS))
+        except av.FFmpegError:
+            raise WavelatError(UNDECODABLE) from None
+        self.container = file.format.name.partition(",")[0]
+        self.start = None if file.start_time is None else file.start_time / av.time_base
+        self.streams = [_described(stream) for stream in file.streams]
+
+    def decode(self, stream: Stream, track: int | None) -> Iterator[Frame]:
+        for other in self._file.streams:
+            if other.index != stream.number and hasattr(other, "discard"):  # the demuxer then need not read it
+                other.discard = av.stream.Discard.all
+        decoded = self._heard(self._decoded(self._file.streams[stream.number]))
+        # PyAV 15 would crash on the packets of a stream that has no decoder.
+        if not stream.codec or (first := next(decoded, None)) is None:
+            raise WavelatError(UNDECODABLE)
+        self.sample_rate, self.channels = first.sample_rate, first.layout.nb_channels
         names = tuple(channel.name for channel in first.layout.channels)
         self.speakers = speakers.unless_plain(names) if set(names) <= set(speakers.NAMES) else None
-        codec = stream.codec_context
-        bits = _bits_in_header(codec.name, codec.extradata or b"")
-        self.subtype = rules.subtype_of(codec.codec.canonical_name, first.format.name, bits)
-        self._delay, start = 0, self._container.start_time
-        if len(self._container.streams) > 1 and start is not None and first.time is not None:
-            self._delay = round(rules.delay_of(first.time, start / av.time_base) * self.sample_rate)
-        seconds = float(stream.duration * stream.time_base) if stream.duration and stream.time_base else 0
-        self.length = self._delay + round(seconds * self.sample_rate) if seconds else None
+        self.sample_format = first.format.name
+        return _in_one_format(first, decoded)
 
-    def blocks(self, size: int, dtype: type, live: bool) -> Iterator[Array]:
-        pieces, count = chain(self._silence(self._delay, size, dtype), self._pieces(size, dtype)), 0
+    def _decoded(self, stream: Any) -> Iterator[AudioFrame]:
+        for packet in self._packets(stream):
+            try:
+                yield from stream.decode(packet)
+            except av.FFmpegError as error:
+                self.complaints.append(Complaint("", str(error), True))
+
+    def _packets(self, stream: Any) -> Iterator[Any]:
+        """Yield the packets up to the end, or to an error at which ffmpeg stops too. The last drains the decoder."""
+        retries = 0
+        while retries < _MOST_RETRIES:
+            try:
+                for packet in self._file.demux(stream):
+                    retries = 0
+                    yield packet
+            except BlockingIOError:  # the demuxer has not yet found its way out of some damage
+                retries += 1
+                continue
+            except IndexError:  # after our last packet, PyAV 18 tries to drain a stream that appeared late
+                pass
+            except av.FFmpegError as error:
+                self.complaints.append(Complaint("", str(error), True))
+                yield None
+            break
+        # PyAV lists only the streams that it found on opening, but its description of the file has the later ones too.
+        av.logging.set_level(av.logging.INFO)  # at which that description is logged. `_listening` sets it back
+        if self._file.dumps_format().count(": Audio: ") > sum(stream.kind == "audio" for stream in self.streams):
+            self.complaints.append(Complaint("", LATE_STREAM, False))
+
+    def _heard(self, frames: Iterator[AudioFrame]) -> Iterator[AudioFrame]:
+        """Yield the `frames`, and note what the libraries log while they decode them."""
         while True:
-            gathered, length = [], 0
             with self._listening():
-                while length < size and (piece := next(pieces, None)) is not None:
-                    gathered.append(piece)
-                    length += piece.shape[1]
-            if not gathered:
-                break
-            count += length
-            yield np.concatenate(gathered, axis=1).T
-        rules.warn_of_faults((count - self._delay) / self.sample_rate, self._complained, self._joined_file)
-
-    def _decoded(self) -> Iterator[AudioFrame]:
-        """Like ffmpeg, it goes on after a packet that it cannot decode, and stops where it cannot read any more."""
-        try:
-            for packet in self._container.demux(self._stream):
-                try:
-                    yield from packet.decode()
-                except av.FFmpegError:
-                    self._complained = True
-        except av.FFmpegError:
-            self._complained = True
-
-    def _pieces(self, size: int, dtype: type) -> Iterator[Array]:
-        """Arrays of (channels, samples) in the format of the first frame, with silence for gaps in the time stamps."""
-        due, converter, converted = None, None, None
-        for frame in chain([self._first], self._frames):
-            if due is not None and frame.time is not None and (gap := frame.time - due) > rules.LEAST_GAP:
-                yield from self._silence(round(gap * self.sample_rate), size, dtype)
-                due = frame.time
-            due = frame.time if due is None else due
-            due = None if due is None else due + frame.samples / frame.sample_rate
-            form = (frame.sample_rate, frame.layout.nb_channels)
-            if converter and form != converted:
-                yield from (_samples(part, dtype) for part in converter.resample(None))
-                converter = None
-            if form == (self.sample_rate, self.channels):
-                yield _samples(frame, dtype)
-            else:
-                converter, converted = converter or av.AudioResampler("dbl", self._first.layout, self.sample_rate), form
-                yield from (_samples(part, dtype) for part in converter.resample(frame))
-        if converter:
-            yield from (_samples(part, dtype) for part in converter.resample(None))
-
-    def _silence(self, length: int, size: int, dtype: type) -> Iterator[Array]:
-        return (np.zeros((self.channels, min(size, length - start)), dtype) for start in range(0, length, size))
+                some = [*islice(frames, _FRAMES_AT_ONCE)]
+            if not some:
+                return
+            yield from some
 
     @contextmanager
     def _listening(self) -> Iterator[None]:
@@ -110,23 +106,56 @@ class PyAv:
             finally:
                 av.logging.set_level(level)
                 av.logging.set_skip_repeated(skipping)
-        self._complained |= any(severity <= av.logging.ERROR for severity, _, _ in lines)
-        self._joined_file |= any(rules.JOINED_FILE in message for _, _, message in lines)
+        self.complaints += [Complaint(source or "", text, level <= av.logging.ERROR) for level, source, text in lines]
 
 
-def _samples(frame: AudioFrame, dtype: type) -> Array:
+def _described(stream: Any) -> Stream:
+    context = getattr(stream, "codec_context", None)
+    codec = context.codec.canonical_name if context else ""
+    if stream.type != "audio":
+        return Stream(stream.index, stream.type, codec)
+    return Stream(
+        stream.index,
+        "audio",
+        codec,
+        is_default=bool(stream.disposition & av.stream.Disposition.default),
+        label=label_of(stream.metadata),
+        seconds=float(stream.duration * stream.time_base) if stream.duration and stream.time_base else 0,
+        bits=_bits_in_header(codec, context.extradata or b"") if context else 0,
+    )
+
+
+def _in_one_format(first: AudioFrame, others: Iterator[AudioFrame]) -> Iterator[Frame]:
+    """Convert the frames to the rate and the layout of the `first`, as the program does by itself."""
+
+    def form_of(frame: AudioFrame) -> tuple[int, str]:
+        return frame.sample_rate, frame.layout.name
+
+    wanted = form_of(first)
+    for form, frames in groupby(chain([first], others), form_of):
+        if form == wanted:
+            yield from (Frame(_samples(frame), frame.time) for frame in frames)
+            continue
+        converter = av.AudioResampler("dbl", first.layout, first.sample_rate)
+        for frame in chain(frames, [None]):
+            yield from (
+                Frame(_samples(part), frame.time if frame else None, True) for part in converter.resample(frame)
+            )
+
+
+def _samples(frame: AudioFrame) -> Array:
     """(channels, samples). `to_ndarray` takes several times as long."""
     name, count = frame.format.name.removesuffix("p"), frame.samples
     stored = np.dtype({"flt": "f4", "dbl": "f8", "u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8"}[name])
     channels = frame.layout.nb_channels
     if frame.format.is_planar and channels >= _MANY_PLANES:
-        return _samples(av.AudioResampler(name, frame.layout, frame.sample_rate).resample(frame)[0], dtype)
+        return _samples(av.AudioResampler(name, frame.layout, frame.sample_rate).resample(frame)[0])
     planes: Any = frame.planes
     if frame.format.is_planar:
-        values: Array = np.array([np.frombuffer(plane, stored, count) for plane in planes], dtype)
+        values: Array = np.array([np.frombuffer(plane, stored, count) for plane in planes])
     else:
-        values = np.frombuffer(planes[0], stored, count * channels).reshape(count, channels).T.astype(dtype)
-    return (values - _LEVELS[name][0]) / _LEVELS[name][1] if name in _LEVELS else values
+        values = np.frombuffer(planes[0], stored, count * channels).reshape(count, channels).T.copy()
+    return (values - float(_LEVELS[name][0])) / _LEVELS[name][1] if name in _LEVELS else values
 
 
 def _bits_in_header(codec: str, header: bytes) -> int:
