@@ -57,7 +57,8 @@ def test_decibels_are_librosas(cli, stereo, flags, keys):
     librosa = pytest.importorskip("librosa")
     cli("cqt", "a.wav", "-o", "m.npy", *VIEW)
     cli("cqt", "a.wav", "-o", "f.npy", *VIEW, *flags.split())
-    assert np.abs(np.load("f.npy") - librosa.amplitude_to_db(np.load("m.npy"), **keys)).max() < 2e-4
+    wanted = librosa.amplitude_to_db((magnitude := np.load("m.npy")).ravel(), **keys)  # one maximum for all channels
+    assert np.abs(np.load("f.npy") - wanted.reshape(magnitude.shape)).max() < 2e-4
 
 
 @pytest.mark.parametrize("count", [7, 94, 1000])

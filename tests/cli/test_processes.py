@@ -123,7 +123,7 @@ from wavelat.base.file_set import file_set
 from wavelat.cli import contents, main
 from wavelat.engine import threads
 
-def stuck(path, progress, is_output):
+def stuck(path, progress, **_):
     from pathlib import Path
     def compute(_):
         Path(path + ".began").touch()

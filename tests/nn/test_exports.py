@@ -29,6 +29,9 @@ def _ours(node):
     return getattr(node.target, "namespace", None) == "wavelat"
 
 
+needs_jit = pytest.mark.skipif(not hasattr(torch.jit, "trace"), reason="this PyTorch no longer has TorchScript")
+
+
 def traced(model, x=X):
     torch.jit.save(torch.jit.trace(model, x), file := io.BytesIO())
     module = torch.jit.load(io.BytesIO(file.getvalue()))
@@ -68,6 +71,7 @@ def test_export_with_named_dimensions():
 
 
 @each_model
+@needs_jit
 def test_jit_trace(make):
     model = make()
     module = traced(model)
@@ -75,12 +79,14 @@ def test_jit_trace(make):
         assert distance(module(x), model(x)) < 3e-6
 
 
+@needs_jit
 def test_jit_trace_of_the_default_view():
     q, x = CQT(22050), signal(3, 30_000, seed=1)
     assert distance(torch.jit.trace(q, signal(2, 22050))(x), q(x)) < 1e-5
 
 
 @each_model
+@needs_jit
 def test_jit_script_raises(make):
     with pytest.raises((RuntimeError, ValueError, torch.jit.frontend.FrontendError)):
         torch.jit.script(make())
@@ -97,6 +103,7 @@ def test_jit_script_raises(make):
     ],
     ids=["musical", "periodic", "short hop", "late delays"],
 )
+@needs_jit
 def test_the_convolutions_are_the_filters_of_the_bank(settings, dtype, limit):
     bank = FilterBank(**settings)
     m, x, other = Wavelets(bank), signal(2, 50, dtype=dtype), signal(3, 333, seed=1, dtype=dtype)

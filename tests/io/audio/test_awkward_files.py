@@ -106,7 +106,7 @@ def test_a_stream_that_appears_late_is_named():
     [
         ("aac", "-ar 22050", "-ar 44100", 1),
         ("aac", "-ac 2", "-ac 6", 2),
-        ("ac3", "-af pan=quad(side)|c0=c0|c3=c0", "-af pan=4.0|c0=c0|c2=c0", 4),
+        ("ac3", "-af pan=3.0(back)|c0=c0|c2=c0", "-af pan=2.1|c0=c0|c2=c0", 3),
     ],
 )
 def test_a_format_that_changes(suffix, first, second, channels):

@@ -125,7 +125,8 @@ def test_pyav_gives_what_the_program_gives(request, name, options, channels):
     wanted, wanted_facts = described(name)
     assert facts == wanted_facts
     assert samples.shape == wanted.shape
-    assert np.abs(samples - wanted).max() < 1e-5  # the two are different versions of ffmpeg
+    # The two are different versions of ffmpeg. Its AC-3 decoders of 9.0 and 9.1 differ by 1.3e-5 among themselves.
+    assert np.abs(samples - wanted).max() < (2e-5 if name == "a.ac3" else 1e-5)
 
 
 def test_pyav_needs_no_program(clicking, monkeypatch):
