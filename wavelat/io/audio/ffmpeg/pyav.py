@@ -46,7 +46,6 @@ class PyAv:
             if other.index != stream.number and hasattr(other, "discard"):  # the demuxer then need not read it
                 other.discard = av.stream.Discard.all
         decoded = self._heard(self._decoded(self._file.streams[stream.number]))
-        # PyAV 15 would crash on the packets of a stream that has no decoder.
         if not stream.codec or (first := next(decoded, None)) is None:
             raise WavelatError(UNDECODABLE)
         self.sample_rate, self.channels = first.sample_rate, first.layout.nb_channels
@@ -112,7 +111,7 @@ class PyAv:
 def _described(stream: Any) -> Stream:
     context = getattr(stream, "codec_context", None)
     codec = context.codec.canonical_name if context else ""
-    if stream.type != "audio":
+    if stream.type != "audio" or not codec:  # PyAV 15 crashes on the attributes of a stream that has no decoder
         return Stream(stream.index, stream.type, codec)
     return Stream(
         stream.index,
@@ -121,7 +120,7 @@ def _described(stream: Any) -> Stream:
         is_default=bool(stream.disposition & av.stream.Disposition.default),
         label=label_of(stream.metadata),
         seconds=float(stream.duration * stream.time_base) if stream.duration and stream.time_base else 0,
-        bits=_bits_in_header(codec, context.extradata or b"") if context else 0,
+        bits=_bits_in_header(codec, stream.codec_context.extradata or b""),
     )
 
 
