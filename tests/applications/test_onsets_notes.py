@@ -24,14 +24,14 @@ def after_silence(*parts):
     return np.concatenate([np.zeros(SR // 2), *parts])
 
 
-def sung(notes, seconds=0.6):
-    """An "ah" with glides of 50 ms and a vibrato of 30 cents."""
+def sung(notes, seconds=0.6, vowel=((700, 110), (1150, 120), (2600, 160)), partials=44, glide=0.05):
+    """By default an "ah". It has glides from note to note, and a vibrato of 30 cents."""
     t = np.arange(int(len(notes) * seconds * SR)) / SR
-    corners = (seconds * np.arange(1, len(notes))[:, None] + [-0.025, 0.025]).ravel()
+    corners = (seconds * np.arange(1, len(notes))[:, None] + [-glide / 2, glide / 2]).ravel()
     pitch = np.interp(t, corners, np.repeat(notes, 2)[1:-1]) + 0.3 * np.sin(2 * np.pi * 5.5 * t)
     phase = 2 * np.pi * np.cumsum(hertz(pitch)) / SR
-    x = sum(np.sin(h * phase) / h for h in range(1, 45))
-    for formant, width in ((700, 110), (1150, 120), (2600, 160)):
+    x = sum(np.sin(h * phase) / h for h in range(1, partials + 1))
+    for formant, width in vowel:
         r = np.exp(-np.pi * width / SR)
         x = lfilter([1], [1, -2 * r * np.cos(2 * np.pi * formant / SR), r * r], x)
     return 0.5 * x / np.abs(x).max() * np.minimum(np.minimum(t / 0.02, (t[-1] - t) / 0.05), 1)
@@ -64,6 +64,23 @@ def test_a_fast_roll(gap, seed):
 def test_a_legato_singer(lowest):
     x = after_silence(sung(lowest + np.array([0, 2, 4, 2, 0])), np.zeros(SR // 2))
     assert wavelat.onsets(x, SR, pitched=True, min_gap=0.2).times == pytest.approx(0.5 + 0.6 * np.arange(5), abs=0.05)
+
+
+@pytest.mark.parametrize("notes", [[40, 41, 42, 43, 44], [44, 42, 40, 42, 44]])
+@pytest.mark.parametrize("voice", [{}, {"vowel": (), "partials": 12}], ids=["ah", "no vowel"])
+def test_a_bass_who_glides_slowly(notes, voice):
+    x = after_silence(sung(notes, glide=0.1, **voice), np.zeros(SR // 2))
+    assert wavelat.onsets(x, SR, pitched=True, min_gap=0.2).times == pytest.approx(0.5 + 0.6 * np.arange(5), abs=0.05)
+
+
+def test_a_bass_in_opposite_phase_under_a_held_chord():
+    t = np.arange(SR // 2) / SR
+    envelope = np.minimum(np.minimum(t / 0.02, (0.5 - t) / 0.1), 1) * np.exp(-4 * t)
+    bass = after_silence(*(np.sin(2 * np.pi * hertz(midi) * t) * envelope / 8 for midi in (28, 33, 30, 35)))
+    chord = note(60, len(bass) / SR, 0.001) + note(67, len(bass) / SR, 0.001) + noise(len(bass)) / 1000
+    in_phase, opposite = (wavelat.onsets(np.stack([chord + bass, chord + sign * bass]), SR).times for sign in (1, -1))
+    assert in_phase == pytest.approx(0.5 * np.arange(5), abs=0.03)
+    assert opposite == pytest.approx(in_phase, abs=0.01)
 
 
 @pytest.mark.parametrize("gains", [(1, 1), (1, -1), (0, 1), (1, -1, 0.5)])

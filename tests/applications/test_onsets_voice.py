@@ -15,8 +15,8 @@ import wavelat
 from wavelat.applications.onsets.api import find_onsets
 from wavelat.applications.onsets.defaults import OnsetDefaults, OnsetRequest
 from wavelat.applications.onsets.detection import OnsetOptions, Onsets, join
-from wavelat.applications.onsets.selection.periodicity import Periodicity
-from wavelat.applications.onsets.selection.stream import selected
+from wavelat.applications.onsets.periodicity import Periodicity
+from wavelat.applications.onsets.selection import selected
 from wavelat.base.progress import no_progress
 from wavelat.io.audio.reader import Audio
 from wavelat.sources.source import _from_audio

@@ -1,20 +1,28 @@
 """Onsets in whatever a user has."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
+import numpy as np
+
+from wavelat.applications.onsets.bands import TOLERANCE
 from wavelat.applications.onsets.defaults import OnsetDefaults, OnsetRequest
-from wavelat.applications.onsets.detection import METHODS, TOLERANCE, OnsetOptions, Onsets, detect, join
+from wavelat.applications.onsets.detection import METHODS, OnsetOptions, Onsets, detect, join
 from wavelat.applications.onsets.pitch import LEAST_RATE
-from wavelat.applications.onsets.selection.pitched import Pitched
-from wavelat.applications.onsets.selection.stream import selected
-from wavelat.applications.onsets.transforms.lowest import within_bands
+from wavelat.applications.onsets.pitched import Pitched
+from wavelat.applications.onsets.selection import selected
+from wavelat.applications.onsets.transforms.lowest import lowest_rows
 from wavelat.applications.onsets.transforms.regridded import Regridded, needs_regridding
-from wavelat.applications.onsets.transforms.sound import with_sound
+from wavelat.applications.onsets.transforms.sound import folded, twice
 from wavelat.base import checks
+from wavelat.base.arrays import COMPLEX
 from wavelat.base.progress import Progress, no_progress
+from wavelat.errors import NotInvertibleError, warn
+from wavelat.filterbank import FilterBank
 from wavelat.sources.arguments import SourceLike, opened, requested
-from wavelat.sources.source import Source
-from wavelat.transform.interface import Frames, Transform
+from wavelat.sources.source import Source, as_audio
+from wavelat.transform.interface import Frames, Transform, stream_frames
 from wavelat.transform.stft import STFT
 
 
@@ -71,21 +79,37 @@ def find_onsets(
     *,
     every_row: bool = False,
 ) -> Iterator[Onsets]:
-    """The onsets in successive stretches of `source`, whose coefficients pass through `watch`.
+    """Yield the onsets of the `source` part by part. Its coefficients pass through `watch`.
 
     Unless `every_row` is asked for, the coefficients may lack the highest rows.
     """
+    transform, sr, is_logflux = source.matrix, source.sample_rate, options.method == "logflux"
+    pitched = Pitched(source, options.online) if options.pitched else None
+    # An STFT is there for comparison, which a constant-Q view beside it would spoil.
+    has_fine = is_logflux and not (options.online or isinstance(transform, STFT)) and sr >= LEAST_RATE
+    has_fine = has_fine and _has_sound(source, progress)
+    regridded = Regridded(source.bank, sr) if needs_regridding(transform, sr) else None
     sound = None
-    is_comparison = isinstance(source.matrix, STFT)  # with a constant-Q view added, it would compare nothing
-    if options.method == "logflux" and not (options.online or is_comparison) and source.sample_rate >= LEAST_RATE:
-        source, sound = with_sound(source, progress)
-    if options.method == "logflux" and not every_row and not needs_regridding(source.matrix, source.sample_rate):
-        source = within_bands(source)
-    sr, pitched = source.sample_rate, Pitched(source, options.online) if options.pitched else None
-    frames = watch((pitched.source if pitched else source).tracked("onsets", progress, TOLERANCE, linear=True))
-    if needs_regridding(source.matrix, sr):
-        regridded = Regridded(source.bank, sr)
-        parts = detect(regridded.frames(frames), regridded, sr, options, sound)
-    else:
-        parts = detect(frames, source.matrix, sr, options, sound)
+    if source.audio or pitched or has_fine:  # coefficients go back to sound, and so give the onsets of their recording
+        blocks = as_audio(source, no_progress).blocks
+        blocks = pitched.heard(blocks) if pitched else blocks
+        if has_fine:  # stereo is measured as one channel, in half the time
+            blocks, sound = twice(folded(blocks, sr) if source.channels == 2 else blocks)
+            sound = folded(sound, sr) if source.channels > 2 else sound
+        if is_logflux and isinstance(transform, FilterBank) and not (every_row or regridded or transform.grid.periodic):
+            transform = lowest_rows(transform, sr)
+        source = replace(source, frames=partial(stream_frames, transform, blocks))
+    frames = watch(source.tracked("onsets", progress, TOLERANCE, linear=True))
+    parts = detect(regridded.frames(frames) if regridded else frames, regridded or transform, sr, options, sound)
     return selected(parts, options.min_gap, pitched) if pitched or options.min_gap else parts
+
+
+def _has_sound(source: Source, progress: Progress) -> bool:
+    """Return whether the source is audio, or coefficients that can go back to it."""
+    if not (source.audio or source.magnitude):
+        try:
+            source.bank.synthesize(np.zeros(source.grid.shape(1), COMPLEX[source.precision]), 1, progress=progress)
+        except NotInvertibleError:
+            warn("these coefficients cannot go back to sound, which costs a little accuracy: give the audio")
+            return False
+    return not source.magnitude

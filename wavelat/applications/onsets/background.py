@@ -15,7 +15,6 @@ _SPAN = 2  # seconds at the start within which even a cymbal dies down
 _OVER_NOISE = 2.5  # the multiple of its RMS value that noise exceeds in one frame of 500
 _NEIGHBOURS = 6  # bands on each side. A median over them passes under the partials of a note
 _FAINT = 0.005  # of the loudest level: what lasts under this is hum or rumble
-_LOUD = 0.05  # the level of a band in white noise 23 dB under full scale
 _SPLATTER = 0.2  # of a band's level: what the other bands hear when it is cut in at the first sample
 
 
@@ -32,8 +31,6 @@ def background(bands: Bands, features: Array, loudest: float) -> Array:
     lasting = _quietest(later, math.ceil(OPENING / bands.frame_seconds))
     noise = np.median(sliding_window_view(np.pad(lasting, _NEIGHBOURS, "edge"), 2 * _NEIGHBOURS + 1), axis=1)
     noise = np.where(bands.hertz > AUDIBLE, lasting, noise)  # what lasts up there is the recorder's, however narrow
-    if np.median(noise) > _LOUD and np.linalg.norm(lasting) > loudest / 2:  # no floor, but the sound itself
-        return bands.dc_step(row_0)
     faint = np.minimum(lasting, _FAINT * loudest)
     floor = np.maximum(noise, np.maximum(faint, _SPLATTER * faint.max()))
     return _OVER_NOISE * floor + bands.dc_step(row_0)

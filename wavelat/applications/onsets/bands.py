@@ -15,9 +15,7 @@ OPENING = 0.25  # seconds at the start, from which is judged what went before th
 AUDIBLE = 17000  # hertz; above it, lossy codecs switch bands on and off
 _ULTRASONIC_NYQUIST = 22100  # at 44.1 kHz and below, nothing above the audible bands is used
 _PAPER_STEP = 44100 / 2024  # hertz from row to row of the paper's bank. No band is narrower
-_DC_MARGIN = 1.2  # on the step of a DC offset, whose size is only estimated
 _PER_OCTAVE = 24
-_ULTRASONIC_PER_OCTAVE = 12  # wide enough that noise hardly moves them
 
 
 def musical_edges(rows: Rows, sr: float) -> tuple[Array, int]:
@@ -30,7 +28,7 @@ def musical_edges(rows: Rows, sr: float) -> tuple[Array, int]:
     audible = np.unique([1, *np.clip(rows.nearest(wanted / sr), 1, stop), stop])
     if sr / 2 < _ULTRASONIC_NYQUIST:
         return audible, len(audible) - 1
-    count = max(1, round(_ULTRASONIC_PER_OCTAVE * math.log2(sr / 2 / AUDIBLE)))
+    count = max(1, round(_PER_OCTAVE / 2 * math.log2(sr / 2 / AUDIBLE)))  # so wide that noise hardly moves them
     above = rows.nearest(np.geomspace(AUDIBLE, sr / 2, count + 1)[1:-1] / sr)
     return np.unique([*audible, *np.maximum(above, stop), len(rows)]), len(audible) - 1
 
@@ -83,7 +81,7 @@ class Bands:
         """
         unit_row_0, unit_levels = (values[: len(row_0)] for values in self._step)
         settled = unit_row_0 >= 0.9 * unit_row_0.max()
-        return _DC_MARGIN * unit_levels * np.min(row_0[settled] / np.maximum(unit_row_0[settled], 1e-30))
+        return unit_levels * np.min(row_0[settled] / np.maximum(unit_row_0[settled], 1e-30))
 
     @property
     def _step_length(self) -> int:

@@ -8,21 +8,20 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from wavelat.applications.onsets.bands import TOLERANCE as TOLERANCE
+from wavelat.applications.onsets.endings import TotalPower
 from wavelat.applications.onsets.fine import FineFlux
-from wavelat.applications.onsets.levels import Stretch, joined
+from wavelat.applications.onsets.levels import FrameFeatures, joined
 from wavelat.applications.onsets.logflux import LogFlux
-from wavelat.applications.onsets.methods import Envelope, Flux, Method
+from wavelat.applications.onsets.methods import Curves, Envelope, Flux, Method
 from wavelat.applications.onsets.pitch import LEAST_RATE, PitchChanges
 from wavelat.applications.onsets.scores import Score, score_onsets
-from wavelat.applications.onsets.selection.endings import TotalPower
 from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.transform.interface import Analysis, Frames, power
 
 METHODS: dict[str, Callable[[Analysis, float, bool], Method]] = {"logflux": LogFlux, "flux": Flux, "envelope": Envelope}
 _ONLINE_LOOKAHEAD = 2  # frames
-_PITCH_CHANGE = 0.3  # the least that counts at the usual threshold
+_PITCH_CHANGE = 0.2  # the least that counts at the usual threshold
 _PITCH_GAP = 0.1  # seconds within which an onset accounts for a change of pitch
 
 
@@ -68,7 +67,7 @@ def join(parts: Sequence[Onsets]) -> Onsets:
 def detect(
     frames: Frames, transform: Analysis, sr: float, options: OnsetOptions, sound: Iterator[Array] | None = None
 ) -> Iterator[Onsets]:
-    """The onsets in successive stretches. Online, each comes as soon as its frames are there.
+    """Yield the onsets part by part. Online, each comes as soon as its frames are there.
 
     logflux adds a second flux from the blocks of the `sound`, (1, samples), if they are given.
     """
@@ -95,9 +94,9 @@ def detect(
         yield replace(found, times=found.times[kept], strengths=found.strengths[kept])
 
 
-def _picked(stretches: Iterator[Stretch], method: Method, picker: "_Picker") -> Iterator[Onsets]:
-    for stretch, level in method.levelled(_opening_whole(stretches, method.opening)):
-        yield picker.push(method.curves(stretch, level))
+def _picked(blocks: Iterator[FrameFeatures], method: Method, picker: "_Picker") -> Iterator[Onsets]:
+    for block, level in method.levelled(_opening_whole(blocks, method.opening)):
+        yield picker.push(method.curves(block, level))
     yield picker.flush()
 
 
@@ -121,7 +120,7 @@ def _with_pitch_changes(
 
 def _features(
     frames: Frames, method: Method, start: float, watch: Callable[[Array], None] | None = None
-) -> Iterator[Stretch]:
+) -> Iterator[FrameFeatures]:
     for block, length in frames:
         if count := block.shape[-1]:
             to_end = (math.inf if length is None else length) - (start + method.hop * np.arange(count))
@@ -132,15 +131,15 @@ def _features(
             yield method.features(powers, to_end)
 
 
-def _opening_whole(stretches: Iterator[Stretch], size: int) -> Iterator[Stretch]:
-    """The same frames, with at least `size` of them in the first stretch."""
-    first: list[Stretch] = []
-    for stretch in stretches:
-        first.append(stretch)
+def _opening_whole(blocks: Iterator[FrameFeatures], size: int) -> Iterator[FrameFeatures]:
+    """Yield the same frames, with at least `size` of them in the first block."""
+    first: list[FrameFeatures] = []
+    for block in blocks:
+        first.append(block)
         if sum(len(part.energy) for part in first) >= size:
             break
     yield joined(first)
-    yield from stretches
+    yield from blocks
 
 
 class _Picker:
@@ -151,28 +150,29 @@ class _Picker:
         self.threshold = method.threshold if threshold is None else checks.number("threshold", threshold, 0)
         self._back = method.frames(method.history)
         self._ahead = method.frames(_ONLINE_LOOKAHEAD if online else 5)
-        self._held = np.zeros((method.curve_count, self._back + 1))  # the smoothing needs one more frame on each side
+        self._held = np.zeros((len(Curves._fields), self._back + 1))  # the smoothing needs one more frame on each side
         self._last = -math.inf
 
-    def push(self, curves: Sequence[Array]) -> Onsets:
+    def push(self, curves: Curves) -> Onsets:
         method, back, size = self._method, self._back, self._back + 1 + self._ahead
         held = np.concatenate([self._held, curves], axis=1)
         count = max(0, held.shape[1] - 2 - size + 1)
         self._held = held[:, count:]
         inner = held[:, 1:-1].copy()
-        if method.smooth:
+        if method.smooth:  # the detection function and its validity
             inner[:2] = (held[:2, :-2] + 2 * inner[:2] + held[:2, 2:]) / 4
         windows = sliding_window_view(inner, size, axis=1) if count else np.zeros((len(held), 0, size))
-        values, valid, rises = windows[:3]
-        centre, bar = values[:, back], method.bar(windows, back, self.threshold)
+        around = Curves(*windows)
+        values = around.detection
+        centre, bar = values[:, back], method.bar(around, back, self.threshold)
         span = method.frames(method.peak_span)
         highest = (centre >= values[:, back - span : back + span + 1].max(axis=1)) & (centre > values[:, back - 1])
         # The rise of a held note lies half a frame back, that of a click in the frame itself.
         frame_times = (self._start + (np.arange(count) - 0.25) * method.hop) / self._sr
         self._start += count * method.hop
         times, strengths = [], []
-        for peak in np.flatnonzero(highest & (centre > bar) & (valid[:, back] >= 0)):
-            time = round(max(0.0, frame_times[peak] + self._offset(rises[peak]) * method.hop / self._sr), 6)
+        for peak in np.flatnonzero(highest & (centre > bar) & (around.validity[:, back] >= 0)):
+            time = round(max(0.0, frame_times[peak] + self._offset(around.rise[peak]) * method.hop / self._sr), 6)
             if time - self._last > method.gap:
                 times.append(time)
                 strengths.append(centre[peak])
@@ -180,7 +180,7 @@ class _Picker:
         return Onsets(np.array(times, float), np.array(strengths, float), frame_times, centre, bar)
 
     def flush(self) -> Onsets:
-        return self.push([np.zeros(self._ahead + 1)] * len(self._held))
+        return self.push(Curves(*np.zeros((len(self._held), self._ahead + 1))))
 
     def _offset(self, rise: Array) -> float:
         """Frames from the peak to the middle of the linear rise. A log scale peaks early out of silence."""

@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 
 from wavelat.applications.onsets.bands import FRAME_SECONDS, with_neighbours
-from wavelat.applications.onsets.levels import Stretch, in_pieces, local_level
-from wavelat.applications.onsets.methods import Delay
+from wavelat.applications.onsets.levels import FrameFeatures, in_pieces, local_level
+from wavelat.applications.onsets.methods import Delay, log_rise
 from wavelat.base.arrays import Array
 from wavelat.base.progress import no_progress
 from wavelat.io.audio.resampling import resampled
@@ -18,9 +18,8 @@ from wavelat.views.stream import streamed
 from wavelat.views.windows import Window
 
 _RATE, _PER_OCTAVE, _LOWEST, _OCTAVES, _GAMMA = 22050, 48, 55, 7, 12
-_GAIN = 40  # the scale turns from linear to logarithmic this far under the local RMS level
-_NEWEST, _OLDEST = 3, 11  # frames back, whose maximum a bin must top: three runs of three
-_PIECE = 256  # frames worked on at once, which stay in the processor's cache
+_GAIN = 20  # the scale turns from linear to logarithmic this far under the local RMS level
+_RECENT = 10  # frames back, from the second on, whose maximum a bin must top: three runs of three
 
 
 class FineFlux:
@@ -55,7 +54,7 @@ class FineFlux:
             yield block
         self._length = length
 
-    def _stretches(self, sound: Iterator[Array]) -> Iterator[Stretch]:
+    def _features(self, sound: Iterator[Array]) -> Iterator[FrameFeatures]:
         """The features are the RMS value in each bin, and the energy is the power of all bins together."""
         measure, bins = self._measure, self._measure.bins
         scales = np.sqrt(2 / measure.lengths)
@@ -63,20 +62,20 @@ class FineFlux:
         done = 0
         for (block,) in streamed(measure, sound, None, no_progress):
             levels = block.T * scales.astype(block.dtype)
-            yield Stretch(
+            yield FrameFeatures(
                 levels, np.square(levels, dtype=float) @ (1 / overlaps), np.arange(done, done := done + len(levels))
             )
 
     def _fluxes(self, sound: Iterator[Array]) -> Iterator[Array]:
-        measure, frames, runs = self._measure, Delay(2), Delay(_OLDEST - 2)
-        for (levels, _, numbers), level in in_pieces(local_level(self._stretches(sound), self._step), _PIECE):
+        measure, frames, runs = self._measure, Delay(2), Delay(_RECENT - 2)
+        for (levels, _, numbers), level in in_pieces(local_level(self._features(sound), self._step), self._step):
             gain = (_GAIN / level.here[:, None]).astype(levels.dtype)
-            before = with_neighbours(_greatest(runs(_greatest(frames(levels)))[_NEWEST::3]))
-            rise = np.log(np.maximum((1 + gain * levels) / (1 + gain * before), 1))
+            before = with_neighbours(_greatest(runs(_greatest(frames(levels)))[2::3]))
+            rise = log_rise(levels, before, gain)
             to_end = self._length - numbers * measure.bins.hop
             if to_end[-1] < measure.reach:  # a filter that reaches past the end hears the cut
                 rise *= to_end[:, None] > measure.lengths / 2
-            yield rise.mean(axis=1) / math.log(10)
+            yield rise.mean(axis=1)
 
 
 def _greatest(arrays: list[Array]) -> Array:

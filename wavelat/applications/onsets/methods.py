@@ -4,13 +4,15 @@ Each reduces a frame's power to a few features, and then the features to curves 
 step needs the playback level, which offline depends on what follows. So the features are all that is kept.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from wavelat.applications.onsets.bands import FRAME_SECONDS, Bands
-from wavelat.applications.onsets.levels import Level, Levelled, Stretch, overall_level, running_level
+from wavelat.applications.onsets.levels import FrameFeatures, Level, Levelled, overall_level, running_level
 from wavelat.applications.onsets.transforms.regridded import Regridded
 from wavelat.base.arrays import Array
 from wavelat.transform.interface import Analysis
@@ -20,13 +22,26 @@ from wavelat.transform.interface import Analysis
 _REGRIDDED_FLUX = 2.5
 
 
+class Curves(NamedTuple):
+    """What a method makes of the frames. Each is a value for each frame, or a window of them round each frame."""
+
+    detection: Array  # the function whose peaks are the onsets
+    validity: Array  # negative where a peak is void
+    rise: Array  # on a linear scale, which places an onset more exactly
+    drift: Array  # with the jitter, it tells steady noise from music
+    jitter: Array
+
+    @classmethod
+    def without_noise(cls, detection: Array, validity: Array, rise: Array) -> "Curves":
+        return cls(detection, validity, rise, *np.zeros((2, len(rise))))
+
+
 class Method(ABC):
     threshold: float
     peak_span = 2  # a peak is the maximum within this many frames
     history = 5  # frames that `bar` looks back
     gap = 0.03  # seconds from one onset to the next, at least
     smooth = True
-    curve_count = 3
 
     def __init__(self, transform: Analysis, sr: float, online: bool, bands: Bands) -> None:
         self.hop, self._frame_seconds = transform.hop, transform.hop / sr
@@ -41,27 +56,27 @@ class Method(ABC):
         return len(self._bands.opening_times)
 
     @abstractmethod
-    def features(self, power: Array, to_end: Array) -> Stretch:
+    def features(self, power: Array, to_end: Array) -> FrameFeatures:
         """What is kept of the frames' `power`. `to_end` is the samples left to the end."""
 
-    def levelled(self, stretches: Iterator[Stretch]) -> Levelled:
-        return running_level(stretches, self._frame_seconds) if self._online else overall_level(stretches)
+    def levelled(self, blocks: Iterator[FrameFeatures]) -> Levelled:
+        return running_level(blocks, self._frame_seconds) if self._online else overall_level(blocks)
 
     @abstractmethod
-    def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
-        """The detection function, a curve that is negative where a peak is void, the linear rise, and any more."""
+    def curves(self, block: FrameFeatures, level: Level) -> Curves: ...
 
-    def bar(self, windows: Array, centre: int, threshold: float) -> Array:
-        """What a peak must exceed, given the curves around it as (curves, peaks, frames)."""
-        return threshold + windows[0, :, centre - self.frames(5) :].mean(axis=1)
+    def bar(self, around: Curves, centre: int, threshold: float) -> Array:
+        """Return what each frame's peak must exceed, given windows `around` the frames, which lie at `centre`."""
+        return threshold + around.detection[:, centre - self.frames(5) :].mean(axis=1)
 
-    def _rise(self, now: Array, before: Array | float, to_end: Array) -> Array:
-        rise, foresight = np.maximum(now - before, 0), self._bands.foresight
+    def _before_the_end(self, rise: Array, to_end: Array) -> Array:
+        """Return the `rise` of the bands, without those that hear the cut at the recording's end."""
+        foresight = self._bands.foresight
         return rise if to_end.min() > foresight.max() else np.where(to_end[:, None] > foresight, rise, 0)
 
 
 class Delay:
-    """Gives each stretch of values delayed by 0 to `farthest` frames. Before the first, they are zero."""
+    """Gives each block of values delayed by 0 to `farthest` frames. Before the first, they are zero."""
 
     def __init__(self, farthest: int) -> None:
         self._farthest = farthest
@@ -73,6 +88,11 @@ class Delay:
         joined = np.concatenate([self._past, values])
         self._past = joined[len(values) :].copy()
         return [joined[self._farthest - lag : len(joined) - lag] for lag in range(self._farthest + 1)]
+
+
+def log_rise(levels: Array, before: Array, gain: Array) -> Array:
+    """Return by how much log₁₀(1 + gain·level) has risen. On most processors, only the natural logarithm is fast."""
+    return np.log(np.maximum((1 + gain * levels) / (1 + gain * before), 1)) * (1 / math.log(10))
 
 
 def energy_of(levels: Array) -> Array:
@@ -92,18 +112,18 @@ class Flux(Method):
             self.threshold = _REGRIDDED_FLUX
         self._delay = Delay(1)
 
-    def features(self, power: Array, to_end: Array) -> Stretch:
+    def features(self, power: Array, to_end: Array) -> FrameFeatures:
         magnitudes = self._bands.levels(power)
-        return Stretch(
-            self._rise(magnitudes, self._delay(magnitudes)[1], to_end).sum(axis=1), energy_of(magnitudes), to_end
-        )
+        rise = self._before_the_end(np.maximum(magnitudes - self._delay(magnitudes)[1], 0), to_end)
+        return FrameFeatures(rise.sum(axis=1), energy_of(magnitudes), to_end)
 
-    def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
-        flux = stretch.features / level.here
-        return flux, flux - 0.01, stretch.features  # a bar that is only relative would let rounding noise through
+    def curves(self, block: FrameFeatures, level: Level) -> Curves:
+        flux = block.features / level.here
+        # A bar that is only relative would let rounding noise through.
+        return Curves.without_noise(flux, flux - 0.01, block.features)
 
-    def bar(self, windows: Array, centre: int, threshold: float) -> Array:
-        return threshold * np.median(windows[0], axis=1)
+    def bar(self, around: Curves, centre: int, threshold: float) -> Array:
+        return threshold * np.median(around.detection, axis=1)
 
 
 class Envelope(Method):
@@ -116,15 +136,15 @@ class Envelope(Method):
         super().__init__(transform, sr, online, Bands(transform, sr, np.array([0, len(transform.grid.rows)])))
         self._delay, self._opened = Delay(self.frames(2)), False
 
-    def features(self, power: Array, to_end: Array) -> Stretch:
+    def features(self, power: Array, to_end: Array) -> FrameFeatures:
         envelope = self._bands.levels(power)
-        return Stretch(np.column_stack([np.sqrt(power[:, 0]), envelope]), energy_of(envelope), to_end)
+        return FrameFeatures(np.column_stack([np.sqrt(power[:, 0]), envelope]), energy_of(envelope), to_end)
 
-    def curves(self, stretch: Stretch, level: Level) -> Sequence[Array]:
-        row_0, envelope = stretch.features[:, 0], stretch.features[:, 1:]
+    def curves(self, block: FrameFeatures, level: Level) -> Curves:
+        row_0, envelope = block.features[:, 0], block.features[:, 1:]
         before = np.maximum.reduce(self._delay(envelope)[1:])
         if not self._opened:
             opening, self._opened = slice(self.opening), True
             before[opening] = np.maximum(before[opening], self._bands.dc_step(row_0[opening]))
         rise = np.maximum(envelope - before, 0)[:, 0]
-        return rise / level.here, rise, rise
+        return Curves.without_noise(rise / level.here, rise, rise)

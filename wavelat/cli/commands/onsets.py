@@ -235,27 +235,27 @@ class _Detection:
     def _detect(self, path: str, task: tasks.Task, reference: Array | None, progress: Progress) -> Onsets:
         from wavelat.applications.onsets.api import find_onsets
         from wavelat.applications.onsets.detection import join
-        from wavelat.applications.onsets.excerpt import Excerpt
+        from wavelat.applications.onsets.lead_in import LeadIn
         from wavelat.io import labels
         from wavelat.plotting.pooling import Pool
         from wavelat.sources.source import open_source
 
-        excerpt = Excerpt(self.selection, lead_in=self.settings.method != "flux", min_gap=self.settings.min_gap)
+        lead_in = LeadIn(self.selection, needed=self.settings.method != "flux", min_gap=self.settings.min_gap)
         parts: list[Onsets] = []
         counted = bool(task.plot)  # the picture's scale depends on the length
-        with open_source(path, self.request, excerpt.to_read, counted=counted, live=self.settings.online) as source:
+        with open_source(path, self.request, lead_in.to_read, counted=counted, live=self.settings.online) as source:
             if task.plot:
-                end = max((source.length or 0) / source.sample_rate, excerpt.lead + 1 / source.sample_rate)
-                pool = Pool(source.matrix, source.sample_rate, excerpt.lead, end)
+                end = max((source.length or 0) / source.sample_rate, lead_in.lead + 1 / source.sample_rate)
+                pool = Pool(source.matrix, source.sample_rate, lead_in.lead, end)
 
             def watch(frames: Frames) -> Frames:
-                frames = excerpt.checked(frames, source.sample_rate)
+                frames = lead_in.checked(frames, source.sample_rate)
                 return pool.watch(frames) if task.plot else frames
 
             if self.live and self.style == "csv":
                 report.result(labels.CSV_HEADER)
             for part in map(
-                excerpt.placed, find_onsets(source, self.settings, progress, watch, every_row=bool(task.plot))
+                lead_in.placed, find_onsets(source, self.settings, progress, watch, every_row=bool(task.plot))
             ):
                 if self.live and len(part.times):
                     report.result(labels.format_onsets(part.times, part.strengths, self.style))
@@ -266,7 +266,7 @@ class _Detection:
             from wavelat.plotting import figure, scalogram
 
             drawing = scalogram.onsets_figure(
-                pool.picture(offset=excerpt.to_read.start), found, reference, f"{task.title}: {self.settings.method}"
+                pool.picture(offset=lead_in.to_read.start), found, reference, f"{task.title}: {self.settings.method}"
             )
             figure.save_figure(drawing, task.path(task.plot))
         return found

@@ -1,6 +1,5 @@
 """A bank without the rows that lie above all bands of a method. At 44.1 kHz that is a quarter of them."""
 
-from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -12,15 +11,13 @@ from wavelat.base.progress import Progress, no_progress
 from wavelat.engine.streaming import Analyzer
 from wavelat.filterbank import FilterBank
 from wavelat.frames.kernels import Kernels
-from wavelat.sources.source import Source
-from wavelat.transform.interface import stream_frames
 
 
 class LowestRows:
     """It has the `bank`'s grid, but computes only the first `count` rows."""
 
     def __init__(self, bank: FilterBank, count: int) -> None:
-        self.grid, self.hop, self.q_factor = bank.grid, bank.hop, bank.q_factor
+        self.grid, self.hop = bank.grid, bank.hop
         self.frequencies, self.times, self.synthesize = bank.frequencies, bank.times, bank.synthesize
         self._kernels, self._count = Kernels.of(bank.settings()), count
 
@@ -36,14 +33,6 @@ class LowestRows:
 
 
 @lru_cache(maxsize=4)  # the files of a batch then share what `Bands` finds out about it
-def _lowest_rows(bank: FilterBank, sr: float) -> LowestRows:
+def lowest_rows(bank: FilterBank, sr: float) -> LowestRows:
+    """Return the `bank` without the rows that the method logflux never reads."""
     return LowestRows(bank, int(musical_edges(bank.grid.rows, sr)[0][-1]))
-
-
-def within_bands(source: Source) -> Source:
-    """The `source`, without the work for rows that the method logflux never reads."""
-    audio, bank = source.audio, source.transform
-    if audio is None or not isinstance(bank, FilterBank) or bank.grid.periodic:
-        return source
-    lowest = _lowest_rows(bank, source.sample_rate)
-    return replace(source, made_by=lowest, frames=partial(stream_frames, lowest, audio.blocks))

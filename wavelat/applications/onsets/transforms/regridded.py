@@ -30,7 +30,7 @@ def needs_regridding(transform: object, sr: float) -> bool:
 
 class Regridded:
     def __init__(self, bank: FilterBank, sr: float) -> None:
-        self.bank, self.hop, self.q_factor = bank, frame_hop(sr), bank.q_factor
+        self.bank, self.hop = bank, frame_hop(sr)
         self._parts = bank.grid.rows.parts or (Part(0, len(bank.grid.rows), 1),)
         rows = bank.grid.rows.merged()
         self.grid = Grid(self.hop, bank.grid.pad * bank.hop // self.hop, False, rows, np.zeros(len(rows), int))

@@ -111,8 +111,10 @@ class PyAv:
 def _described(stream: Any) -> Stream:
     context = getattr(stream, "codec_context", None)
     codec = context.codec.canonical_name if context else ""
-    if stream.type != "audio" or not codec:  # PyAV 15 crashes on the attributes of a stream that has no decoder
-        return Stream(stream.index, stream.type, codec)
+    # PyAV 15 crashes on `type` where that is unknown.
+    kind = "audio" if isinstance(stream, av.AudioStream) else "video" if isinstance(stream, av.VideoStream) else ""
+    if kind != "audio" or not codec:
+        return Stream(stream.index, kind, codec)
     return Stream(
         stream.index,
         "audio",

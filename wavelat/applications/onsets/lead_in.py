@@ -14,11 +14,11 @@ _EARLY = 0.015  # seconds by which a note at the very start may be placed too ea
 _FIRST_SAMPLE = 1e-9  # seconds; unlike 0, it still selects a part, which a coefficient file must refuse
 
 
-class Excerpt:
-    def __init__(self, wanted: Selection, *, lead_in: bool, min_gap: float = 0) -> None:
+class LeadIn:
+    def __init__(self, wanted: Selection, *, needed: bool, min_gap: float = 0) -> None:
         """The lead-in grows by `min_gap`, so that the cut removes no onset that is wanted."""
         self._start, self.to_read = wanted.start, wanted
-        if lead_in and wanted.start > _FIRST_SAMPLE:
+        if needed and wanted.start > _FIRST_SAMPLE:
             start = max(wanted.start - _LEAD_IN - min_gap, _FIRST_SAMPLE)
             duration = wanted.duration and min(wanted.duration + wanted.start - start, 1e9)
             self.to_read = replace(wanted, start=start, duration=duration)

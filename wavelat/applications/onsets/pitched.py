@@ -4,20 +4,15 @@ Breaths and consonants fail the first test. Hum, echoes and the ends of notes fa
 """
 
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wavelat.applications.onsets.selection.periodicity import Periodicity
+from wavelat.applications.onsets.periodicity import Periodicity
 from wavelat.base.arrays import Array
-from wavelat.base.progress import Progress, no_progress
 from wavelat.errors import WavelatError
 from wavelat.sources.source import Source
-from wavelat.synthesis import stream_samples
-from wavelat.transform.interface import Frames, stream_frames
 
 _FROM, _TO = 0.03, 0.09  # seconds after an onset: past the consonant, and within the shortest note
 _PERIODIC = 0.6  # the least median periodicity there. Noise has about 0.2, and a vowel over 0.9
@@ -29,11 +24,10 @@ _CONTEXT = 30  # seconds on each side from which the usual level is taken
 _VERSE = 3  # seconds of pitched sound that make one: longer than an echo
 _VERSE_STEP = 10  # frames between the stretches that are tried
 _FLOOR, _OVER_FLOOR = 5, 6  # a percentile of the levels, and the dB by which a verse tops it. Steady hum does not
-_DEEPEST = 50  # dB under the usual level. What lies lower is no verse
 
 
 class Pitched:
-    """Listens to a source's sound as its frames pass, and keeps two numbers for each 10 ms that are still needed."""
+    """Listens to a source's sound as it passes, and keeps two numbers for each 10 ms that are still needed."""
 
     def __init__(self, source: Source, online: bool) -> None:
         if source.magnitude:
@@ -41,17 +35,12 @@ class Pitched:
                 "pitched needs the sound, and these magnitudes have no phase: "
                 "give the audio or complex coefficients, or leave pitched out"
             )
-        self._source, self._meter = source, Periodicity(source.sample_rate, source.channels)
+        self._meter = Periodicity(source.sample_rate, source.channels)
         self._rate = source.sample_rate / self._meter.hop  # frames a second
         self._ahead = _TO if online else _CONTEXT
         self._pieces = [np.zeros((2, 0), np.float32)]
         self._first = self._stop = 0  # the frames that they hold
         self._ended = False
-
-    @property
-    def source(self) -> Source:
-        """Read the frames from this one."""
-        return replace(self._source, frames=self._frames)
 
     @property
     def horizon(self) -> float:
@@ -65,7 +54,7 @@ class Pitched:
         if not len(level[note]) or np.median(periodicity[note]) <= _PERIODIC:
             return False
         floor, usual = np.percentile(level, [_FLOOR, _USUAL])
-        sung = np.flatnonzero((periodicity > _PERIODIC) & (level > max(floor + _OVER_FLOOR, usual - _DEEPEST)))
+        sung = np.flatnonzero((periodicity > _PERIODIC) & (level > floor + _OVER_FLOOR))
         return bool(level[note].mean() >= min(usual, self._verse_level(level, sung, note)) - _RANGE)
 
     def forget_before(self, time: float) -> None:
@@ -90,26 +79,8 @@ class Pitched:
             self._pieces = [np.hstack(self._pieces)]
         return self._pieces[0]
 
-    def _frames(self, tolerance: float | None, progress: Progress) -> Frames:
-        source = self._source
-        if source.audio:
-            yield from stream_frames(source.matrix, self._heard(source.audio.blocks), tolerance, progress)
-            return
-        waiting: deque[tuple[Array, int | None]] = deque()
-
-        def coefs() -> Iterator[Array]:
-            for item in source.frames(tolerance, progress):
-                waiting.append(item)
-                yield item[0]
-
-        def set_up(stage: str, share: float) -> None:  # the synthesis itself keeps pace with the onsets
-            (no_progress if stage == "synthesis" else progress)(stage, share)
-
-        for _ in self._heard(stream_samples(source.bank, coefs(), source.length or 0, set_up)):
-            while waiting:
-                yield waiting.popleft()
-
-    def _heard(self, blocks: Iterable[Array]) -> Iterator[Array]:
+    def heard(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        """Pass on the `blocks` of the sound, (channels, samples), and measure them."""
         for block in blocks:
             self._keep(self._meter.push(block))
             yield block

@@ -2,15 +2,14 @@
 
 import math
 from array import array
+from itertools import pairwise
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 
-_BEFORE, _AFTER = (-0.08, -0.03), (0.04, 0.09)  # seconds from a peak
-_FALL = 1e-3  # from the one span to the other: 30 dB. With 10 dB, real onsets in music were lost
-_NEAR = 0.035  # seconds to each side, within which an attack would raise the power
-_REST = 0.15  # seconds to each side: those that a change of pitch is judged from
+_SPAN = 0.04  # seconds to each side of a peak within which its attack lies. The spans beyond are before and after it
+_FALL = 1e-3  # from before to after: 30 dB. With 10 dB, real onsets in music were lost
 _RISE = 1.5  # from one frame to a later one. The beats of a held note stay under it
 
 
@@ -25,14 +24,16 @@ class TotalPower:
 
     def is_ending(self, time: float) -> bool:
         """Whether the power does not rise at the `time`, and then falls away."""
-        before, near, after = (self._span(time, *span) for span in (_BEFORE, (-_NEAR, _NEAR), _AFTER))
+        before, near, after = (
+            self._span(time, start * _SPAN, stop * _SPAN) for start, stop in pairwise([-2, -1, 1, 2])
+        )
         if not len(after) or after.mean() > _FALL * before.mean():
             return False
         return not (near > _RISE * np.minimum.accumulate(near) + _FALL**2 * before.mean()).any()
 
     def is_in_a_rest(self, time: float) -> bool:
         """Whether the `time` lies in the silence between two sounds."""
-        here, around = self._span(time, -self._step, self._step), self._span(time, -_REST, _REST + self._step)
+        here, around = self._span(time, -self._step, self._step), self._span(time, -4 * _SPAN, 4 * _SPAN)
         return bool(here.max() < _FALL * around.max())
 
     def _span(self, time: float, start: float, stop: float) -> Array:

@@ -1,4 +1,4 @@
-"""Both rules, applied to onsets as they come."""
+"""Which of the onsets that were found to keep: those of pitched sounds, and those that are far enough apart."""
 
 import math
 from collections.abc import Iterator
@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from wavelat.applications.onsets.detection import Onsets
-from wavelat.applications.onsets.selection.gap import thinned
-from wavelat.applications.onsets.selection.pitched import Pitched
+from wavelat.applications.onsets.pitched import Pitched
+from wavelat.base.arrays import Array
+
+_ROUNDING = 1e-9  # seconds. Onsets that are exactly the gap apart both stay
 
 
 def selected(parts: Iterator[Onsets], min_gap: float, pitched: Pitched | None) -> Iterator[Onsets]:
@@ -35,3 +37,22 @@ def selected(parts: Iterator[Onsets], min_gap: float, pitched: Pitched | None) -
         known = part.frame_times.max(initial=known)
         yield decided(part, known)
     yield decided(Onsets(*np.zeros((5, 0))), math.inf)
+
+
+def thinned(times: Array, strengths: Array, gap: float, known: float) -> tuple[Array, Array]:
+    """Which onsets stay, and which are still open, given that all others come at the time `known` or later.
+
+    Deciding on the open ones together with those others gives what deciding on all at once would.
+    """
+    reach = max(0, gap - _ROUNDING)
+    starts, stops = times.searchsorted(times - reach, "right"), times.searchsorted(times + reach, "left")
+    stays, removed, undecided = np.zeros((3, len(times)), bool)
+    for index in np.argsort(-strengths, kind="stable"):
+        near = slice(starts[index], stops[index])
+        if removed[index]:
+            continue
+        if times[index] + reach > known or undecided[near].any():
+            undecided[index] = True
+        else:
+            stays[index] = removed[near] = True
+    return stays, undecided

@@ -1,1 +1,0 @@
-"""Which of the onsets that were found to keep: those of pitched sounds, and those that are far enough apart."""
