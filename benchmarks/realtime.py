@@ -15,6 +15,7 @@ from common import RATE, music, print_machine, print_table, relative_error
 
 import wavelat
 from wavelat.applications.onsets import detection
+from wavelat.applications.onsets.bands import TOLERANCE
 from wavelat.applications.onsets.defaults import OnsetDefaults
 from wavelat.base.arrays import Array
 from wavelat.config.files import read_config
@@ -65,7 +66,7 @@ def online_delays(x: Array) -> Array:
         for arrived in range(64, len(x), 64):
             yield x[None, arrived - 64 : arrived]
 
-    frames = stream_frames(bank, blocks(), detection.TOLERANCE)
+    frames = stream_frames(bank, blocks(), TOLERANCE)
     parts = detection.detect(frames, bank, RATE, detection.OnsetOptions(online=True))
     return np.concatenate([arrived / RATE - part.times for part in parts])
 

@@ -8,6 +8,8 @@ from support import Result, noise
 
 from wavelat.cli.main import main
 
+_SLOW_FOLDERS = ("nn", "compat")
+
 # For the workers, which start after this: idle threads that spin would take the cores from the other workers.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
@@ -24,9 +26,23 @@ def pytest_configure(config):
     os.environ["NUMBA_CACHE_DIR"] = str(config.rootpath / ".pytest_cache" / "numba" / worker)
 
 
+def pytest_ignore_collect(collection_path, config):
+    """The tests of these folders are all slow, and merely importing PyTorch and the peers for them takes seconds."""
+    return (config.option.markexpr == "not slow" and collection_path.name in _SLOW_FOLDERS) or None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name in _SLOW_FOLDERS:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    os.environ["WAVELAT_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+    """All workers of one run share it, so that each bank's duals are computed once."""
+    own = tmp_path_factory.getbasetemp()
+    os.environ["WAVELAT_CACHE_DIR"] = str((own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "cache")
 
 
 @pytest.fixture(autouse=True)
@@ -78,12 +94,6 @@ def without_pyav(monkeypatch, tmp_path_factory):
 def either_ffmpeg(request):
     if request.param == "the program":
         request.getfixturevalue("without_pyav")
-
-
-@pytest.fixture
-def ideal_filters(monkeypatch):
-    """Has `like` stand for the ideal filters, which chroma sums and which layers of release 0.3 were trained on."""
-    monkeypatch.setattr("wavelat.views.settings.ViewSettings._is_exact", False)
 
 
 @pytest.fixture(params=["cpu", "gpu"])

@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 import soxr
 
+from wavelat.base.progress import no_progress
 from wavelat.cli.demo_piece import demo_piece
+from wavelat.views.settings import ViewSettings
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -45,6 +47,17 @@ def noise(shape, seed=0, dtype=np.float64):
 def error(found, wanted):
     assert found.shape == wanted.shape
     return np.linalg.norm((found - wanted).ravel()) / np.linalg.norm(wanted.ravel())
+
+
+def ideal_measure(sr, bins_per_octave, fmin, bins, hop, **keys):
+    """The ideal filters that a library comes near to. Chroma sums them, and older layers were trained on them."""
+    keys |= {"bins_per_octave": bins_per_octave, "fmin": fmin, "bins": bins, "hop": hop}
+    return ViewSettings(keys, ideal=True).resolve(sr)
+
+
+def ideal_values(x, *setting, **keys):
+    (values,) = ideal_measure(*setting, **keys).of_signal(np.atleast_2d(x), no_progress)
+    return values.reshape(*x.shape[:-1], *values.shape[1:])
 
 
 def clicks(times, sr, seconds):

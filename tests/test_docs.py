@@ -39,6 +39,7 @@ def recordings():
         np.savetxt(f"corpus/{name}.onsets", [0.25, 0.5, 0.75, 1.0])
 
 
+@pytest.mark.slow
 @needs_linux
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
 def test_shell_examples(page, recordings):
@@ -55,6 +56,7 @@ def test_shell_examples(page, recordings):
     assert "warning" not in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples(page, recordings, recwarn):
     if page.name == "pytorch.md":
@@ -74,6 +76,7 @@ def test_config_examples(cli, song):
     assert wavelat.FilterBank.from_config("a.toml") == wavelat.FilterBank.from_config("a.yaml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", ["wavelat", "wavelat.compat.librosa", "wavelat.nn", "wavelat.compat.nnaudio"])
 def test_each_public_name_explains_its_arguments_and_has_an_example_that_runs(package):
     if "nn" in package:
@@ -132,6 +135,7 @@ def test_the_help_is_grouped_and_offers_no_other_commands_presets(cli, name):
         assert read_config(preset).sections.keys() <= {name}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [[], *([name] for name in group.commands)], ids=str)
 def test_the_examples_of_the_help_run_and_their_options_come_first(cli, recordings, command):
     text = cli(*command, "--help").out

@@ -14,6 +14,7 @@ from wavelat import FilterBank, NotInvertibleError, ParameterError, WavelatError
 LIMITS = {np.float32: 2e-6, np.float64: 1e-13}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", LIMITS)
 @pytest.mark.parametrize(
     "settings",
@@ -38,6 +39,7 @@ def test_round_trip(settings, dtype):
         assert np.abs(y - x).max() < LIMITS[dtype] * np.abs(x).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", LIMITS)
 def test_round_trip_of_tones_and_clicks(dtype):
     bank, n = FilterBank(), np.arange(20_000)
@@ -54,6 +56,7 @@ def test_every_short_length(boundary):
         assert error(bank.synthesize(bank.analyze(x), length), x) < 1e-13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wavelet", ["morlet:6", "fbsp:3", "fbsp:3,2", "analyticsp:2.5", "bspline:3,2", "cauchy:10"])
 def test_slowly_decaying_wavelets_invert(wavelet):
     bank, x = FilterBank(wavelet, M=64), noise(3000)
@@ -87,6 +90,7 @@ def test_threads_change_no_bit_and_are_given_back():
     assert threadpool_info() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"delays": "none"}, {"delays": "kronecker:0.332"}, {"M_C": 2}], ids=str)
 def test_a_singular_bank_is_reported_and_refused(settings):
     bank = FilterBank(**settings)
@@ -193,6 +197,7 @@ def test_any_wavelet_spec_works_or_is_refused_in_a_line(spec):
         assert np.isfinite(bank.analyze(noise(5))).all()
 
 
+@pytest.mark.slow
 @given(st.integers(1, 12), st.integers(1, 12), st.integers(1, 6), st.sampled_from(["zero", "periodic"]))
 def test_any_tiny_bank_works(M, M_C, hop, boundary):
     bank = FilterBank("cauchy:30", M=M, M_C=min(M, M_C), hop=min(hop, M), boundary=boundary)

@@ -98,3 +98,21 @@ def test_a_checkpoint_of_release_0_3_brings_its_numbers_back(name):
         error(layer(torch.from_numpy(results["x"])).numpy(), results[f"{name} layer"]) for layer in (old, again, new)
     ]
     assert max(errors[:2]) < 1e-5 < 1e-4 < errors[2]
+
+
+@pytest.mark.parametrize("name", ["librosa", "nnaudio", "reassigned", "pooled"])
+def test_the_views_of_release_0_4_load_whole(name):
+    folder = DATA / "pickles-0.4"
+    view, results = released("views", folder)[name], np.load(folder / "results.npz")
+    assert error(view.apply(np.arange(14)[:, None]), results[f"{name} edited"]) < 1e-5
+    for source in [view, pickle.loads(pickle.dumps(view)), *folder.glob(f"{name}.npz")]:
+        again = wavelat.cqt(source)  # like librosa, a new view of this length would have one frame more
+        assert (again.length, again.magnitude.shape) == (255, (14, 8))
+        assert np.array_equal(again.magnitude, view.magnitude)
+
+
+def test_the_layers_of_release_0_4_keep_their_numbers():
+    torch = pytest.importorskip("torch")
+    results = np.load(DATA / "pickles-0.4" / "results.npz")
+    for name, layer in released("layers", DATA / "pickles-0.4").items():
+        assert error(layer(torch.from_numpy(results["x"])).numpy(), results[f"{name} layer"]) < 1e-5

@@ -7,6 +7,7 @@ import surface
 from support import DATA
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", surface.PARTS)
 def test_the_public_surface_is_the_recorded_one(part):
     assert surface.PARTS[part]() == json.loads((DATA / "surface.json").read_text(encoding="utf-8"))[part]

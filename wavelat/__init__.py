@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. The submodules are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from wavelat import released  # noqa: F401  (it lets old pickles find their classes)
 from wavelat.errors import NotInvertibleError, ParameterError, WavelatError, WavelatWarning
 
 if TYPE_CHECKING:

@@ -10,6 +10,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wavelat import released
 from wavelat.base import checks
 from wavelat.base.arrays import REAL, Array, as_coefs, as_signal, numeric, precision_of, require_room_for
 from wavelat.base.progress import Progress, no_progress
@@ -20,7 +21,7 @@ from wavelat.engine.streaming import Analyzer, Synthesizer
 from wavelat.errors import WavelatError
 from wavelat.frames.bounds import Bounds, frame_bounds
 from wavelat.frames.kernels import Kernels
-from wavelat.transform.design import Design, released_settings, resolve
+from wavelat.transform.design import resolve
 from wavelat.transform.grid import Band, Grid, check_part_shapes, require_parts
 
 Fields = ParamSpec("Fields")
@@ -100,8 +101,8 @@ class FilterBank:
     def __getstate__(self) -> dict[str, Any]:
         return self.settings()
 
-    def __setstate__(self, state: dict[str, Any] | Design) -> None:
-        self._adopt(released_settings(state) if isinstance(state, Design) else BankSettings(**state))
+    def __setstate__(self, state: Any) -> None:
+        self._adopt(BankSettings(**released.bank_state(state)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, FilterBank) and self._design == other._design
@@ -137,7 +138,7 @@ class FilterBank:
 
     @property
     def bins_per_octave(self) -> int | None:
-        """Of a musical or geometric bank. None for the paper's even spacing."""
+        """The bins in an octave of a musical or geometric bank. None for the paper's even spacing."""
         return self.grid.rows.bins_per_octave
 
     @property
@@ -298,6 +299,6 @@ def _checked(precision: str | None) -> str | None:
 
 
 @lru_cache(maxsize=4)
-def shared(bank: FilterBank) -> FilterBank:
+def shared_bank(bank: FilterBank) -> FilterBank:
     """An equal bank that was used before, if there is one: it has its duals at hand."""
     return bank

@@ -14,6 +14,7 @@ def chord(root, steps, cents):
     return tones(440 * 2 ** ((root + np.array(steps) - 69 + cents / 100) / 12), SR, 2).astype(np.float32)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cents", [-40, -17, 0, 25, 40])
 @pytest.mark.parametrize("name", CHORDS)
 def test_no_absent_pitch_class_reaches_a_fifth_of_a_played_one(name, cents):

@@ -42,6 +42,7 @@ def test_clicks(settings, options):
     assert found.times == pytest.approx(TICKS, abs=0.012)
 
 
+@pytest.mark.slow
 @EACH_BANK
 @pytest.mark.parametrize("boundary", ["zero", "periodic"])
 def test_notes_from_magnitudes(settings, boundary):
@@ -56,6 +57,7 @@ def test_steady_noise_has_few_onsets(settings):
     assert len(wavelat.onsets(noise(10 * SR), SR, transform=wavelat.FilterBank(**settings, sr=SR)).times) < 10
 
 
+@pytest.mark.slow
 @EACH_BANK
 def test_new_frames_keep_times_and_energy_in_blocks_of_any_size(settings):
     bank, t = wavelat.FilterBank(**settings, sr=SR), np.arange(2 * SR) / SR
@@ -70,6 +72,7 @@ def test_new_frames_keep_times_and_energy_in_blocks_of_any_size(settings):
     assert error(np.concatenate([block for block, _ in blocks], axis=-1) ** 2, whole**2) < 1e-6
 
 
+@pytest.mark.slow
 @EACH_BANK
 def test_the_commands_on_audio_and_on_coefficients(cli, settings):
     t = np.arange(3 * SR) / SR
@@ -102,6 +105,7 @@ def test_white_noise_is_drawn_flat_with_one_point_for_each_centre(settings):
     assert np.ptp(10 * np.log10(density[(hertz > 100) & (hertz < 3500)])) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [*BANKS[:2], GEOMETRIC | {"hop": 256, "gamma": "erb"}, BANKS[3]], ids=str)
 def test_bounds(cli, refused, settings):
     bank, given = wavelat.FilterBank(**settings, sr=SR), ["bounds", *flags(settings), "--sr", "8kHz"]

@@ -55,6 +55,7 @@ def test_smoothness_steadies_the_activations_alike_at_any_level():
     assert error(activations(25, 1e6), activations(25)) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sr", [11025, 48000])
 def test_the_preset_separates_bass_notes_a_tone_apart(sr):
     t = np.arange(3 * sr) / sr

@@ -48,6 +48,7 @@ def test_online_hears_a_quiet_passage_within_two_seconds():
     assert found[found > 6.9] == pytest.approx(TIMES[TIMES > 1.9] + 5, abs=0.02)
 
 
+@pytest.mark.slow
 @MODES
 def test_nothing_in_the_noise_of_a_pause_or_a_fade(options):
     x = np.concatenate([piece(), np.zeros(10 * SR), piece(), np.zeros(10 * SR)])
@@ -80,6 +81,7 @@ def test_faint_hum_is_no_note_and_a_cymbal_is():
     assert wavelat.onsets(cymbal, SR).times == pytest.approx([0], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--online"], ["--method", "envelope"], ["--plot", "a.png"]], ids=str)
 def test_a_start_inside_a_held_note(cli, flags):
     soundfile.write("a.wav", note(0.2, decay=0) / 2 + note(1, 466) + note(2, 587), SR)
@@ -96,6 +98,7 @@ def test_the_lead_in_hides_no_mistake(cli, refused):
     refused("onsets", "a.npz", "--start", 0.3, cause="apply to audio", status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bins", [12, 36])
 def test_a_musical_bank_and_its_coefficients(cli, bins):
     soundfile.write("a.wav", piece() + 0.01, SR, "FLOAT")
@@ -137,6 +140,7 @@ def test_heart_sounds(sr, options):
     assert wavelat.onsets(x, sr, **options).times == pytest.approx(times, abs=0.05)
 
 
+@pytest.mark.slow
 @MODES
 @pytest.mark.parametrize(
     ("sr", "hertz", "seconds"),
@@ -149,6 +153,7 @@ def test_ultrasonic_calls(sr, hertz, seconds, options):
     assert wavelat.onsets(x, sr, **options).times == pytest.approx(times, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sr", "hiss"), [(96000, 0), (192_000, 0.05), (384_000, 0.01)])
 def test_music_at_a_high_rate(sr, hiss):
     x = piece(sr)
@@ -166,6 +171,7 @@ def test_a_high_rate_sets_up_no_larger_bank_and_flux_keeps_the_papers():
     assert [OnsetRequest(OnsetDefaults("flux")).build(sr).M for sr in (250, 96000)] == [40, 2203]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sr", "seconds"), [(2000, 100), (96000, 5)])
 @pytest.mark.parametrize("online", [False, True])
 def test_the_size_of_the_blocks_does_not_matter(sr, seconds, online):

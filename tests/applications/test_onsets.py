@@ -14,6 +14,7 @@ RATES = [16000, 22050, 44100, 48000, 96000]
 TIMES = np.arange(9) * 0.3137
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sr", RATES)
 @pytest.mark.parametrize("options", [{}, {"online": True}, {"method": "flux"}, {"method": "envelope"}], ids=str)
 def test_clicks_from_the_very_start(sr, options):
@@ -27,6 +28,7 @@ def test_silence(method):
     assert not len(wavelat.onsets(np.zeros(16000), 16000, method=method).times)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sr", [16000, 44100])
 @pytest.mark.parametrize(("hertz", "semitones", "partials"), [(440, 0, 1), (440, 0.5, 6), (220, 1, 8), (880, 1, 3)])
 def test_a_tone_with_vibrato_has_a_start_and_no_end(sr, hertz, semitones, partials):
@@ -45,6 +47,7 @@ def test_a_click_just_before_the_end_still_counts():
     assert wavelat.onsets(clicks([0.5, 0.97], 44100, 1), 44100).times == pytest.approx([0.5, 0.97], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["wavelet", "stft"])
 @pytest.mark.parametrize("online", [False, True])
 def test_music_at_any_level(transform, online):
@@ -67,6 +70,7 @@ def test_coefficients_of_another_bank(boundary):
     assert found.times == pytest.approx([0.3, 0.8], abs=0.01)
 
 
+@pytest.mark.slow
 def test_flux_is_the_papers():
     bank, x = wavelat.FilterBank("cauchy:2700"), demo_piece()[0] + 0.01 * noise(220_500)
     flux = np.maximum(np.diff(np.abs(bank.analyze(x))[20:], prepend=0), 0).sum(axis=0)
@@ -78,6 +82,7 @@ def test_flux_is_the_papers():
 EVENTS = st.lists(st.integers(0, 100), min_size=1, max_size=25).map(lambda ticks: np.sort(ticks) / 100)
 
 
+@pytest.mark.slow
 @given(EVENTS, EVENTS)
 def test_scores_are_mir_evals(reference, detected):
     score = score_onsets(reference, detected)

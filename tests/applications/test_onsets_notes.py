@@ -37,6 +37,7 @@ def sung(notes, seconds=0.6, vowel=((700, 110), (1150, 120), (2600, 160)), parti
     return 0.5 * x / np.abs(x).max() * np.minimum(np.minimum(t / 0.02, (t[-1] - t) / 0.05), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("notes", "seconds", "release"),
     [([60, 64, 67, 72], 0.5, 0.02), ([60, 62, 64, 65, 67, 69, 71, 72], 0.25, 0.05), ([36, 48, 84], 0.3, 0.002)],

@@ -102,6 +102,7 @@ def test_the_gap_keeps_the_strongest_first_however_the_onsets_arrive(strengths, 
     assert found.strengths.tolist() == [strengths[step] for step in sorted(wanted)]
 
 
+@pytest.mark.slow
 def test_online_reports_once_the_gap_has_passed():
     heard = []
 
@@ -119,6 +120,7 @@ def test_online_reports_once_the_gap_has_passed():
     assert max(at - plain[time] for time, at in voice) == pytest.approx(0.2, abs=0.06)  # give or take some frames
 
 
+@pytest.mark.slow
 def test_online_memory_does_not_grow():
     block = verse()[::4]
 
@@ -134,6 +136,7 @@ def test_online_memory_does_not_grow():
     assert peak(40) < peak(8) + 100_000  # keeping the measurements would add 200 kB
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"boundary": "periodic"}, {"bins_per_octave": 12, "spacing": "geometric"}])
 def test_from_coefficients(settings):
     bank = wavelat.FilterBank(**settings, hop=64, sr=SR)
@@ -145,6 +148,7 @@ def test_from_coefficients(settings):
         wavelat.onsets(magnitudes, pitched=True)
 
 
+@pytest.mark.slow
 def test_the_command(cli, refused):
     soundfile.write("a.wav", verse(), SR)
 

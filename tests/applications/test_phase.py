@@ -15,6 +15,7 @@ T = np.arange(8000) / 8000
 X = (np.sin(2 * np.pi * (300 * T + 200 * T**2)) + np.sin(2 * np.pi * 1234 * T) / 2) * np.hanning(8000)
 
 
+@pytest.mark.slow
 def test_the_methods_rank_as_expected():
     gla, fgla, raar = (wavelat.griffinlim(X, 8000, transform=BANK, method=name) for name in ("gla", "fgla", "raar"))
     assert raar.err_ms_db + 3 < fgla.err_ms_db < gla.err_ms_db
@@ -93,6 +94,7 @@ def test_err_stft_agrees_with_scipys_stft():
     assert err_stft(X, y, 8000) == pytest.approx(20 * np.log10(error(found, wanted)), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_default_bank_brings_back_a_bass_line():
     notes = [(55, 0.2), (82.4, 0.4), (73.4, 0.6), (110, 0.8)]
     x = sum(np.sin(2 * np.pi * hertz * T) * np.exp(-(((T - middle) / 0.12) ** 2)) for hertz, middle in notes)

@@ -31,6 +31,7 @@ def decibels(found, wanted):
     return 20 * np.log10(error(found, wanted))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [BANK, PERIODIC, EVEN, wavelat.STFT(256), wavelat.ClassicalWavelets(lowest=0.02)])
 def test_held_notes_cross_the_seams_without_a_dip_or_a_click(transform):
     spans = stretches.plan_spans(from_signal(CHORD, 8000, transform))
@@ -46,6 +47,7 @@ def test_held_notes_cross_the_seams_without_a_dip_or_a_click(transform):
         assert found[64:, seam].max() < 1e-3 * wanted.max()  # from 2 kHz up
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bank", [BANK, PERIODIC])
 def test_stored_magnitudes_and_views_in_stretches(bank):
     x = np.stack([CHORD, CHORD[::-1] / 2])
@@ -81,6 +83,7 @@ def test_errors_do_not_depend_on_the_blocks(make):
     assert parts.decibels == pytest.approx(whole.decibels, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_commands_memory_does_not_grow_with_the_length(cli, monkeypatch):
     monkeypatch.setattr("wavelat.io.matrices._BLOCK_BYTES", 2**16)
     peaks = []

@@ -41,6 +41,7 @@ def test_the_tuning_of_a_bass_alone(midi, cents):
     assert wavelat.chroma(tones(hertz(midi + cents / 100), SR, 3), SR).tuning == pytest.approx(cents, abs=10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"like": "librosa"}])
 def test_magnitudes_may_dip_a_little_below_zero(keys):
     view = wavelat.cqt(np.r_[np.zeros(9000), tones(440, 8000, 1)], 8000, fmin=200, **keys)
@@ -56,6 +57,7 @@ def test_magnitudes_may_dip_a_little_below_zero(keys):
             wavelat.griffinlim(view, iterations=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wavelet", "per_octave"),
     [("morlet:6", 32), ("morlet:6", 12), ("morlet:6", 7), ("morlet:12", 16), ("morse:41", 10), ("cauchy:30", 24)],
@@ -104,6 +106,7 @@ def test_a_mix_that_cancels_gets_a_warning(cli, gains, warned):
     assert ("opposite phase" in cli("cqt", "a.wav", "--mono", "-q").err) == warned
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 2])
 @pytest.mark.parametrize("divergence", ["is", "kl"])
 def test_nmf_spends_nothing_on_silence(seed, divergence):

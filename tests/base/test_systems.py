@@ -62,6 +62,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["component_01.wav", "component_02.wav", "factors.npz"])
 def test_a_set_that_cannot_be_replaced_whole_stays_as_it_was(cli, song, held_open, monkeypatch, name):
     monkeypatch.setattr(atomic, "_PAUSES", (0.01, 0))
@@ -98,6 +99,7 @@ def lowest_free_descriptors():
     return opened
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".wav", ".flac", ".ogg", ".opus", ".aiff", ".mp3"])
 def test_no_descriptor_leaks(cli, song, suffix):
     cli("analyze", song, *SMALL_FLAGS)
@@ -124,6 +126,7 @@ def test_the_reader_of_ffmpegs_messages_ends_with_the_command(cli, without_pyav,
     assert set(threading.enumerate()) <= before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.flac", "a.mp3"])
 def test_reading_without_a_console(name):
     soundfile.write(name, noise(8000) / 8, 8000)

@@ -14,7 +14,7 @@ from audio_support import ffmpeg, read
 from support import SMALL_FLAGS, WAVELAT, edit_npz, names, needs_ffmpeg, needs_linux, noise
 
 import wavelat
-from wavelat.base.scratch import temporary
+from wavelat.base import temporary
 from wavelat.io import matrices
 
 pytestmark = needs_linux
@@ -39,6 +39,7 @@ def cramped(*arguments, piped=None):
     return line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "piped"),
     [

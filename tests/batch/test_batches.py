@@ -97,6 +97,7 @@ def test_equal_output_names_are_caught_first(refused):
     assert names() == ["in"]
 
 
+@pytest.mark.slow
 @needs_linux
 @pytest.mark.skipif(os.cpu_count() < 2, reason="one core runs no workers")
 def test_a_killed_worker_loses_nothing():
@@ -165,6 +166,7 @@ def cluster(tmp_path_factory):
         yield scheduler, workers, run
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_lost_scheduler_is_one_line(cluster):
     scheduler, _, run = cluster
@@ -176,6 +178,7 @@ def test_a_lost_scheduler_is_one_line(cluster):
     assert b"--skip-existing" in line
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_cluster_that_loses_a_worker(cluster):
     _, workers, run = cluster

@@ -54,6 +54,7 @@ def test_a_playlist_is_read_from_its_own_folder(cli):
     assert written() == {"out/x.npy": 21, "out/a/x.npy": 11}
 
 
+@pytest.mark.slow
 def test_the_parts_of_a_list_fill_one_folder():
     for name in NAMES:
         subprocess.run([*WAVELAT, "cqt", "--files-from", "-", *FLAGS], input=name.encode(), check=True)

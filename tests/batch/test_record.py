@@ -24,6 +24,7 @@ def objections(cli, *arguments):
     return [" ".join(record.get("warnings", ())) for record in result.records], result.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "same", "other", "difference"),
     [
@@ -47,6 +48,7 @@ def test_a_resumed_run_names_the_difference(cli, first, same, other, difference)
     assert f"made with {difference}: " in objections(cli, *command, *other.split())[0][0]
 
 
+@pytest.mark.slow
 def test_two_runs_into_one_folder_and_a_copy_of_it(cli):
     corpus("one", 40, "a")
     corpus("two", 30, "b")
@@ -66,6 +68,7 @@ def test_two_runs_into_one_folder_and_a_copy_of_it(cli):
     assert [bool(text) for text in found] == [True] + [False] * 39
 
 
+@pytest.mark.slow
 def test_a_kill_while_outputs_are_replaced(cli):
     corpus("in", 150)
     cli("cqt", "in", "-o", "out", *NPY)

@@ -54,6 +54,7 @@ def finished(cli):
     cli(*NPY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", COMMANDS)
 def test_what_is_stale_or_broken_is_made_again(cli, resume, kind):
     command, suffix = COMMANDS[kind]
@@ -247,6 +248,7 @@ def test_the_record_is_strict_json_and_keeps_names(cli, song):
     assert cli("info", "out", "--json").records[0]["settings"]["threshold"] == "NaN"
 
 
+@pytest.mark.slow
 @needs_linux
 def test_killed_and_resumed_with_new_recordings(cli):
     for index in range(40):

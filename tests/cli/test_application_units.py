@@ -18,6 +18,7 @@ def ticks():
     Path("a.txt").write_text("0.2\n0.22\n0.6\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "units", "numbers"),
     [
@@ -40,6 +41,7 @@ def test_flags(cli, command, units, numbers):
     assert record(units) == record(numbers) != record("")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["wavelet", "stft"])
 def test_factors_that_were_made_with_units(cli, transform):
     given = [*NMF.split(), "--transform", transform, "--hop", "10ms", *EXCERPT[0].split()]

@@ -193,6 +193,7 @@ def test_griffinlim(cli, song):
     assert "err_MS" in cli("griffinlim", song, "-o", "c.wav", *flags).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [SMALL_FLAGS, ["--transform", "stft"]])
 def test_nmf_then_regroup(cli, refused, song, flags):
     (first,) = cli(

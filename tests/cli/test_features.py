@@ -15,7 +15,7 @@ import wavelat
 from wavelat.applications.cqt import blocks
 from wavelat.io import spool
 from wavelat.io.audio import reader
-from wavelat.views import stream
+from wavelat.views import measure
 
 VIEW = ["--like", "librosa", "--bins", "60", "--hop", "128"]
 
@@ -27,7 +27,7 @@ def stereo(request, monkeypatch):
         monkeypatch.setattr(spool, "_MEMORY_BYTES", 5000)
         monkeypatch.setattr(reader, "_BLOCK_VALUES", 3000)
         monkeypatch.setattr(blocks, "_AT_ONCE", 1000)
-        monkeypatch.setattr(stream, "_BLOCK_VALUES", 1000)
+        monkeypatch.setattr(measure, "_BLOCK_VALUES", 1000)
     x = np.stack([music(8000, 3), music(8000, 3)[::-1] / 3])
     soundfile.write("a.wav", x.T, 8000, "FLOAT")
     return wavelat.cqt(x, 8000, bins=60, hop=128, like="librosa").magnitude
@@ -44,6 +44,7 @@ def test_npy_is_the_bare_matrix_in_c_order(cli, stereo, time_major):
     assert (np.load("m.npy").shape, np.load("m.npy").dtype) == (found.shape[1:], np.complex64)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "keys"),
     [

@@ -19,6 +19,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(matrices, "_BLOCK_BYTES", 50_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "PCM_32"])
 def test_full_scale_comes_back_bit_for_bit(cli, subtype):
     soundfile.write("a.wav", np.where(noise((50_000, 2)) > 0, 2**31 - 1, -(2**31)).astype(np.int32), 22050, subtype)
@@ -50,6 +51,7 @@ def test_view_format_1_still_opens():
     assert view.bank == wavelat.load(DATA / "coefs-format-2.npz").bank
 
 
+@pytest.mark.slow
 def test_a_released_view_keeps_its_late_rows_for_griffinlim():
     wavelat.save("old.npz", wavelat.cqt(DATA / "view-format-1.npz"))
     wavelat.save("new.npz", wavelat.cqt(DATA / "coefs-format-2.npz"))
@@ -59,6 +61,7 @@ def test_a_released_view_keeps_its_late_rows_for_griffinlim():
         assert right < wrong - 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize("shape", [(75, 188), (2, 75, 188), (40, 188), (75, 1)])
 def test_gains_from_files(cli, song, small_blocks, shape, order):
@@ -100,6 +103,7 @@ def test_bad_gain_files(cli, refused, song):
     assert not Path("b.wav").exists()
 
 
+@pytest.mark.slow
 def test_configs_and_flags_combine(cli):
     Path("a.yaml").write_text("Bins-Per-Octave: 12\nfmin: A2\nhop: 32\n")
     flags = ["--sr", "8000", "--json"]

@@ -14,6 +14,7 @@ QUICK = ["-k", "2", "--iterations", "5"]
 SAMPLE = ["nmf", DATA / "source.wav", "-o", "out", "--factors", DATA / "factors-format-2.npz"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "divergence", "version"),
     [
@@ -33,6 +34,7 @@ def test_factors_give_the_same_files_again(cli, song, flags, divergence, version
         assert Path("first", name).read_bytes() == Path("again", name).read_bytes()
 
 
+@pytest.mark.slow
 def test_the_preset_is_the_same_in_python_and_may_be_repeated(cli, song):
     cli("nmf", song, "-o", "out", *QUICK, "-c", "separate")
     bank = wavelat.FilterBank.from_config("separate", sr=8000)

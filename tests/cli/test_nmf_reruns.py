@@ -34,6 +34,7 @@ def test_an_interrupted_rerun_changes_nothing(cli, song, monkeypatch):
     assert contents() == before
 
 
+@pytest.mark.slow
 def test_an_edited_component_is_replaced_only_by_force(cli, refused, song):
     cli("nmf", song, *QUICK, "-k", 2)
     soundfile.write("out/component_01.wav", noise(100) / 9, 8000)
@@ -44,6 +45,7 @@ def test_an_edited_component_is_replaced_only_by_force(cli, refused, song):
     assert soundfile.info("out/component_01.wav").frames == 6000
 
 
+@pytest.mark.slow
 def test_stale_files_are_named_and_kept(cli, song):
     assert "warning" not in cli("nmf", song, *QUICK, "-k", 3, "--group", "lead=1", "--pan", "lead=1").err
     assert "warning" not in cli("nmf", song, *AGAIN, "--drop", "1").err
@@ -53,6 +55,7 @@ def test_stale_files_are_named_and_kept(cli, song):
     assert len(names("out")) == 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile", [{}, {"profile": None}], ids=["new", "released"])
 def test_factors_of_another_recording(cli, profile):
     for name, x in (("a", tune(300, 900, 500)), ("soft", tune(300, 900, 500) / 4), ("b", tune(500, 300, 900))):

@@ -20,6 +20,7 @@ def run(*arguments, data=None, **options):
     return subprocess.run([*WAVELAT, *arguments], input=data, capture_output=True, check=False, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.wav", "a.flac"])
 def test_through_pipes(song, name):
     soundfile.write(name, *soundfile.read(song, dtype="int16"))
@@ -27,6 +28,7 @@ def test_through_pipes(song, name):
     assert run("synthesize", "-", "-o", "-", data=coefs).stdout == Path(song).read_bytes()
 
 
+@pytest.mark.slow
 @needs_ffmpeg
 @needs_linux
 def test_between_two_ffmpegs(song):
@@ -38,6 +40,7 @@ def test_between_two_ffmpegs(song):
     assert np.array_equal(soundfile.read("y.flac")[0], soundfile.read(song)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [["analyze", "song.wav", "-o", "-"], ["onsets", "song.wav"], ["--help"]])
 def test_a_closed_pipe_ends_quietly(song, arguments):
     with subprocess.Popen([*WAVELAT, *arguments], stdout=PIPE, stderr=PIPE) as process:
@@ -62,6 +65,7 @@ def on_a_terminal(*arguments):
         return read_to_end(ours).decode()
 
 
+@pytest.mark.slow
 @needs_linux
 def test_a_terminal_gets_a_bar_and_no_binary_data(song):
     assert "refusing to write binary data" in on_a_terminal("analyze", song, "-o", "-")
@@ -72,6 +76,7 @@ def test_a_terminal_gets_a_bar_and_no_binary_data(song):
     assert on_a_terminal("analyze", song, "-o", "a.npz", "-q") == ""
 
 
+@pytest.mark.slow
 @needs_linux
 def test_online_onsets_come_while_the_pipe_is_open():
     soundfile.write("a.wav", clicks([0.3, 1.0], 16000, 1.5), 16000)
@@ -96,6 +101,7 @@ def is_writing(process):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, KILL])
 @pytest.mark.parametrize("inputs", [["a.wav"], ["a.wav", "b.wav", "--jobs", "2"]])
 @needs_linux
@@ -139,6 +145,7 @@ main.run()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "threads"), [(signal.SIGINT, 1), (signal.SIGTERM, 1), (signal.SIGINT, 2)])
 @needs_linux
 def test_signals_end_a_call_that_would_take_an_hour(number, threads):
@@ -172,6 +179,7 @@ def limited(kind, size):
     return {"preexec_fn": lambda: resource.setrlimit(getattr(resource, kind), (size, size))}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["out.npz", "out.wav", "out.flac", "out.ogg"])
 @needs_linux
 def test_a_full_disk(cli, song, output):
@@ -202,6 +210,7 @@ def test_links_and_permissions_survive(cli, song):
     assert Path("real.npz").stat().st_size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags", ["-M 1000000", "--hop 100000", "--wavelet cauchy:1e7", "--fmin 0.01", "-M 8000 --red 2"]
 )

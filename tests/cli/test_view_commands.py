@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from support import DATA, MUSICAL_FLAGS, error, music, names, tones
+from support import DATA, MUSICAL_FLAGS, error, ideal_values, music, names, tones
 
 import wavelat
 from wavelat.plotting import figure
@@ -112,6 +112,7 @@ def test_a_derived_name_never_replaces_another_kind(cli, refused, song, first, s
     assert Path("out/song.npz").read_bytes() != before
 
 
+@pytest.mark.slow
 def test_a_gain_with_its_grid_changes_the_right_notes(cli, refused):
     low, high = (tones(hertz, 8000, 2) * np.hanning(16000) / 2 for hertz in (220, 440))
     soundfile.write("a.wav", low + high, 8000, "FLOAT")
@@ -149,6 +150,7 @@ def test_an_excerpts_picture_and_file_count_time_alike(cli, song, drawn, command
         assert drawn[1].get_xlim() == (0.1, 0.4)
 
 
+@pytest.mark.slow
 def test_units(cli, song, drawn):
     Path("c.yaml").write_text("fmin: 0.11 kHz\nhop: 10 ms\nanalyze:\n  start: 0:00.25\n  sr: 16k\n")
     for name, flags in {
@@ -174,6 +176,7 @@ def test_the_axis_names_hertz_on_request_and_outside_music(cli, song, drawn):
     assert [axes.get_ylabel() for axes in drawn] == ["Note", "Frequency (Hz)", "Frequency (Hz)", "Note"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [["--spacing", "geometric"], ["--gamma", "erb"]], ids=str)
 def test_banks_with_either_new_key_are_format_3_and_come_back(cli, song, flags):
     cli("analyze", song, *MUSICAL_FLAGS, *flags, "--plot", "a.png")
@@ -187,6 +190,7 @@ def test_banks_with_either_new_key_are_format_3_and_come_back(cli, song, flags):
     assert "made with" in cli("analyze", song, *MUSICAL_FLAGS, "--skip-existing").err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hop", [8, 128])
 def test_griffinlim_on_a_geometric_bank(hop):
     x, bank = music(8000, 2), wavelat.FilterBank(bins_per_octave=12, fmin=55, hop=hop, sr=8000, spacing="geometric")
@@ -205,7 +209,6 @@ def test_the_picture_of_a_geometric_bank_does_not_depend_on_the_hop():
     assert error(coarse.data, fine.data) < 0.15
 
 
-@pytest.mark.usefixtures("ideal_filters")
 def test_the_formats_of_release_0_3_open(cli):
     cli("nmf", DATA / "source.wav", "-o", "parts", "--factors", DATA / "factors-format-3.npz")
     records = cli("info", DATA / "factors-format-3.npz", DATA / "chroma-format-1.npz", "--json").records
@@ -213,5 +216,7 @@ def test_the_formats_of_release_0_3_open(cli):
     x = soundfile.read(DATA / "source.wav")[0].T
     assert error(wavelat.load(DATA / "coefs-format-3.npz").synthesize(), x) < 2e-6
     stored = wavelat.cqt(DATA / "view-format-2.npz")
-    wanted = wavelat.cqt(x, stored.sample_rate, fmin=1000, hop=50, like="nnaudio", gamma=7, tuning=10)
-    assert error(stored.values, wanted.values) < 3e-4
+    wanted = ideal_values(
+        x, stored.sample_rate, 12, 1000, len(stored.frequencies), 50, like="nnaudio", gamma=7, tuning=10
+    )
+    assert error(stored.values, wanted) < 3e-4

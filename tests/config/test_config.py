@@ -38,6 +38,7 @@ def test_the_presets():
         assert FilterBank.from_config(name) == FilterBank.from_config(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
@@ -91,6 +92,7 @@ VALUES = st.recursive(
 TABLES = st.dictionaries(st.sampled_from([*BANK_KEYS, "onsets", "x"]), VALUES, max_size=3)
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from([("a.toml", " = "), ("a.yaml", ": ")]),
     st.one_of(TABLES, st.binary(), st.text("Mred=:[]{}&*!'\"\n -,1.")),

@@ -15,6 +15,7 @@ def streamed(stream, values, cuts):
     return np.concatenate([*map(stream.push, np.split(values, cuts, axis=-1)), stream.flush()], axis=-1)
 
 
+@pytest.mark.slow
 @given(st.sampled_from(BANKS), st.sampled_from([(), (2,)]), st.integers(1, 1500), CUTS)
 def test_any_split_equals_the_whole(bank, lead, length, cuts):
     x = noise((*lead, length))
@@ -41,6 +42,7 @@ def test_the_stated_latency_is_the_true_one():
     assert max(lags) == a.latency + s.latency - 1
 
 
+@pytest.mark.slow
 def test_tolerance_trades_accuracy_for_latency():
     bank, x = FilterBank.from_config("low-latency"), noise(20_000)
     c, latencies = bank.analyze(x), []

@@ -80,6 +80,7 @@ assert os.wait()[1] == 0
 """
 
 
+@pytest.mark.slow
 @needs_linux
 @pytest.mark.parametrize("work", ["bank.analyze(x, progress=stall)", "wavelat.FilterBank(response, M=32)"])
 def test_a_child_that_is_forked_during_another_threads_work_can_work(work):

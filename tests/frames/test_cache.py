@@ -35,6 +35,7 @@ def test_analyze_computes_no_duals(cli, song, cache, monkeypatch):
     assert not [*cache.glob("dual-*")]
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_changes_nothing(cache):
     round_trip(delays="vdc")
     (other,) = cache.iterdir()
@@ -54,6 +55,7 @@ def test_an_unusable_cache_changes_nothing(monkeypatch):
     assert np.array_equal(round_trip(), first)
 
 
+@pytest.mark.slow
 @needs_linux
 @pytest.mark.parametrize("folder", ["", "~/cache", "~nobody-here/cache"])
 def test_no_home_and_no_passwd_entry(song, folder):

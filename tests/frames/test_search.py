@@ -7,6 +7,7 @@ from wavelat.frames.estimate import estimate_bounds
 from wavelat.transform.design import resolve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"red": 2}, {"red": 1.2}, {"red": 4, "M_C": 2}], ids=str)
 def test_the_estimate_approaches_from_inside(settings):
     design = resolve(BankSettings("morse:300", M=128, **settings))
@@ -15,6 +16,7 @@ def test_the_estimate_approaches_from_inside(settings):
     assert estimate_bounds(design, 80).ratio > 0.9 * exact
 
 
+@pytest.mark.slow
 def test_the_search_reaches_table_one_and_saves_its_bank(cli):
     command = "bounds --wavelet morse:300 --red 2 --optimize --max-M 400 --save-config best.yaml --plot s.png --json"
     (best,) = cli(*command.split()).records
@@ -24,6 +26,7 @@ def test_the_search_reaches_table_one_and_saves_its_bank(cli):
     assert FilterBank.from_config("best.yaml").bounds().ratio == pytest.approx(best["ratio"])
 
 
+@pytest.mark.slow
 def test_the_search_beats_the_rule_of_thumb(cli):
     flags = ["bounds", "--q", "4", "--red", "3", "--delays", "digital", "--json"]
     assert cli(*flags, "--optimize", "--max-M", "300").records[0]["ratio"] < cli(*flags).records[0]["ratio"]

@@ -132,6 +132,7 @@ def test_a_header_that_claims_terabytes(refused, stored):
     refused("synthesize", "bad.npz", cause="does not match its shape", status=1)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.data())
 def test_damage_is_refused_or_harmless(data):

@@ -79,7 +79,7 @@ def test_few_tiles_hold_the_same_filters(settings):
     for plan in (kernels.analysis("single", None), kernels.synthesis("single", None)):
         tiling = with_few_tiles(plan.tiling)
         assert tiling.products < 3 * plan.tiling.products
-        assert sum(len(band.tiles) for band in tiling.bands) <= len(tiling.bands) + 2
+        assert sum(len(strip.tiles) for strip in tiling.strips) <= len(tiling.strips) + 2
         assert error(blocks.analyze(Plan(tiling, plan.narrow), x, 0, 8), blocks.analyze(plan, x, 0, 8)) < 1e-6
 
 

@@ -65,6 +65,7 @@ def test_delays_make_the_coverage_even():
     assert unevenness("kronecker") < unevenness("digital") < unevenness("none") / 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "name", "magic"),
     [
@@ -90,6 +91,7 @@ def pixels(figure):
     return imread("a.png")[::-1, :, :3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own_axes", [False, True])
 @pytest.mark.parametrize("kind", ["signal", "view"])
 def test_a_note_is_drawn_at_its_name(kind, own_axes):

@@ -12,6 +12,7 @@ from support import SMALL_FLAGS
 HOSTILE = {"text.usetex": True, "savefig.bbox": "tight", "font.size": 30, "axes.grid": True, "image.origin": "lower"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [
@@ -29,6 +30,7 @@ def test_settings_change_no_pixel(cli, song, call):
     assert Path("styled.png").read_bytes() == Path("plain.png").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "chosen"), [("not-installed", "agg"), ("pdf", "pdf")])
 def test_a_notebooks_backend(backend, chosen):
     Path("matplotlibrc").write_text("backend: agg\ntext.usetex: True\nfont.family: serif\nfont.serif: Only LaTeX")

@@ -21,6 +21,7 @@ def test_the_picture_of_noise_is_not_speckled_as_its_matrix_is():
     assert np.mean(levels(x)[:, 100:-100] < -80) < 0.005
 
 
+@pytest.mark.slow
 def test_a_tone_stays_within_its_bin_and_a_click_within_its_frame():
     tone = levels(np.sin(2 * np.pi * 220 * np.arange(2 * SR) / SR), bins=50)
     assert np.sum(tone[:, 700] > -30) <= len(tone) / 50 + 1
@@ -36,11 +37,13 @@ def test_a_rest_that_the_filters_resolve_stays_dark():
     assert levels(x, fmin=440, hop=128)[:, 690:710].max() < -60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("x", "keys"), [(np.zeros(SR), {}), (np.ones(1), {}), (noise(SR), {"bins": 1})])
 def test_a_view_with_next_to_nothing_is_drawn(x, keys):
     assert np.isfinite(levels(x, **keys)).all()
 
 
+@pytest.mark.slow
 def test_the_command_draws_the_same_while_measuring_and_from_the_file(cli, tmp_path):
     soundfile.write(tmp_path / "a.wav", 0.1 * noise(SR), SR)
     cli("cqt", "a.wav", "-o", "a.npz", "--reassign", "--plot", "first.png")

@@ -13,6 +13,7 @@ def plain_sum(bank, response, x, period=4096):
     return definition.matrix(bank, response, period, frames)[..., : len(x)] @ x
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wavelet", "tolerance"),
     [
@@ -34,6 +35,7 @@ def test_coefficients_are_the_plain_sum(wavelet, tolerance):
     assert error(bank.analyze(x.astype(np.float32)), wanted) < max(tolerance, 1e-6)
 
 
+@pytest.mark.slow
 def test_projected_bands_are_the_plain_sum_too():
     bank, x = FilterBank("morse:300", M=160, M_C=5, red=2), noise(500)
     wanted = plain_sum(bank, definition.RESPONSES["morse:300"], x, period=6144)
@@ -41,6 +43,7 @@ def test_projected_bands_are_the_plain_sum_too():
     assert error(bank.analyze(x.astype(np.float32)), wanted) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("turn", [0, 3])
 def test_a_custom_response_is_the_plain_sum_and_inverts(turn):
     def response(u):
@@ -65,6 +68,7 @@ def test_periodic_analysis_is_the_dense_matrix(periodic):
     assert error(bank.analyze(x).ravel(), dense[:, :-5] @ x) < 1e-13
 
 
+@pytest.mark.slow
 def test_synthesis_is_the_pseudo_inverse(periodic):
     bank, dense = periodic
     c = noise((25, 48), 1) + 1j * noise((25, 48), 2)
@@ -72,6 +76,7 @@ def test_synthesis_is_the_pseudo_inverse(periodic):
     assert error(bank.synthesize(c), wanted) < 1e-12
 
 
+@pytest.mark.slow
 def test_bounds_are_the_squared_singular_values(periodic):
     bank, dense = periodic
     values = np.linalg.svd(np.vstack([dense.real, dense.imag]), compute_uv=False) ** 2
@@ -116,6 +121,7 @@ def test_delays():
     assert delays([0, 0.75, 1.5, -0.125, 0.125, 0, 0, -2]) == [0, 9, 18, -2, 2, 0, 0, -24]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wavelet", "red", "delays", "sizes", "ratio"),
     [

@@ -37,6 +37,7 @@ def plain_sums(bank, rows, x, chosen):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", TABLE, ids=str)
 def test_coefficients_are_the_plain_sums(setting):
     (B, fmin, hop, gamma), bank = setting, geometric(*setting, boundary="periodic")
@@ -48,6 +49,7 @@ def test_coefficients_are_the_plain_sums(setting):
     assert error(bank.analyze(x)[chosen], plain_sums(bank, rows, x, chosen)) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", TABLE, ids=str)
 def test_it_is_stable_and_inverts_from_one_sample_up(setting):
     bank = geometric(*setting)
@@ -59,6 +61,7 @@ def test_it_is_stable_and_inverts_from_one_sample_up(setting):
             assert error(bank.synthesize(bank.analyze(x), length), x) < limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("B", "hop", "gamma"), [(6, 32, 0), (12, 48, 20), (12, 8, 0), (24, 96, 0)])
 def test_bounds_and_synthesis_are_the_dense_matrixs(B, hop, gamma):
     bank, frames = geometric(B, 400, hop, gamma, 8000, boundary="periodic"), 768 // hop
@@ -72,6 +75,7 @@ def test_bounds_and_synthesis_are_the_dense_matrixs(B, hop, gamma):
     assert error(bank.synthesize(c), wanted) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", [(12, 32.7, 2048, 0), (24, 55, 441, 5)], ids=str)
 def test_the_duals_of_long_hops_give_the_least_squares_signal(setting):
     bank = geometric(*setting, boundary="periodic")
@@ -92,6 +96,7 @@ def test_by_default_each_bin_has_one_row_and_a_tone_moves_by_rows(B, hop):
         assert error(high[1:, middle], low[:-1, middle]) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", [(12, 32.7, 256, 0), (36, 27.5, 256, 7), (12, 32.7, 16, 0)], ids=str)
 def test_in_each_part_a_tones_phase_advances_evenly(setting):
     bank = geometric(*setting)
@@ -133,6 +138,7 @@ def test_gamma_widens_a_musical_bank():
     assert bank.bounds().ratio < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sr", [22050, 44100])
 @pytest.mark.parametrize("spacing", [None, "geometric"])
 def test_with_variable_q_a_stream_lags_under_270_ms(spacing, sr):

@@ -26,6 +26,7 @@ def cauchy_of(bank):
     return definition.morse(float(bank.wavelet.removeprefix("cauchy:")), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("user", USERS)
 def test_coefficients_are_the_plain_sum(user):
     bank, x = bank_of(*USERS[user]), noise(5000)
@@ -44,6 +45,7 @@ def test_coefficients_are_the_plain_sum(user):
         assert max(map(error, found, wanted)) < limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("user", USERS)
 def test_it_is_stable_and_inverts_from_one_sample_up(user):
     bank = bank_of(*USERS[user])
@@ -56,6 +58,7 @@ def test_it_is_stable_and_inverts_from_one_sample_up(user):
             assert error(y, x) < limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wavelet", "response", "delays"),
     [
@@ -80,6 +83,7 @@ def test_a_periodic_bank_is_its_dense_matrix(wavelet, response, delays):
     assert bounds.upper + 1e-11 >= values.max() >= bounds.upper / 1.002
 
 
+@pytest.mark.slow
 def test_bounds_find_a_hole_among_the_rows_that_do_not_alias():
     bank, n = FilterBank(**MUSICAL, M_C=7), np.arange(100_000)
     tones = np.cos(2 * np.pi * np.arange(48, 53, 0.25)[:, None] / 8000 * n) * np.hanning(len(n))
@@ -88,6 +92,7 @@ def test_bounds_find_a_hole_among_the_rows_that_do_not_alias():
     assert error(bank.synthesize(bank.analyze(tones[9]), len(n)), tones[9]) < 1e-13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["zero", "periodic"])
 @pytest.mark.parametrize("family", ["cauchy", "morse", "morlet", "bspline", "fbsp", "analyticsp"])
 def test_every_wavelet_inverts(family, boundary):
@@ -99,6 +104,7 @@ def test_every_wavelet_inverts(family, boundary):
             assert error(bank.synthesize(bank.analyze(x), length), x) < limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [{"hop": 1}, {"hop": 7}, {"red": 1.2, "hop": 128}, {"fmin": 3000}, {"bins_per_octave": 2}], ids=str
 )

@@ -21,6 +21,7 @@ def test_a_gain_on_a_shorter_hop_than_the_banks_is_averaged(hop):
     assert error(view.apply(alternating(view.magnitude.shape, 1)), X / 2) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hop", [32, 21, 1024])
 def test_the_layer_averages_a_gain_as_the_view_does(hop):
     torch = pytest.importorskip("torch")
@@ -66,6 +67,7 @@ def test_an_edit_of_the_values_leaves_the_magnitude_and_is_not_lost_without_a_wo
     assert np.array_equal(wavelat.cqt("v.npz").values, view.values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead", [(2,), (2, 3)])
 @pytest.mark.parametrize("keys", [{"gamma": 20}, {"like": "librosa"}])
 def test_a_gain_from_mixed_magnitudes_edits_every_channel(lead, keys):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import soxr
 
-from wavelat.views.cascade.halving import LONGEST, halved
+from wavelat.views.librosa.halving import LONGEST, halved
 
 
 def clips(lengths):

@@ -41,6 +41,7 @@ def changes(keys):
                 yield name, value
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(some_keys)
 @example({"tuning": 20, "fmin": "A0"})
@@ -60,6 +61,7 @@ def test_settings_are_stored_accepted_when_repeated_and_named_when_changed(keys)
             wavelat.cqt("v.npz", **keys | {name: value})
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(some_keys)
 @example({})
@@ -135,6 +137,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", CALLS)
 def test_numbers_and_text_may_come_as_numpy_loads_them(call):
     assert np.array_equal(CALLS[call](np.array), CALLS[call](lambda value: value))

@@ -25,10 +25,12 @@ def test_a_bare_matrix_is_not_taken_for_audio(view):
         wavelat.plot(view.magnitude, 8000)
 
 
+@pytest.mark.slow
 def test_many_channels_of_sound_still_are():
     assert wavelat.griffinlim(music(8000, 1).reshape(10, -1), 8000, iterations=1).signal.shape == (10, 800)
 
 
+@pytest.mark.slow
 def test_a_view_that_is_cropped_in_time_works(view):
     view.magnitude = view.magnitude[:, 40:105]
     assert len(view.times) == 65

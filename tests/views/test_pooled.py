@@ -25,6 +25,7 @@ def hann_cqt(x, sr, B, hertz, hop):
     return np.array(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("B", [12, 36])
 def test_it_is_close_to_the_usual_constant_q_transform(B):
     x = demo_piece()[0, :100_001]
@@ -115,6 +116,7 @@ def test_bad_gains():
             view.apply(gain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [{"hop": 2048}, {"hop": 256}, {"hop": 1024, "bins_per_octave": 36}, {"hop": 1024, "spacing": "geometric"}],
@@ -131,6 +133,7 @@ def test_every_bin_is_on_time(keys):
     assert error(wavelat.cqt(data).magnitude, wavelat.cqt(x, 22050, bank=bank).magnitude) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hop", [16, 64, 256])
 def test_a_geometric_bank_gives_the_same_view_and_takes_gains(hop):
     x = music(8000, 2)

@@ -16,7 +16,6 @@ from wavelat.plotting.pooling import Excerpt, picture_of
 from wavelat.plotting.sharp import sharp_picture
 from wavelat.sources.source import from_signal
 from wavelat.views.settings import ViewSettings
-from wavelat.views.stream import streamed
 
 SR, C1, MIDDLE = 22050, 24, slice(22050, -22050)
 OPTIONS = [{}, {"gamma": "erb"}, {"filter_scale": 2, "gamma": 5}, {"tuning": 30}, {"spacing": "geometric"}]
@@ -40,6 +39,7 @@ def test_a_chord_has_its_power_in_its_own_bins(root, steps, scale):
     assert power[notes - C1].sum() > 0.97 * power.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 @pytest.mark.parametrize("offset", [0, 120, -120])
 def test_a_click_has_its_power_in_its_own_frame(options, offset):
@@ -68,6 +68,7 @@ def test_a_vibrato_is_followed():
     assert (distances * power).sum() / power.sum() < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", OPTIONS[:3], ids=str)
 def test_noise_has_the_power_of_the_pooled_view(options):
     x = noise(60 * SR, dtype=np.float32)
@@ -75,6 +76,7 @@ def test_noise_has_the_power_of_the_pooled_view(options):
     assert found == pytest.approx(wanted, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("low", [40, 57, 69, 80, 100])
 def test_a_gain_parts_two_tones_a_third_apart(low):
     first, second = chord([low]), chord([low + 3])
@@ -84,6 +86,7 @@ def test_a_gain_parts_two_tones_a_third_apart(low):
     assert error(view.apply(np.stack([~own, own]))[0, MIDDLE], second[MIDDLE]) < 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [*OPTIONS, {"fmin": 200, "bins": 20, "pad_mode": "reflect"}], ids=str)
 def test_gains_that_add_up_to_1_give_parts_that_add_up_to_the_input(options):
     view = sharp(x := music(SR, 1), **options)
@@ -121,7 +124,7 @@ def test_memory_does_not_grow_with_the_length():
 
     def peak(blocks):
         tracemalloc.start()
-        for _ in streamed(measure, [block] * blocks, None, no_progress):
+        for _ in measure.of_blocks([block] * blocks, None, no_progress):
             pass
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
@@ -144,6 +147,7 @@ def test_what_does_not_go_with_it(refused, song, flags, cause):
     refused("cqt", song, "--reassign", *flags.split(), cause=cause, status=2)
 
 
+@pytest.mark.slow
 def test_the_commands_take_it(cli, refused, song):
     (record,) = cli("cqt", song, "-o", "v.npz", "--reassign", "--plot", "v.png", "--json").records
     view = wavelat.cqt(song, reassign=True)

@@ -5,7 +5,7 @@ import pytest
 from definition import sampled_view
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import error, music, noise, tones
+from support import error, ideal_values, music, noise, tones
 
 import wavelat
 from wavelat.views.view import current_measure
@@ -27,19 +27,18 @@ WINDOWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("like", ["librosa", "nnaudio"])
 @pytest.mark.parametrize("setting", SETTINGS, ids=str)
-@pytest.mark.usefixtures("ideal_filters")
 def test_it_is_the_plain_sum(setting, like):
     sr = setting[0]
     for x in (music(sr, 2), noise(sr, dtype=np.float32)):
-        view = wavelat.cqt(x, *setting, like=like)
-        assert view.values.dtype == np.complex64
-        assert error(view.values, sampled_view(x, *setting, like)) < 3e-4
-        assert np.array_equal(view.magnitude, np.abs(view.values))
+        values = ideal_values(x, *setting, like=like)
+        assert values.dtype == np.complex64
+        assert error(values, sampled_view(x, *setting, like)) < 3e-4
 
 
-@pytest.mark.usefixtures("ideal_filters")
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     hop=st.sampled_from([1, 2, 7, 64, 441, 5000, 10**9]),
@@ -52,7 +51,7 @@ def test_it_is_the_plain_sum(setting, like):
 )
 def test_any_hop_and_any_length_work(hop, length, B, like, **options):
     x = noise(length)
-    found = wavelat.cqt(x, 8000, B, 55, 6 * B, hop, like=like, **options).values
+    found = ideal_values(x, 8000, B, 55, 6 * B, hop, like=like, **options)
     wanted = sampled_view(x, 8000, B, 55, 6 * B, hop, like, **options)
     # The mirror images of so few samples lie outside the bins, and leave next to nothing to compare with.
     assert found.shape == wanted.shape
@@ -60,28 +59,27 @@ def test_any_hop_and_any_length_work(hop, length, B, like, **options):
 
 
 @pytest.mark.parametrize("window", WINDOWS, ids=str)
-@pytest.mark.usefixtures("ideal_filters")
 def test_other_windows(window):
     x, setting = noise(9000), (8000, 12, 55, 60, 16)
     wanted = sampled_view(x, *setting, "librosa", window=WINDOWS[window])
-    assert error(wavelat.cqt(x, *setting, like="librosa", window=window).values, wanted) < 3e-4
+    assert error(ideal_values(x, *setting, like="librosa", window=window), wanted) < 3e-4
 
 
-@pytest.mark.usefixtures("ideal_filters")
+@pytest.mark.slow
 def test_a_long_signal_has_no_seams():
     x, setting = noise((2, 700_000), dtype=np.float32), (8000, 12, 30, 14, 32)
-    found = wavelat.cqt(x, *setting, like="librosa").values[1]
+    found = ideal_values(x, *setting, like="librosa")[1]
     wanted = sampled_view(x[1], *setting, "librosa")
     assert np.abs(found - wanted).max() < 3e-4 * np.abs(wanted).max()
 
 
-@pytest.mark.usefixtures("ideal_filters")
 def test_erb_and_tuning():
     x, alpha = noise(4000), (2 ** (1 / 6) - 1) / (2 ** (1 / 6) + 1)
     view = wavelat.cqt(x, 8000, 12, 110, 48, 64, like="librosa", gamma="erb", tuning=-30)
+    assert np.array_equal(view.magnitude, np.abs(view.values))
     assert (view.tuning, view.frequencies[0]) == (-30, pytest.approx(110 * 2 ** (-30 / 1200)))
     wanted = sampled_view(x, 8000, 12, view.frequencies[0], 48, 64, "librosa", gamma=24.7 * alpha / 0.108)
-    assert error(view.values, wanted) < 3e-4
+    assert error(ideal_values(x, 8000, 12, 110, 48, 64, like="librosa", gamma="erb", tuning=-30), wanted) < 3e-4
 
 
 @pytest.mark.parametrize(("like", "limit"), [("nnaudio", 1e-9), ("librosa", 1e-5)])  # soxr works in single precision
@@ -93,6 +91,7 @@ def test_the_transpose_is_one(pad_mode, like, limit):
     assert np.vdot(c, view.values).real == pytest.approx(np.vdot(current_measure(view).transposed(c, 900), x), limit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hop", [1, 100, 4096, 10**6])
 def test_a_gain_returns_to_sound_at_any_hop(hop):
     low, high = (tones(hertz, 8000, 2) * np.hanning(16000) for hertz in (110, 220))

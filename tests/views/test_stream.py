@@ -3,7 +3,7 @@ import pytest
 from definition import sampled_view
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import MUSICAL, error, noise
+from support import MUSICAL, error, ideal_measure, noise
 
 import wavelat
 
@@ -17,6 +17,7 @@ VIEWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", VIEWS)
 @settings(max_examples=12)
 @given(length=st.sampled_from([1, 31, 32, 1200, 6000]), cuts=st.lists(st.floats(0, 1), max_size=6))
@@ -44,12 +45,12 @@ def test_a_pitch_trackers_view_lags_under_85_ms(sr):
     assert stream.latency / sr < 0.085
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pad_mode", ["constant", "reflect"])
 @pytest.mark.parametrize("hop", [70_001, 100_000, 10**11])
-@pytest.mark.usefixtures("ideal_filters")
 def test_hops_far_beyond_the_filters(hop, pad_mode):
     x, setting = noise(300_000), (8000, 3, 55, 6, hop)
-    stream = wavelat.cqt_stream(*setting, like="librosa", pad_mode=pad_mode)
+    stream = ideal_measure(*setting, like="librosa", pad_mode=pad_mode).stream(None)
     found = np.concatenate([*map(stream.push, np.array_split(x, 11)), stream.flush()], axis=-1)
     assert error(found, np.abs(sampled_view(x, *setting, "librosa", pad_mode=pad_mode))) < 3e-4
 

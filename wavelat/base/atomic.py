@@ -14,8 +14,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any, cast
 
-from wavelat.base import leftovers, system
-from wavelat.base.scratch import partial_files, temporary
+from wavelat.base import leftovers, partial_files, system, temporary
 
 PathLike = str | os.PathLike[str]
 STANDARD_STREAM = "-"

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wavelat.base import leftovers
 from wavelat.base.atomic import atomic_output, replace_file
-from wavelat.base.scratch.partial_files import new_draft
+from wavelat.base.partial_files import new_draft
 
 
 @contextmanager

@@ -15,7 +15,7 @@ _CONNECT_SECONDS = 10
 
 
 def on_cluster(work: Work, tasks: Sequence[Task], address: str, debug: bool, note: Callable[[str], None]) -> Results:
-    """Outcomes as they come. Dask runs the tasks of a lost worker again, which atomic outputs make safe."""
+    """Yield the outcomes as they come. Dask runs a lost worker's tasks again, which atomic outputs make safe."""
     try:
         from distributed import Client
     except ImportError:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wavelat.base.atomic import STANDARD_STREAM
-from wavelat.base.scratch.partial_files import remove_stale_drafts
+from wavelat.base.partial_files import remove_stale_drafts
 from wavelat.batch.attempt import failure
 from wavelat.batch.doubts import Doubt, Reason, changed, refusal, unrecorded
 from wavelat.batch.fingerprint import Fingerprint, stamp_of

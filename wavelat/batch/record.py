@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from wavelat import __version__
 from wavelat.base import cache_folder
-from wavelat.base.scratch.partial_files import locked
+from wavelat.base.partial_files import locked
 from wavelat.batch.fingerprint import Fingerprint
 
 NAME = ".wavelat.jsonl"

@@ -147,10 +147,10 @@ def plan_tasks(
     kind: str | None = None,
     file_set: Callable[[str], FileSet] | None = None,
 ) -> list[Task]:
-    """`suffix` ends the outputs' names. With None, there are no outputs. `kind` is as in `Task`.
+    """Return a task for each input. `suffix` ends the outputs' names: with None, there are no outputs.
 
-    `accepted` holds the extensions, and the kinds of .npz, to look for in folders. `file_set` gives that of a task,
-    from its stem.
+    `accepted` holds the extensions, and the kinds of .npz, to look for in folders. `kind` is as in `Task`, and
+    `file_set` gives a task's `FileSet` from its stem.
     """
     finder = Finder(accepted, batch.output, batch.plot, batch.set_folder)
     found = [item for name in batch.inputs for item in finder.named(name)]

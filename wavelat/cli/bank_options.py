@@ -105,7 +105,7 @@ def _load_config(context: click.Context, _parameter: click.Parameter, name: str 
 
 
 def _options(command: click.Command) -> dict[str, click.Parameter]:
-    """Those that its section may set, by their keys."""
+    """Return the options that the `command`'s section of a config may set, by their keys."""
     if all(option.name != "config" for option in command.params):
         return {}
     return {

@@ -48,12 +48,10 @@ def _signal_record(sample_rate: float, channels: int, length: int) -> dict[str, 
 
 
 def view_record(header: ViewHeader) -> dict[str, Any]:
-    from wavelat.views.pooled import BankMeasure
-
     measure, bins = header.measure, header.measure.bins
     matrix = {"shape": header.shape, "bins": bins.count, "chroma": header.chroma}
     settings = measure.settings()
-    if isinstance(measure, BankMeasure):
+    if measure.pooled_bank:
         own = {key: settings[key] for key in ("tuning", "pad_mode", "reassign") if key in settings}
         settings = bank_record(measure.pooled_bank) | own
     else:
@@ -73,7 +71,7 @@ def _quick_ratio(design: Design, precision: str) -> float:
 
 
 def warn_if_sparse(bank: FilterBank, precision: str, progress: Progress) -> None:
-    """It makes the plan that the analysis in this `precision` then finds ready."""
+    """Warn if the `bank`'s rows leave gaps. The plan that this takes is kept for the analysis in this `precision`."""
     kernels = Kernels.of(bank.settings())
     kernels.analysis(precision, None, progress)
     if (ratio := _quick_ratio(kernels.design, precision)) > _SPARSE_RATIO:

@@ -34,7 +34,7 @@ class Checked(click.ParamType):
 
 
 class Number(Checked):
-    """Unlike click's own types it refuses NaN, and reads "1e3" as a whole number."""
+    """A number within limits. Unlike click's own types it refuses NaN, and reads "1e3" as a whole number."""
 
     def __init__(self, low: float = 0, high: float = math.inf, *, whole: bool = False) -> None:
         check = functools.partial(checks.integer if whole else checks.number, low=low, high=high)

@@ -29,7 +29,7 @@ def check_request(request: TransformRequest, tasks: Sequence[Task], sr: int | No
 
 
 def reads_audio(tasks: Sequence[Task]) -> bool:
-    """Other inputs bring their own settings."""
+    """Return whether any input is audio. An .npz file brings its own settings."""
     return not all(task.input.lower().endswith(".npz") for task in tasks)
 
 

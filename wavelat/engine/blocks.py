@@ -12,7 +12,7 @@ import numpy as np
 
 from wavelat.base.arrays import Array, require_finite
 from wavelat.engine import products
-from wavelat.engine.framing import Framing, overlaps
+from wavelat.engine.framing import Framing, overlaps, segment
 from wavelat.engine.narrow import FftBlock, Narrow
 from wavelat.engine.plan import Plan
 from wavelat.engine.threads import each
@@ -50,7 +50,7 @@ def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None 
 
     def by_products(block: Block) -> None:
         signals, span = block
-        samples = _segment(x[signals], *samples_in_reach(plan, time, span), period)
+        samples = segment(x[signals], *samples_in_reach(plan, time, span), period)
         if tiling.in_order and len(samples) == 1:
             products.analyze(tiling, samples, c[block][..., plan.narrow_count :])
         else:
@@ -61,7 +61,7 @@ def analyze(plan: Plan, x: Array, time: int, frames: int, *, period: int | None 
         signals, span = block
         fft_block = fft_block_for(narrow, span, time, x.shape[1], period)
         first = time + fft_block.origin * hop
-        samples = _segment(x[signals], first, first + fft_block.hops * hop, period)
+        samples = segment(x[signals], first, first + fft_block.hops * hop, period)
         for rows, values in narrow.analyze(samples, fft_block.size):
             for ours, theirs in wrapped_slices(span.start - fft_block.origin, span.stop - span.start, fft_block.size):
                 c[block][:, ours, rows] = values[:, theirs]
@@ -174,12 +174,3 @@ def _fft_blocks(plan: Plan, signals: int, frames: int) -> list[tuple[Narrow, Blo
 def wrapped_slices(start: int, count: int, size: int) -> Iterator[tuple[slice, slice]]:
     """Where `count` values from `start` on fall in a period of `size`: as slices of them, and of the period."""
     return overlaps(start, count, size, size)
-
-
-def _segment(x: Array, start: int, stop: int, period: int | None) -> Array:
-    if start >= 0 and stop <= x.shape[1]:
-        return np.ascontiguousarray(x[:, start:stop])
-    segment = np.zeros((len(x), stop - start), x.dtype)
-    for ours, theirs in overlaps(start, stop - start, x.shape[1], period):
-        segment[:, ours] = x[:, theirs]
-    return segment

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError
+
+Matrix = TypeVar("Matrix", bound=Any)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +23,7 @@ class Framing:
         return (length + self.hop - 1) // self.hop + 2 * self.pad  # exported to ONNX, whose division rounds towards 0
 
     def frame_times(self, length: int) -> Array:
-        """In samples."""
+        """Return the time of each frame, in samples."""
         return (np.arange(self.frames(length)) - self.pad) * self.hop
 
     def checked_length(self, frames: int, length: int | None) -> int:
@@ -40,7 +43,21 @@ def overlaps(start: int, count: int, length: int, period: int | None) -> Iterato
             yield slice(low - start, high - start), slice(low - origin, high - origin)
 
 
+def segment(x: Array, start: int, stop: int, period: int | None = None) -> Array:
+    """Return x[:, start:stop], with zeros beyond its ends, or with its copies a `period` apart. It may be a view."""
+    if start >= 0 and stop <= x.shape[1]:
+        return np.ascontiguousarray(x[:, start:stop])
+    return filled_from(x, np.zeros((len(x), stop - start), x.dtype), start, period)
+
+
+def filled_from(x: Matrix, target: Matrix, start: int, period: int | None = None) -> Matrix:
+    """Copy into the `target`, an array or a tensor, what `x` has of the columns from `start` on, and return it."""
+    for ours, theirs in overlaps(start, target.shape[1], x.shape[1], period):
+        target[:, ours] = x[:, theirs]
+    return target
+
+
 def divisors(hop: int) -> Array:
-    """Rising."""
+    """Return the divisors of the `hop`, the smallest first."""
     small = np.flatnonzero(hop % np.arange(1, math.isqrt(hop) + 1) == 0) + 1
     return np.union1d(small, hop // small)

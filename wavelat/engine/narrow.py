@@ -59,7 +59,7 @@ def narrow_group(spectra: Array, fold: int, tolerance: float) -> NarrowGroup:
 
 
 @dataclass(frozen=True)
-class Window:
+class FoldResponse:
     rows: slice  # within its group
     fold: int  # its place in `Narrow.folds`
     bins: slice  # within the fold
@@ -84,7 +84,7 @@ class Narrow:
     single: bool  # the precision that it runs in
     groups: tuple[NarrowGroup, ...]  # from the lowest row up
     coarse: bool = False  # whether errors of 1e-5 are fine
-    _windows: dict[int, list[list[Window]]] = field(default_factory=dict, init=False, repr=False)
+    _windows: dict[int, list[list[FoldResponse]]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def dtype(self) -> np.dtype:
@@ -109,7 +109,7 @@ class Narrow:
 
     @cached_property
     def folds(self) -> list[int]:
-        """Those that any row touches, rising. Frequency is periodic, so the negative ones come last."""
+        """The folds that any row touches, in order. Frequency is periodic, so the negative ones come last."""
         return sorted(
             {(group.fold + index) % self.hop for group in self.groups for index in range(group.taps.shape[2])}
         )
@@ -144,12 +144,12 @@ class Narrow:
 
     @cached_property
     def group_rows(self) -> list[slice]:
-        """Counted from the plan's lowest."""
+        """The rows of each group, counted from the plan's lowest."""
         edges = accumulate((len(group.taps) for group in self.groups), initial=self.row)
         return [slice(first, stop) for first, stop in pairwise(edges)]
 
-    def windows(self, size: int) -> list[list[Window]]:
-        """Those of each group."""
+    def windows(self, size: int) -> list[list[FoldResponse]]:
+        """Return the frequency responses of each group, for blocks of this `size`."""
         with _lock():
             self._windows[size] = self._windows.pop(size) if size in self._windows else self._make_windows(size)
             if len(self._windows) > _KEPT_SIZES:
@@ -185,10 +185,10 @@ class Narrow:
             terms.append((rows, folds[layers, rows], values[layers, rows]))
         return terms
 
-    def _make_windows(self, size: int) -> list[list[Window]]:
+    def _make_windows(self, size: int) -> list[list[FoldResponse]]:
         return [[*self._windows_of(group, size)] for group in self.groups]
 
-    def _windows_of(self, group: NarrowGroup, size: int) -> Iterator[Window]:
+    def _windows_of(self, group: NarrowGroup, size: int) -> Iterator[FoldResponse]:
         spectra = group.spectra(size, self.dtype if self.coarse else complex)
         for index in range(folds := spectra.shape[1]):
             bands = np.clip(group.bands - (group.fold + index), 0, 1)
@@ -196,7 +196,7 @@ class Narrow:
                 rows = slice(int(inside[0]), int(inside[-1]) + 1)
                 bins = slice(math.floor(bands[inside].min() * size), math.ceil(bands[inside].max() * size))
                 values = (spectra[rows, (group.fold + index) % folds, bins] / self.hop).astype(self.dtype)
-                yield Window(rows, self.folds.index((group.fold + index) % self.hop), bins, values)
+                yield FoldResponse(rows, self.folds.index((group.fold + index) % self.hop), bins, values)
 
     def analyze(self, x: Array, size: int) -> Iterator[tuple[slice, Array]]:
         """One period of `size` hops, of which `x` is the beginning, to each group's rows and (signals, size, rows).

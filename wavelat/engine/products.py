@@ -3,7 +3,7 @@
 import numpy as np
 
 from wavelat.base.arrays import Array
-from wavelat.engine.tiling import Band, Tiling
+from wavelat.engine.tiling import Strip, Tiling
 
 BATCH = 64  # frames. BLAS has kernels for products this small, which read their operands without copying them
 
@@ -19,17 +19,17 @@ def analyze(tiling: Tiling, samples: Array, out: Array | None = None) -> Array:
     if out is None:
         out = np.empty((len(rows), count, len(tiling.order)), np.result_type(tiling.dtype, np.complex64))
     tiled = out.view(tiling.dtype).reshape(len(rows) * count // batch, batch, -1)
-    for band in tiling.bands:
-        if band.basis is None:
-            windows = _windows(rows, band.first, band.rows, count)
+    for strip in tiling.strips:
+        if strip.basis is None:
+            windows = _windows(rows, strip.first, strip.rows, count)
         else:
-            stream = _by_piece(rows[:, band.first : band.first + count + band.rows - 1], band.basis)
-            windows = _windows(stream, 0, band.rows, count)
+            stream = _by_piece(rows[:, strip.first : strip.first + count + strip.rows - 1], strip.basis)
+            windows = _windows(stream, 0, strip.rows, count)
         # BLAS reads the frames in place unless they overlap, or come from several signals.
-        if len(rows) > 1 or band.overlaps(tiling.hop):
+        if len(rows) > 1 or strip.overlaps(tiling.hop):
             windows = windows.copy()
         windows = windows.reshape(len(tiled), batch, -1)
-        for tile in band.tiles:
+        for tile in strip.tiles:
             np.matmul(windows[..., tile.samples], tile.taps, out=tiled[..., tile.columns])
     return out
 
@@ -39,13 +39,13 @@ def synthesize(tiling: Tiling, c: Array) -> Array:
     signals, count, _ = c.shape
     tiled = c.reshape(signals * count, -1).view(tiling.dtype)
     rows = np.zeros((signals, count + tiling.rows - 1, tiling.hop), tiling.dtype)
-    for band in tiling.bands:
-        if band.basis is None:
-            _add_tiles(band, tiled, _windows(rows, band.first, band.rows, count))
+    for strip in tiling.strips:
+        if strip.basis is None:
+            _add_tiles(strip, tiled, _windows(rows, strip.first, strip.rows, count))
         else:
-            stream = np.zeros((signals, count + band.rows - 1, band.width(tiling.hop)), tiling.dtype)
-            _add_tiles(band, tiled, _windows(stream, 0, band.rows, count))
-            rows[:, band.first : band.first + stream.shape[1]] += _by_piece(stream, band.basis.T)
+            stream = np.zeros((signals, count + strip.rows - 1, strip.width(tiling.hop)), tiling.dtype)
+            _add_tiles(strip, tiled, _windows(stream, 0, strip.rows, count))
+            rows[:, strip.first : strip.first + stream.shape[1]] += _by_piece(stream, strip.basis.T)
     return rows.reshape(signals, -1)
 
 
@@ -68,12 +68,12 @@ def _windows(stream: Array, first: int, rows: int, count: int) -> Array:
     return np.ndarray(shape, stream.dtype, stream, first * strides[1], strides)
 
 
-def _add_tiles(band: Band, tiled: Array, windows: Array) -> None:
+def _add_tiles(strip: Strip, tiled: Array, windows: Array) -> None:
     signals, count, size = windows.shape
-    for tile in band.tiles:
+    for tile in strip.tiles:
         parts = (tiled[:, tile.columns] @ tile.taps.T).reshape(signals, count, -1)
         # Frames this far apart do not overlap, so one addition can take them all.
-        apart = -(-len(tile.taps) * band.rows // size)
+        apart = -(-len(tile.taps) * strip.rows // size)
         for first in range(min(apart, count)):
             target = windows[:, first::apart, tile.samples]
             np.add(target, parts[:, first::apart], out=target)

@@ -84,7 +84,7 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
 
 
 def cores() -> int:
-    """Those that this process may run on."""
+    """Return how many cores this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -97,7 +97,7 @@ def available() -> int:
 
 @cache
 def _allowed_by_environment() -> int:
-    """For a BLAS that cannot be asked, such as Apple's Accelerate."""
+    """Return the threads that the environment allows a BLAS that cannot be asked, such as Apple's Accelerate."""
     for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):
         outermost = os.environ.get(name, "").partition(",")[0].strip()
         if outermost.isdecimal() and int(outermost):

@@ -3,7 +3,7 @@
 The signal is read as rows of one hop. Two things keep the matrices small:
 
 - Low channels are long but narrow-band, so all their pieces lie close to a subspace of few dimensions.
-  A *band* of them projects each row, piece by piece, onto that subspace once, and filters the short rows.
+  A *strip* of them projects each row, piece by piece, onto that subspace once, and filters the short rows.
 - High channels are far shorter than a hop. A *tile* holds those of like length and delay, and covers
   only the samples that they touch.
 """
@@ -20,13 +20,13 @@ from wavelat.engine.filters import Filters
 from wavelat.engine.framing import divisors
 from wavelat.engine.threads import each
 
-_POSSIBLE_EDGES = 2 ** -np.arange(2, 12, 1 / 3)  # between bands, in cycles per sample
+_POSSIBLE_EDGES = 2 ** -np.arange(2, 12, 1 / 3)  # between strips, in cycles per sample
 _BAND_OVERHEAD = 10  # what one more pass over the signal costs, counted in products per sample
 _USUAL_RANK = 0.9  # of the estimate
 _LANES = 8  # of a vector register. A product of 15 columns takes half as long again as one of 16
 _SVD_NOISE = 4e-15
 _CUT_DIMENSIONS = 1.3  # about what the cuts of a piece add to the rank, for each factor e of accuracy
-_LUCKY_RANK = 0.8  # of the estimate. A band that would not pay even so is not worth its SVD
+_LUCKY_RANK = 0.8  # of the estimate. A strip that would not pay even so is not worth its SVD
 _SPARE_DIRECTIONS = 8  # a random mixture needs a few more than the rank
 # What a tile costs beside its own channels, counted in channels. In synthesis its result must also be added up.
 _TILE_OVERHEAD, _DUAL_TILE_OVERHEAD = 4, 12
@@ -35,7 +35,7 @@ _CALL_OVERHEAD = 300  # and what it costs whatever its size, counted in taps
 
 @dataclass(frozen=True)
 class Tile:
-    offset: int  # where its samples begin in the band's window
+    offset: int  # where its samples begin in the strip's window
     column: int  # where its channels begin in the tiling's order
     taps: Array  # (samples, 2·channels), real and imaginary parts in turn
 
@@ -49,7 +49,7 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Band:
+class Strip:
     first: int  # the first row of its window, counted from the tiling's
     rows: int
     basis: Array | None  # (samples of a piece, rank), or None to filter the rows as they are
@@ -70,7 +70,7 @@ class Tiling:
     start: int  # the first sample that a frame touches, counted from the frame's time
     rows: int  # and how many hops it touches from there
     order: Array  # the channels as the tiles hold them
-    bands: tuple[Band, ...]
+    strips: tuple[Strip, ...]
 
     @property
     def stop(self) -> int:
@@ -78,7 +78,7 @@ class Tiling:
 
     @property
     def dtype(self) -> np.dtype:
-        return self.bands[0].tiles[0].taps.dtype
+        return self.strips[0].tiles[0].taps.dtype
 
     @cached_property
     def in_order(self) -> bool:
@@ -88,8 +88,8 @@ class Tiling:
     @property
     def products(self) -> int:
         """Real multiplications per frame."""
-        bases = sum(self.hop * band.basis.shape[1] for band in self.bands if band.basis is not None)
-        return bases + sum(tile.taps.size for band in self.bands for tile in band.tiles)
+        bases = sum(self.hop * strip.basis.shape[1] for strip in self.strips if strip.basis is not None)
+        return bases + sum(tile.taps.size for strip in self.strips for tile in strip.tiles)
 
 
 def make_tiling(
@@ -113,7 +113,7 @@ def make_tiling(
     # Round up to whole rows on the side where that adds no latency.
     start = int(low.min()) if dual else int(high.max()) - rows * hop
     filters, low, high = filters.moved(-start), low - start, high - start
-    edges = _band_edges(filters.centres, high - low, hop, tolerance) if project else []
+    edges = _strip_edges(filters.centres, high - low, hop, tolerance) if project else []
     *candidates, top = np.split(np.arange(len(low)), edges)
 
     def subspace(channels: Array) -> Array | None:
@@ -125,12 +125,12 @@ def make_tiling(
         report(0.5 * len(bases) / len(candidates))
     pairs = list(zip(candidates, bases, strict=True))
     plain = np.concatenate([*(channels for channels, basis in pairs if basis is None), top])
-    bands: list[Band] = []
+    strips: list[Strip] = []
     order: list[int] = []
     projected = [pair for pair in pairs if pair[1] is not None]
     for channels, basis in [*projected, (plain, None)] if len(plain) else projected:
         piece, rank = (1, 1) if basis is None else basis.shape
-        # Positions in the band's own stream: samples, or whole projected pieces.
+        # Positions in the strip's own stream: samples, or whole projected pieces.
         width, begin, end = hop // piece * rank, low // piece * rank, -(-high // piece) * rank
         first = int(begin[channels].min()) // width
         tiles = []
@@ -143,8 +143,8 @@ def make_tiling(
             order += group.tolist()
             report(0.5 + 0.5 * len(order) / len(low))
         span = -(-int(end[channels].max()) // width) - first
-        bands.append(Band(first, span, None if basis is None else _cast(basis, dtype, dual), tuple(tiles)))
-    return Tiling(hop, start, rows, np.array(order), tuple(bands))
+        strips.append(Strip(first, span, None if basis is None else _cast(basis, dtype, dual), tuple(tiles)))
+    return Tiling(hop, start, rows, np.array(order), tuple(strips))
 
 
 def _cast(matrix: Array, dtype: type, dual: bool) -> Array:
@@ -173,11 +173,11 @@ def _groups(channels: Array, begin: Array, end: Array, overhead: int) -> tuple[i
     return cost(channels), [channels]
 
 
-def _band_edges(centres: Array, lengths: Array, hop: int, tolerance: float) -> list[int]:
-    """Where the bands end that promise the fewest products. Channels above the last are filtered directly."""
+def _strip_edges(centres: Array, lengths: Array, hop: int, tolerance: float) -> list[int]:
+    """Where the strips end that promise the fewest products. Channels above the last are filtered directly."""
     cheapest: dict[int, tuple[float, list[int]]] = {0: (0, [])}  # for the channels below each possible edge
 
-    def with_band(first: int, stop: int) -> tuple[float, list[int]]:
+    def with_strip(first: int, stop: int) -> tuple[float, list[int]]:
         cost = _piece(centres[[first, stop - 1]], lengths[first:stop], hop, tolerance)[2]
         return cheapest[first][0] + _USUAL_RANK * cost + _BAND_OVERHEAD * hop, [*cheapest[first][1], stop]
 
@@ -187,7 +187,7 @@ def _band_edges(centres: Array, lengths: Array, hop: int, tolerance: float) -> l
     possible = centres.searchsorted(_POSSIBLE_EDGES, "right")
     possible -= (possible < len(centres)) * possible % (_LANES // 2)  # whole registers of real and imaginary parts
     for stop in sorted(set(possible.tolist()) - {0}):
-        cheapest[stop] = min(with_band(first, stop) for first in cheapest)
+        cheapest[stop] = min(with_strip(first, stop) for first in cheapest)
     return min((cost + direct(stop), edges) for stop, (cost, edges) in cheapest.items())[1]
 
 

@@ -18,12 +18,12 @@ from wavelat.base.arrays import Array
 from wavelat.base.atomic import atomic_output
 from wavelat.engine.narrow import Narrow, NarrowGroup
 from wavelat.engine.plan import Plan
-from wavelat.engine.tiling import Band, Tile, Tiling
+from wavelat.engine.tiling import Strip, Tile, Tiling
 
 Entry = tuple[Plan, float]  # for duals, with the bank's B/A
 
-_VERSION = 7  # raise it whenever the filters or the layout of a plan change
-_PARTS = {part.__name__: part for part in (Plan, Tiling, Band, Tile, Narrow, NarrowGroup)}
+_VERSION = 8  # raise it whenever the filters or the layout of a plan change
+_PARTS = {part.__name__: part for part in (Plan, Tiling, Strip, Tile, Narrow, NarrowGroup)}
 
 
 def fetch(key: tuple[object, ...], compute: Callable[[], Entry]) -> Entry:

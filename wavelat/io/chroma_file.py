@@ -45,7 +45,7 @@ class ChromaHeader:
 
 
 def write_chroma(path: PathLike, header: ChromaHeader, chroma: Array) -> None:
-    """`chroma` is (audio channels, 12, frames)."""
+    """Write `chroma`, which is (audio channels, 12, frames), to an .npz file."""
     arrays = {
         "format_version": FORMAT_VERSION,
         "config": json.dumps({"hop": header.hop, "norm": header.norm, "tuning_estimated": header.tuning_estimated}),
@@ -74,7 +74,7 @@ class ChromaReader:
             hop, tuning = checks.integer("hop", config.get("hop"), 1), checks.number("tuning", archive.scalar("tuning"))
         except ParameterError as error:  # the input is at fault, not the call
             raise WavelatError(f"the chroma file is invalid: {error}") from None
-        estimated = bool(config.get("tuning_estimated", tuning))  # files before release 0.4 do not say
+        estimated = bool(config.get("tuning_estimated", tuning))  # a file need not say
         self.header = header = ChromaHeader(
             rate, length, math.prod(shape[:-2]), hop, tuning, str(config.get("norm")), estimated
         )

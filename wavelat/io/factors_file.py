@@ -52,7 +52,7 @@ class Origin:
         return "bins_per_octave" in self.settings
 
     def bank(self) -> FilterBank:
-        """If the transform is "wavelet"."""
+        """The bank that made the matrix. Only the transform "wavelet" has one."""
         return stored_bank(self.settings, "factors") if self.musical else FilterBank(**self.settings)
 
 
@@ -90,7 +90,7 @@ def read_factors(path: PathLike) -> tuple[Factors, Origin]:
 
 
 def load_factors(file: IO[bytes]) -> tuple[Factors, Origin, int]:
-    """The last is the format version."""
+    """Return the factors in the `file`, how their matrix was made, and the format version."""
     archive = Archive(file, "factors", FORMAT_VERSION)
     factors = checked_factors(*(archive.array(key, _MAX_BYTES) for key in ("W", "H", "cost")))
     with suppress(WavelatError):  # older files have none, and the factors serve without

@@ -16,7 +16,6 @@ from wavelat.config.compare import Settings
 from wavelat.errors import WavelatError
 from wavelat.io.matrices import read_blocks
 from wavelat.io.npz import Archive, new_member, write_npz
-from wavelat.io.spool import Spool
 
 FORMAT_VERSION = 1
 
@@ -27,35 +26,27 @@ class FeaturesHeader:
     settings: Settings  # all that made them, with the rate, length and channels of the audio
 
 
-def write_npy(path: PathLike, blocks: Iterable[Array], time_major: bool) -> tuple[int, ...]:
-    """Write blocks of (audio channels, rows, frames) as one array in C order, and return its shape."""
-    with Spool(blocks, path, by_rows=not time_major) as matrix, atomic_output(path) as file:
-        return _write_array(file, matrix, time_major)
+def write_npy(path: PathLike, shape: tuple[int, ...], pieces: Iterable[Array]) -> None:
+    """Write one array of this `shape`, whose values in C order are those of the `pieces` in turn."""
+    with atomic_output(path) as file:
+        _write_array(file, shape, pieces)
 
 
 def write_features(
-    path: PathLike, blocks: Iterable[Array], time_major: bool, settings: Settings, axes: dict[str, Array]
-) -> tuple[int, ...]:
+    path: PathLike, shape: tuple[int, ...], pieces: Iterable[Array], settings: Settings, axes: dict[str, Array]
+) -> None:
     """As `write_npy`, but into an .npz with the `settings` and the `axes`."""
     small = {"format_version": FORMAT_VERSION, "config": json.dumps(settings)} | axes
     small |= {key: settings[key] for key in ("sample_rate", "length")}
-    with (
-        Spool(blocks, path, by_rows=not time_major) as matrix,
-        atomic_output(path) as file,
-        write_npz(file, small) as archive,
-        new_member(archive, "features") as member,
-    ):
-        return _write_array(member, matrix, time_major)
+    with atomic_output(path) as file, write_npz(file, small) as archive, new_member(archive, "features") as member:
+        _write_array(member, shape, pieces)
 
 
-def _write_array(file: IO[bytes], matrix: Spool, time_major: bool) -> tuple[int, ...]:
-    channels, rows, frames = matrix.shape
-    shape = (*[channels] * (channels > 1), *((frames, rows) if time_major else (rows, frames)))
-    npy.write_array_header_1_0(file, {"descr": matrix.dtype.str, "fortran_order": False, "shape": shape})
-    pieces = (block[channel].T for channel in range(channels) for block in matrix) if time_major else matrix.rows()
-    for piece in pieces:
+def _write_array(file: IO[bytes], shape: tuple[int, ...], pieces: Iterable[Array]) -> None:
+    for number, piece in enumerate(pieces):
+        if not number:
+            npy.write_array_header_1_0(file, {"descr": piece.dtype.str, "fortran_order": False, "shape": shape})
         file.write(finite_result(np.ascontiguousarray(piece)).data)
-    return shape
 
 
 def write_csv(path: PathLike, blocks: Iterable[Array], times: Array, columns: Sequence[str]) -> tuple[int, ...]:

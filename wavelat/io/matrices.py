@@ -14,8 +14,8 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
+from wavelat.base import temporary
 from wavelat.base.arrays import Array, finite_result
-from wavelat.base.scratch import temporary
 from wavelat.io.npz import Archive, new_member
 
 _BLOCK_BYTES = 2**24

@@ -2,25 +2,26 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from itertools import chain
 from typing import IO
 
 import numpy as np
 
+from wavelat.base import temporary
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import PathLike, scratch_folder
-from wavelat.base.scratch import temporary
 
 _MEMORY_BYTES = 2**23
 
 
 class Spool(ExitStack):
-    """It takes all `blocks` of (signals, rows, frames) at once, and gives them again as often as it is iterated.
+    """A store that takes all `blocks` of (signals, rows, frames) at once, and gives them again at each iteration.
 
     What exceeds a few megabytes goes into a file beside the `output`, which lasts until the `with` block ends.
     """
 
     def __init__(self, blocks: Iterable[Array], output: PathLike, *, by_rows: bool = False) -> None:
-        """With `by_rows`, the file is laid out for `rows` instead of for iterating."""
+        """With `by_rows`, the file is laid out for `rows`, and iterating is a little slower."""
         super().__init__()
         self._file: IO[bytes] | None = None
         self._filed: list[int] = []  # the frames of each piece in the file
@@ -44,21 +45,20 @@ class Spool(ExitStack):
         return held[0] if len(held) == 1 else np.concatenate(held, axis=2)
 
     def __iter__(self) -> Iterator[Array]:
-        assert not self._by_rows
         signals, rows, _ = self.shape
         for start, frames in self._pieces():
-            yield self._read(start, signals * rows * frames).reshape(signals, frames, rows).swapaxes(1, 2)
+            piece = self._read(start, signals * rows * frames)
+            yield piece.reshape(signals, rows, frames) if self._by_rows else piece.reshape(signals, frames, rows).mT
         yield self._last
 
-    def rows(self) -> Iterator[Array]:
-        """Arrays whose values, each in C order, are those of the whole matrix in C order."""
+    def rows(self) -> Iterator[Iterable[Array]]:
+        """Yield the matrix in C order: for some rows at a time, the pieces that follow each other in time."""
         if not self._filed:
-            yield self._last
+            yield [self._last]
             return
         assert self._by_rows
         for index, last in enumerate(self._last.reshape(-1, self._last.shape[2])):
-            yield from (self._read(start + index * frames, frames) for start, frames in self._pieces())
-            yield last
+            yield chain((self._read(start + index * frames, frames) for start, frames in self._pieces()), [last])
 
     def _pieces(self) -> Iterator[tuple[int, int]]:
         """For each piece in the file, the number of its first value, and its frames."""

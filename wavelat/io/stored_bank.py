@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from wavelat.errors import WavelatError, brief
-from wavelat.filterbank import FilterBank, shared
+from wavelat.filterbank import FilterBank, shared_bank
 from wavelat.io.npz import Archive
 
 _MOST_AXIS_BYTES = 2**22
@@ -25,7 +25,7 @@ def stored_bank(config: dict[str, Any], kind: str) -> FilterBank:
     try:
         if missing := [key for key in needed if config.get(key) is None]:
             raise WavelatError(f"its config lacks {missing[0]}")
-        return shared(FilterBank(**{key: config[key] for key in (*needed, *_OPTIONAL_KEYS) if key in config}))
+        return shared_bank(FilterBank(**{key: config[key] for key in (*needed, *_OPTIONAL_KEYS) if key in config}))
     except WavelatError as error:  # the input is at fault, not the call
         raise WavelatError(f"the {kind} file is invalid: {error}") from None
 

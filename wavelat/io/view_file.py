@@ -20,7 +20,7 @@ from wavelat.io.matrices import read_blocks, write_matrix
 from wavelat.io.npz import Archive, write_npz
 from wavelat.io.stored_bank import bank_config, require_own_rate, stored_bank
 from wavelat.views.measure import Measure
-from wavelat.views.pooled import BankMeasure, Pooled
+from wavelat.views.pooled import pooled
 from wavelat.views.settings import stored_measure
 from wavelat.views.view import View, current_measure, magnitude_of, unedited_values
 
@@ -76,7 +76,7 @@ def write_view(path: PathLike, header: ViewHeader, blocks: Iterable[Array]) -> N
         raise WavelatError(f"{header.channels} audio channels are above the limit of {MAX_CHANNELS}")
     if not float(bins.sr).is_integer():
         raise WavelatError(f"a file needs a whole sample rate, not {bins.sr:g}: store the matrix with numpy.save")
-    config = bank_config(measure.pooled_bank) if isinstance(measure, BankMeasure) else {}
+    config = bank_config(measure.pooled_bank) if measure.pooled_bank else {}
     config |= measure.settings() | config_entry(header.speakers)
     config |= (
         {"tuning_estimated": bins.estimated} if bins.estimated is not None and (bins.tuning or bins.estimated) else {}
@@ -120,10 +120,11 @@ class ViewReader:
             measure = stored_measure(config, bank, rate, shape[-2])
         except ParameterError as error:  # the input is at fault, not the call
             raise WavelatError(f"the cqt file, whose magnitude has the shape {shape}, is invalid: {error}") from None
-        if isinstance(measure, Pooled) and self.version == 1:
-            measure = replace(measure, on_time="on_time" in archive.keys and bool(archive.scalar("on_time")))
+        if bank and self.version == 1:
+            on_time = "on_time" in archive.keys and bool(archive.scalar("on_time"))
+            measure = replace(pooled(bank, rate, shape[-2]), on_time=on_time)
         if measure.like == "librosa" and shape[-1] != measure.bins.frames(length):
-            # The count of its frames may be that of a view with more bins, or of a release that never rounded up.
+            # The count of its frames may be that of a view with more bins, or may not have been rounded up.
             spare = min(-length % measure.bins.hop, measure.bins.hop // 2) * (shape[-1] > measure.bins.frames(length))
             measure = replace(measure, bins=replace(measure.bins, spare=spare))  # type: ignore[type-var]
         if shape[-1] != (frames := measure.bins.frames(length)):

@@ -1,7 +1,7 @@
 """The transform and its log-frequency view as PyTorch layers. They need the extra `torch`."""
 
 try:
-    import torch  # noqa: F401
+    import torch
 except ModuleNotFoundError as missing:
     if missing.name != "torch":
         raise
@@ -9,7 +9,9 @@ except ModuleNotFoundError as missing:
         "wavelat.nn needs PyTorch: pip install torch, or install wavelat with the extra [torch]", name="torch"
     ) from None
 
-import wavelat.nn.released  # noqa: F401
+from wavelat import released
 from wavelat.nn.layers import CQT, Wavelets
+
+released.define_operators(torch.library)
 
 __all__ = ["CQT", "Wavelets"]

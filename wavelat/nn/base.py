@@ -7,20 +7,20 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from wavelat import released
 from wavelat.base.arrays import warn_if_transposed
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.nn.boundary import mirrored
 from wavelat.nn.cascade.octaves import TensorCascade
 from wavelat.nn.filtering import Filtering
-from wavelat.nn.linear import Maps
-from wavelat.views.cascade.measure import Cascaded
-from wavelat.views.measure import Measure
+from wavelat.nn.maps import Maps
+from wavelat.views.measure import Measure, PlannedMeasure
 
 _MAX_HOP = 2**20  # one plan serves all lengths, and it holds whole hops of each filter
 
 
 class Layer(torch.nn.Module):
-    """Its constants are no parameters and no buffers. They belong to linear maps, and follow the input's device."""
+    """A module without parameters or buffers. Its constants belong to linear maps, and follow the input's device."""
 
     _anchor: Tensor
 
@@ -42,13 +42,8 @@ class Layer(torch.nn.Module):
         return {key: value for key, value in super().__getstate__().items() if not isinstance(value, Maps)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        device = self._anchor.device
-        for name in state.get("_arrays", ()):  # release 0.1.0 kept its constants as buffers
-            delattr(self, name)
-        for name in ("_arrays", "_plans"):
-            vars(self).pop(name, None)
-        self._new_anchor(device)
+        super().__setstate__(released.layer_state(state))
+        self._new_anchor(self._anchor.device)
         self._make_maps()
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
@@ -73,8 +68,9 @@ class ViewLayer(Layer):
 
     def _make_maps(self) -> None:
         measure = self._measure
-        self._cascade = TensorCascade(measure.cascade) if isinstance(measure, Cascaded) else None
-        self._filters = Filtering.of_measure(measure)
+        if isinstance(measure, PlannedMeasure):
+            self._filters = Filtering.of_measure(measure)
+        self._cascade = TensorCascade.of(measure.cascade) if measure.cascade else None
         self._bins, self._hop, self._margin = measure.bins.count, measure.bins.hop, measure.margin
         self._spare = measure.bins.spare
         self._mirrored = measure.reach if measure.pad_mode == "reflect" else 0
@@ -112,7 +108,7 @@ def require_tensor(name: str, value: object) -> None:
 
 
 def as_real(name: str, values: Tensor) -> Tensor:
-    """`values` in single or double precision."""
+    """Return the `values` in single or double precision."""
     require_tensor(name, values)
     if not values.is_floating_point():
         raise WavelatError(f"{name} must have a real floating-point dtype, not {values.dtype}: use .float()")

@@ -16,12 +16,12 @@ def with_zeros(values: Tensor, wanted: Tensor) -> Tensor:
 
 
 def repeated(values: Tensor, wanted: Tensor, period: int) -> Tensor:
-    """The same for values that are filled up with zeros to a `period`, and then repeat."""
+    """Return the `wanted` columns of `values` that are filled up with zeros to a `period`, and then repeat."""
     return with_zeros(values, wanted % _as_tensor(period, wanted))
 
 
 def reflected(values: Tensor, wanted: Tensor) -> Tensor:
-    """The same for mirror images, as `numpy.pad` makes them: as many as it takes."""
+    """Return the `wanted` columns of `values` that go on in mirror images, as `numpy.pad` makes them."""
     period = _as_tensor(2 * values.size(-1) - 2, wanted).clamp(min=1)
     folded = wanted % period
     return _take(values, torch.minimum(folded, period - folded))

@@ -1,6 +1,6 @@
 """A plan as strided convolutions. Unlike the engine, it takes the same steps for every length, and needs no FFT.
 
-A band of the tiling is a projection followed by its tiles, and both are convolutions. A group of the FFT path touches
+A strip of the tiling is a projection followed by its tiles, and both are convolutions. A group of the FFT path touches
 few folds, so a band-pass can lower its rate to a few complex values a hop, and its filters run on those.
 """
 
@@ -17,7 +17,7 @@ from torch.nn.functional import conv1d, conv_transpose1d, pad
 from wavelat.base.arrays import Array
 from wavelat.engine.narrow import NarrowGroup
 from wavelat.engine.plan import Plan
-from wavelat.engine.tiling import Band, Tiling
+from wavelat.engine.tiling import Strip, Tiling
 from wavelat.nn.boundary import positions, repeated, with_zeros
 from wavelat.nn.constants import constant
 from wavelat.nn.engine import Placement
@@ -54,7 +54,7 @@ class _Branch:
 
     @property
     def samples(self) -> tuple[int, int]:
-        """The same for the signal."""
+        """The first sample of the signal that is used, and the end of the last."""
         (start, stop), front = self.used, self.front
         return (front.start + start * front.stride, front.stop + (stop - 1) * front.stride) if front else (start, stop)
 
@@ -65,7 +65,7 @@ class Convolutions:
     def __init__(self, plan: Plan) -> None:
         self._hop, self._channels = plan.hop, plan.channels
         self._branches = [_of_group(group, plan.hop, part.single) for part in plan.narrow for group in part.groups]
-        self._branches += [_of_band(band, plan.tiling) for band in plan.tiling.bands]
+        self._branches += [_of_strip(strip, plan.tiling) for strip in plan.tiling.strips]
         self._order = np.concatenate([np.arange(plan.narrow_count), plan.narrow_count + plan.tiling.order])
         self._start = min(branch.samples[0] for branch in self._branches)
         self._stop = max(branch.samples[1] for branch in self._branches)
@@ -111,16 +111,16 @@ class Convolutions:
             yield pad(stream, (start - self._start, self._stop - stop))
 
 
-def _of_band(band: Band, tiling: Tiling) -> _Branch:
-    piece, rank = (1, 1) if band.basis is None else band.basis.shape
-    front = None if band.basis is None else _Stage(band.basis.T[:, None], piece, tiling.start)
+def _of_strip(strip: Strip, tiling: Tiling) -> _Branch:
+    piece, rank = (1, 1) if strip.basis is None else strip.basis.shape
+    front = None if strip.basis is None else _Stage(strip.basis.T[:, None], piece, tiling.start)
     stride = tiling.hop // piece
-    origin = band.first * stride + (0 if front else tiling.start)
+    origin = strip.first * stride + (0 if front else tiling.start)
     return _Branch(
         front,
         [
             _Stage(tile.taps.reshape(-1, rank, tile.taps.shape[1]).T, stride, origin + tile.offset // rank)
-            for tile in band.tiles
+            for tile in strip.tiles
         ],
     )
 

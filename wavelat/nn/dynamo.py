@@ -5,6 +5,6 @@ It is a module of its own because loading the compiler takes a second, and becau
 
 import torch
 
-from wavelat.nn.linear import apply_map
+from wavelat.nn.maps import apply_map
 
 torch.compiler.allow_in_graph(apply_map)

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from wavelat.engine.blocks import fft_block_for, frames_in_reach, samples_in_reach, wrapped_slices
 from wavelat.engine.decimation import Decimator
-from wavelat.engine.framing import overlaps
+from wavelat.engine.framing import filled_from, overlaps
 from wavelat.engine.narrow import FftBlock, Narrow, own_mirrors
 from wavelat.engine.plan import Plan
 from wavelat.nn.constants import constant
@@ -39,7 +39,7 @@ class Placement:
 
 @dataclass(frozen=True)
 class _Piece:
-    """The part of a tile that lies within one row of its band's stream. Such a part needs no copy of the signal."""
+    """The part of a tile that lies within one row of its strip's stream. Such a part needs no copy of the signal."""
 
     lag: int
     samples: slice
@@ -92,20 +92,20 @@ class TensorPlan:
     def __init__(self, plan: Plan, like: Tensor) -> None:
         self._plan = plan
         self._order = constant(plan.tiling.order + plan.narrow_count, like)
-        self._bands = []
-        for band in plan.tiling.bands:
-            width = band.width(plan.hop)
+        self._strips = []
+        for strip in plan.tiling.strips:
+            width = strip.width(plan.hop)
             pieces = [
                 _Piece(
-                    band.first + (tile.offset + ours.start) // width,
+                    strip.first + (tile.offset + ours.start) // width,
                     theirs,
                     tile.columns,
                     constant(tile.taps[ours].T, like),
                 )
-                for tile in band.tiles
+                for tile in strip.tiles
                 for ours, theirs in wrapped_slices(tile.offset, len(tile.taps), width)
             ]
-            self._bands.append((None if band.basis is None else constant(band.basis, like), width, pieces))
+            self._strips.append((None if strip.basis is None else constant(strip.basis, like), width, pieces))
         self._spectral: dict[tuple[int, int], _Spectral] = {}
 
     def analyze(self, x: Tensor, place: Placement) -> Tensor:
@@ -136,7 +136,7 @@ class TensorPlan:
         rows = _segment(x, *samples_in_reach(plan, place.time, in_reach), place.period(plan.hop)).view(-1, plan.hop)
         count = len(rows) - plan.tiling.rows + 1
         tiled = x.new_zeros(2 * len(self._order), len(rows))
-        for basis, width, pieces in self._bands:
+        for basis, width, pieces in self._strips:
             stream = rows if basis is None else (rows.view(-1, len(basis)) @ basis).view(-1, width)
             for piece in pieces:
                 tiled[piece.columns, :count].addmm_(piece.taps, stream[piece.lag : piece.lag + count, piece.samples].T)
@@ -151,7 +151,7 @@ class TensorPlan:
         tiled = tiled.view(2 * len(self._order), -1)
         rows = y.new_zeros(tiled.shape[1], plan.hop)
         count = len(rows) - plan.tiling.rows + 1
-        for basis, width, pieces in self._bands:
+        for basis, width, pieces in self._strips:
             stream = rows if basis is None else y.new_zeros(len(rows), width)
             for piece in pieces:
                 stream[piece.lag : piece.lag + count, piece.samples].addmm_(tiled[piece.columns, :count].T, piece.taps)
@@ -246,10 +246,7 @@ def fft_blocks(narrow: Narrow, place: Placement) -> list[tuple[slice, FftBlock]]
 
 
 def _segment(x: Tensor, start: int, stop: int, period: int | None) -> Tensor:
-    segment = x.new_zeros(len(x), stop - start)
-    for ours, theirs in overlaps(start, stop - start, x.shape[1], period):
-        segment[:, ours] = x[:, theirs]
-    return segment
+    return filled_from(x, x.new_zeros(len(x), stop - start), start, period)
 
 
 def add_samples(y: Tensor, samples: Tensor, start: int, period: int | None) -> None:

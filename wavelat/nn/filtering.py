@@ -14,8 +14,8 @@ from wavelat.nn.accelerated.plan import AcceleratedPlan
 from wavelat.nn.constants import precision_of
 from wavelat.nn.convolutions import Convolutions
 from wavelat.nn.engine import Placement, TensorPlan
-from wavelat.nn.linear import LinearMap, Sizes, Steps, shared
-from wavelat.views.measure import Measure
+from wavelat.nn.maps import LinearMap, Sizes, Steps, shared_map
+from wavelat.views.measure import PlannedMeasure
 
 
 class Filtering(LinearMap[TensorPlan]):
@@ -30,21 +30,21 @@ class Filtering(LinearMap[TensorPlan]):
 
     @classmethod
     def of_bank(cls, bank: FilterBank, rows: range | None = None) -> "Filtering":
-        """Of these `rows`, or of all."""
+        """Return the analysis by these `rows` of the `bank`, or by all."""
         plan_for = partial(Kernels.of(bank.settings()).analysis, tolerance=None, rows=rows)
         make = partial(cls, plan_for, len(rows or bank.grid.rows), bank.grid.periodic)
-        return shared(_name(f"filters {rows or 'all'}", bank.settings()), make)
+        return shared_map(_name(f"filters {rows or 'all'}", bank.settings()), make)
 
     @classmethod
     def of_duals(cls, bank: FilterBank) -> "Filtering":
-        """Its transpose is the bank's synthesis."""
+        """Return the filtering by the `bank`'s duals, whose transpose is the synthesis."""
         plan_for = partial(Kernels.of(bank.settings()).synthesis, tolerance=None)
-        return shared(_name("duals", bank.settings()), partial(cls, plan_for, bank.M + 1, bank.grid.periodic))
+        return shared_map(_name("duals", bank.settings()), partial(cls, plan_for, bank.M + 1, bank.grid.periodic))
 
     @classmethod
-    def of_measure(cls, measure: Measure) -> "Filtering":
+    def of_measure(cls, measure: PlannedMeasure) -> "Filtering":
         name = _name(f"view of {measure.bins.count} bins", measure.settings())
-        return shared(name, partial(cls, measure.plan, measure.rows, False))
+        return shared_map(name, partial(cls, measure.plan, measure.rows, False))
 
     def constants(self, like: Tensor) -> TensorPlan:
         return TensorPlan(self._plan_for(precision_of(like)), like)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,14 +30,12 @@ from wavelat.nn.base import (
 from wavelat.nn.boundary import positions, reflected
 from wavelat.nn.filtering import Filtering
 from wavelat.nn.mixing import Mixing
+from wavelat.released import EXACT_CHECKPOINT
 from wavelat.transform.grid import check_part_shapes, require_parts
 from wavelat.transform.spacing import MUSICAL_FMIN
 from wavelat.views.gain import between_bins, between_frames, check_gain_shape, checked_outside
 from wavelat.views.measure import Measure
-from wavelat.views.pooled import Pooled, pooled
 from wavelat.views.settings import NEEDS_LIKE, ViewSettings
-
-_EXACT_VERSION = 2  # of a checkpoint. In 1, as release 0.3 wrote it, `like` stood for the ideal filters
 
 
 class _BankLayer(Layer):
@@ -182,30 +179,22 @@ class CQT(ViewLayer, _BankLayer):
         if settings["tuning"] == AUTO:
             raise ParameterError("a layer's bins are fixed before it hears a sound: give tuning in cents")
         super().__init__(settings.resolve(checks.sample_rate(sr)))
-        self._given, self._version = settings.given, _EXACT_VERSION
+        self._given, self._version = settings.given, EXACT_CHECKPOINT
         self._make_maps()
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, metadata: dict[str, Any], *rest: Any) -> None:
         """A model keeps the numbers that it was trained with, which the version in its checkpoint tells."""
         version = metadata.get("version", self._version)
         if version != self._version and self._measure.like and hasattr(self, "_given"):
-            self._measure = ViewSettings(self._given | {"exact": version >= _EXACT_VERSION}).resolve(
-                self._measure.bins.sr
-            )
+            self._measure = ViewSettings(self._given, ideal=version < EXACT_CHECKPOINT).resolve(self._measure.bins.sr)
             self._version, self.frequencies = version, self._measure.bins.frequencies
             self._make_maps()
         super()._load_from_state_dict(state, prefix, metadata, *rest)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_measure" not in state:  # pickled by release 0.1.0. The model round it was trained on that one's numbers
-            bank = state.pop("bank")
-            state["_measure"] = replace(pooled(bank, bank.settings()["sr"], state["_bins"]), on_time=False)
-        super().__setstate__(state)
-
     def _make_maps(self) -> None:
         super()._make_maps()
         measure = self._measure
-        self._pooling = Mixing.of(_pooling(measure)) if isinstance(measure, Pooled) else None
+        self._pooling = None if (pooling := measure.pooling_weights()) is None else Mixing.of(pooling)
         self._chroma = Mixing.of(measure.bins.chroma_weights()[None])
         self._no_bank = ""
         try:
@@ -305,14 +294,6 @@ def _with_outside(gain: Tensor, outside: float | None) -> Tensor:
     if (outside := checked_outside(outside)) is not None:
         below = above = torch.zeros_like(below) + outside
     return torch.cat([below, gain, above], dim=1)
-
-
-def _pooling(measure: Pooled) -> Array:
-    """The weights that give each bin its power."""
-    weights = np.zeros((2 * measure.margin + 1, measure.bins.count, measure.used_rows.stop))
-    for part in measure.poolings:
-        weights[measure.margin - part.shift, part.bins, part.rows] = part.weights.T
-    return weights[..., measure.used_rows.start :]
 
 
 def _spreading(measure: Measure) -> tuple[int, Array]:

@@ -12,7 +12,7 @@ from torch import Tensor
 from wavelat.base.arrays import Array
 from wavelat.nn.accelerated.steps import Constant, Joining, product
 from wavelat.nn.constants import constant
-from wavelat.nn.linear import LinearMap, Sizes, Steps, shared
+from wavelat.nn.maps import LinearMap, Sizes, Steps, shared_map
 
 _LARGE_BLOCK = 2**17  # about so many weights are one product on an accelerator
 _ROWS_TOGETHER = 32  # in one product. More would multiply more zeros, and fewer make more calls
@@ -41,7 +41,7 @@ class Mixing(LinearMap[tuple[_Blocks, _Blocks]]):
     def of(cls, weights: Array) -> "Mixing":
         """From (shifts, rows of the result, rows of the values)."""
         digest = hashlib.sha256(np.ascontiguousarray(weights).data).hexdigest()
-        return shared(f"mixing {weights.shape} {digest}", partial(cls, weights))
+        return shared_map(f"mixing {weights.shape} {digest}", partial(cls, weights))
 
     def constants(self, like: Tensor) -> tuple[_Blocks, _Blocks]:
         return self._tensors(False, like), self._tensors(True, like)

@@ -73,7 +73,7 @@ def _agree_with_old_switch() -> None:
 
 
 def _set_old_switch(value: str) -> None:
-    """It would also change the newer setting for the CPU, which is put back."""
+    """Set PyTorch's older switch. That also changes the newer setting for the CPU, which is put back."""
     own = _get(*_CPU_PRODUCTS)
     torch.set_float32_matmul_precision(value)
     _set(*_CPU_PRODUCTS, own)

@@ -6,7 +6,7 @@ import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from wavelat.base.scratch import temporary
+from wavelat.base import temporary
 
 
 def _load_matplotlib_despite(backend: str) -> None:

@@ -1,6 +1,7 @@
 """Coefficients pooled down to the pixels of a picture, block by block."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
@@ -127,6 +128,14 @@ class Pool:
         if view and view.reassigned:
             pixels = without_speckles(pixels, edges, self._pixel, view)
         return Picture(pixels, self._seconds + offset, edges, named, view.bins.tuning if view else 0)
+
+
+def picture_of_view(measure: Measure, length: int, blocks: Iterable[Array]) -> Picture:
+    """Return the picture of a whole view, whose sound has `length` samples."""
+    pool = Pool(measure.bins, measure.bins.sr, 0, length / measure.bins.sr)
+    for block in blocks:
+        pool.add(block)
+    return pool.picture(view=measure)
 
 
 def picture_of(source: Source, excerpt: Excerpt, progress: Progress, columns: int = COLUMNS) -> Picture:

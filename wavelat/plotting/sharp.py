@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +13,11 @@ from wavelat.plotting.pooling import COLUMNS, ROWS, Excerpt, Picture, Pool
 from wavelat.sources.source import Source, as_audio
 from wavelat.transform.spacing import MUSICAL_FMIN, usual_hop, usual_q
 from wavelat.views.settings import ViewSettings
-from wavelat.views.stream import streamed
 
 _Q = usual_q(18)  # such filters part the overtones up to about the twelfth
 _SHORTENING = 250  # hertz. Below it the filters grow no longer, so that they follow a melody and a drum
 _PER_OCTAVE = (48, 144)  # the fewest bins that look smooth, and the most that are worth their time
 _FINEST_HOP = 1 / 8  # of the usual one
-_BLUR = (0.2, 0.6, 0.2)  # over neighbouring pixels. Noise would leave single ones empty
 
 
 def sharp_picture(source: Source, keys: Settings, excerpt: Excerpt, progress: Progress) -> Picture:
@@ -29,10 +26,9 @@ def sharp_picture(source: Source, keys: Settings, excerpt: Excerpt, progress: Pr
     measure = ViewSettings(_with_defaults(keys, excerpt, sr, (stop - start) * sr)).resolve(sr)
     first, last = max(math.floor(start * sr) - measure.reach, 0), math.ceil(stop * sr) + measure.reach
     pool = Pool(measure.bins, sr, start - first / sr, stop - first / sr)
-    for block in streamed(measure, _between(as_audio(source, progress).blocks, first, last), last - first, progress):
+    for block in measure.of_blocks(_between(as_audio(source, progress).blocks, first, last), last - first, progress):
         pool.add(block)
-    picture = pool.picture(excerpt.freq_min, excerpt.freq_max, first / sr, axis=excerpt.axis)
-    return replace(picture, power=_blurred(_blurred(picture.power).T).T)
+    return pool.picture(excerpt.freq_min, excerpt.freq_max, first / sr, axis=excerpt.axis, view=measure)
 
 
 def _with_defaults(keys: Settings, excerpt: Excerpt, sr: float, samples: float) -> Settings:
@@ -55,8 +51,3 @@ def _between(blocks: Iterator[Array], first: int, stop: int) -> Iterator[Array]:
             yield part
         if (position := position + block.shape[1]) >= stop:
             return
-
-
-def _blurred(power: Array) -> Array:
-    padded = np.pad(power, [(1, 1), (0, 0)], "edge")
-    return np.sum([weight * padded[shift : shift + len(power)] for shift, weight in enumerate(_BLUR)], axis=0)

@@ -15,9 +15,8 @@ from wavelat.base.atomic import PathLike
 from wavelat.coefficients import Coefficients
 from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.io.audio.reader import Selection
-from wavelat.sources.source import Request, Source, from_coefficients, from_signal, open_source
+from wavelat.sources.source import Request, Source, from_coefficients, from_signal, from_view, open_source
 from wavelat.sources.transform_request import Defaults, TransformRequest
-from wavelat.sources.view import from_view
 from wavelat.transform.interface import Transform
 from wavelat.views.view import View
 
@@ -36,7 +35,7 @@ def _resembles_view(values: Array) -> bool:
 
 
 def refuse_matrix(source: SourceLike) -> None:
-    """For a caller who is far likelier to be given a view's matrix than so many channels of audio."""
+    """Refuse an array that looks like a view's matrix, where that is far likelier than so many audio channels."""
     if getattr(source, "ndim", 0) < 2:
         return
     values = numeric(cast(ArrayLike, source), "cfiub", "the signal must be an array of real numbers")
@@ -88,7 +87,7 @@ def opened(
 
 @contextmanager
 def opened_with_axes(source: SourceLike, sr: float | None, *, views: bool) -> Iterator[tuple[Source, tuple[int, ...]]]:
-    """For a caller that needs no transform and takes signals of any shape: the source, and its leading axes."""
+    """Yield the source and its leading axes, for a caller that needs no transform and takes signals of any shape."""
     lead = None
     if not isinstance(source, str | os.PathLike | Coefficients | View):
         source = numeric(source, "fiub", "the signal must be an array of real numbers")

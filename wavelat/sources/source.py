@@ -8,11 +8,11 @@ from typing import IO, cast
 
 import numpy as np
 
+from wavelat.base import temporary
 from wavelat.base.arrays import REAL, Array, linear_blocks, precision_of, require_finite
 from wavelat.base.atomic import PathLike
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress, no_progress
-from wavelat.base.scratch import temporary
 from wavelat.coefficients import NO_PHASE, Coefficients
 from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.filterbank import FilterBank
@@ -21,7 +21,7 @@ from wavelat.io.audio.speakers import Speakers, carried
 from wavelat.io.coefs_file import CoefsReader
 from wavelat.io.matrices import joined
 from wavelat.io.stored import open_coefs, open_stored
-from wavelat.io.view_file import ViewHeader, ViewReader
+from wavelat.io.view_file import ViewHeader, ViewReader, stored_form
 from wavelat.sources.transform_request import TransformRequest
 from wavelat.synthesis import stream_samples
 from wavelat.transform.grid import Grid
@@ -29,6 +29,7 @@ from wavelat.transform.interface import Frames, MatrixTransform, Transform, stre
 from wavelat.transform.spacing import DEFAULT_RED
 from wavelat.views.measure import Measure
 from wavelat.views.settings import ViewSettings
+from wavelat.views.view import View
 
 _SPOOL_BYTES = 2**23
 _BLOCK_FRAMES = 2048
@@ -63,7 +64,7 @@ class Source:
 
     @property
     def measure(self) -> Measure | None:
-        """If it is a view, whose magnitudes then take the place of coefficients."""
+        """The measure if the source is a view, whose magnitudes then take the place of coefficients."""
         return self.made_by if isinstance(self.made_by, Measure) else None
 
     @property
@@ -114,7 +115,7 @@ def open_source(
     audio_only: bool = False,
     views: bool = False,
 ) -> Iterator[Source]:
-    """If `counted`, audio is decoded up front (into `scratch`, if long), so that its length is exact.
+    """Open a file. If `counted`, audio is decoded up front (into `scratch`, if long), so that its length is exact.
 
     A cqt file is refused unless `views` says that the caller can use one.
     """
@@ -261,3 +262,10 @@ def _confirm(request: Request, bank: FilterBank, sr: float) -> None:
         request.confirm(bank, sr)
     elif request not in (None, bank):
         raise ParameterError(f"the coefficients were made by {bank!r}, not by {request!r}")
+
+
+def from_view(view: View, request: Request) -> Source:
+    header, magnitude, values = stored_form(view)
+    return from_stored_view(
+        header, lambda key: iter([values if values is not None and key == "values" else magnitude]), request
+    )

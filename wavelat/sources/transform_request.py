@@ -7,7 +7,7 @@ from wavelat.base import checks
 from wavelat.config.compare import Settings, require_same
 from wavelat.config.keys import BANK_KEYS, override
 from wavelat.errors import ParameterError
-from wavelat.filterbank import FilterBank, shared
+from wavelat.filterbank import FilterBank, shared_bank
 from wavelat.transform.interface import Transform
 from wavelat.transform.spacing import DEFAULT_RED, check_red
 from wavelat.transform.stft import STFT
@@ -51,7 +51,7 @@ class TransformRequest:
             defaults.pop("M", None)  # the settings imply it
         if "M" in given and "M_C" in defaults:
             defaults["M_C"] = min(defaults["M_C"], checks.integer("M", given["M"], 1))
-        return shared(FilterBank(**override(defaults, given), sr=sr))
+        return shared_bank(FilterBank(**override(defaults, given), sr=sr))
 
     def red(self, sr: float) -> float:
         """The oversampling that was asked for."""

@@ -31,7 +31,7 @@ _FEW_HOPS, _FEW_TAPS = 64, 2**19
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Released pickles name this class, so it must stay here."""
+    """A bank with nothing left open."""
 
     wavelet: Wavelet
     spacing: Spacing
@@ -143,11 +143,3 @@ def _excess(design: Design) -> str | None:
     if lengths[0] <= longest and taps <= MAX_TAPS:
         return None
     return f"{lengths[0]} samples, {taps} taps in all; the limits are {longest} and {MAX_TAPS}"
-
-
-def released_settings(pickled: Design) -> BankSettings:
-    """Release 0.1.0 pickled a bank as a Design, which had other fields then."""
-    old = vars(pickled)
-    return BankSettings(
-        old["wavelet"].setting(), **{key: old[key] for key in ("M", "M_C", "hop", "delays", "boundary")}
-    )

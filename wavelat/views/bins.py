@@ -26,14 +26,14 @@ class Bins:
     hop: int
     tuning: float = 0.0  # cents by which the notes lie above those of A440
     count: int = 0
-    # Whether the tuning was found from the sound. Files and pickles before release 0.4 do not say.
+    # Whether the tuning was found from the sound. None if a stored view does not say.
     estimated: bool | None = field(default=None, compare=False)
     # librosa rounds the length up before it counts the frames. So many samples more count towards the last frame.
     spare: int = field(default=0, compare=False)
 
     @property
     def how_tuned(self) -> dict[str, bool]:
-        """For a description. An older view with any tuning may have had it estimated."""
+        """The entry for a description. A tuning of unknown origin may have been estimated."""
         return {"tuning_estimated": True} if self.estimated or (self.estimated is None and self.tuning) else {}
 
     @property

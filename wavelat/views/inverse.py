@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wavelat.base.arrays import Array
-from wavelat.views.sampled import Sampled
+from wavelat.views.windowed import Windowed
 
 _MOST_STEPS = 100
 _EXACT = 3e-6  # of the values' norm: what single precision leaves
@@ -16,7 +16,7 @@ _STALLED = 0.02
 _TINY = 1e-20  # beside values that are scaled to a peak of 1
 
 
-def _row_weights(measure: Sampled) -> Array:
+def _row_weights(measure: Windowed) -> Array:
     """(bins, 1): with them, analysis and then its transpose have a gain of at most about 1, and mostly near it."""
     bins, window, lengths = measure.bins, measure.window, measure.lengths
     spacing = bins.frequencies / bins.sr * math.log(2) / bins.per_octave
@@ -26,17 +26,17 @@ def _row_weights(measure: Sampled) -> Array:
 
 
 def _energy(values: Array, weights: Array | None = None) -> Array:
-    """Of each signal."""
+    """Return each signal's energy, weighted by `weights` if they are given."""
     power = values.real**2 + values.imag**2 if values.dtype.kind == "c" else values**2
     return (power if weights is None else power * weights).sum(tuple(range(1, values.ndim)), np.float64)
 
 
-def rough_inverse(measure: Sampled, values: Array, length: int) -> Array:
+def rough_inverse(measure: Windowed, values: Array, length: int) -> Array:
     """One step towards `least_squares`. With random phases, more steps would only add sound outside the bins."""
     return measure.transposed(values * _row_weights(measure).astype(values.real.dtype), length)
 
 
-def least_squares(measure: Sampled, values: Array, length: int) -> Array:
+def least_squares(measure: Windowed, values: Array, length: int) -> Array:
     """The weakest signals, (signals, length), whose view is nearest to `values`. By conjugate gradients."""
     real = values.real.dtype
     scale = np.abs(values).max(axis=(1, 2), keepdims=True)
@@ -62,7 +62,7 @@ def least_squares(measure: Sampled, values: Array, length: int) -> Array:
 
 
 def fitted_to_magnitudes(
-    measure: Sampled, wanted: Array, x: Array, momentum: float, time: int = 0, freedom: Array | float = 1.0
+    measure: Windowed, wanted: Array, x: Array, momentum: float, time: int = 0, freedom: Array | float = 1.0
 ) -> Iterator[tuple[Array, Array]]:
     """Fast Griffin-Lim from the signals `x`. It yields them and their view after each step.
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from itertools import chain
 from typing import Any
@@ -20,7 +20,7 @@ from wavelat.filterbank import FilterBank
 from wavelat.frames.kernels import Kernels
 from wavelat.transform.spacing import usual_q
 from wavelat.views.bins import Bins
-from wavelat.views.measure import Measure
+from wavelat.views.measure import PlannedMeasure
 
 LIBROSA_SCALE = 1.5  # the power gain of librosa's Hann windows for noise, so that both give like magnitudes
 _TOLERANCE = {"single": 4e-6, "double": None}  # of each filter's norm. Pooled, that leaves less than 1e-6
@@ -41,10 +41,10 @@ class Pooling:
 
 
 @dataclass(frozen=True)
-class BankMeasure(Measure):
+class BankMeasure(PlannedMeasure):
     """A view of the power of a bank's rows. Its settings are those of the `pooled_bank`, which lies on its bins."""
 
-    pooled_bank: FilterBank
+    pooled_bank: FilterBank = field()  # it has no default here
     bins: Bins
     pad_mode: str = "constant"
 
@@ -64,9 +64,9 @@ class BankMeasure(Measure):
 
 @dataclass(frozen=True)
 class Pooled(BankMeasure):
-    """Made by `pooled`."""
+    """The view whose bins are sums of the power of a bank's rows. `pooled` makes one."""
 
-    on_time: bool = True  # in the views that release 0.1.0 stored, each row is still late by its delay
+    on_time: bool = True  # in a view file of format 1, each row may still be late by its delay
 
     @property
     def bank(self) -> FilterBank:
@@ -136,6 +136,17 @@ class Pooled(BankMeasure):
             result[signal, frames.start : frames.start + len(power)] += power
         return result
 
+    def pooling_weights(self) -> Array:
+        weights = np.zeros((2 * self.margin + 1, self.bins.count, self.used_rows.stop))
+        for part in self.poolings:
+            weights[self.margin - part.shift, part.bins, part.rows] = part.weights.T
+        return weights[..., self.used_rows.start :]
+
+    def of_signal(self, signal: Array, progress: Progress) -> Iterator[Array]:
+        if self.is_periodic:
+            return self.of_coefficients([self.bank.analyze(signal, progress=progress)], signal.shape[1])
+        return super().of_signal(signal, progress)
+
     def collector(self, first_row: int | None = None) -> Callable[[Array], Array]:
         first_row = self.used_rows.start if first_row is None else first_row
         return overlap_adding(partial(self.power, first_row=first_row), self.margin)
@@ -156,7 +167,7 @@ class Pooled(BankMeasure):
 
 
 def overlap_adding(power_of: Callable[[Array], Array], margin: int) -> Callable[[Array], Array]:
-    """A collector. `power_of` gives what a block adds to its own frames, and to `margin` frames on each side."""
+    """Return a collector. `power_of` gives what a block adds to its own frames, and to `margin` more on each side."""
     unfinished: Array | float = 0.0
 
     def collect(c: Array) -> Array:

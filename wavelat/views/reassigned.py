@@ -20,7 +20,7 @@ from wavelat.engine.plan import Plan
 from wavelat.engine.streaming import Analyzer
 from wavelat.engine.threads import each
 from wavelat.errors import ParameterError
-from wavelat.filterbank import FilterBank, shared
+from wavelat.filterbank import FilterBank, shared_bank
 from wavelat.frames.kernels import Kernels
 from wavelat.transform.design import Design
 from wavelat.transform.interface import pushed
@@ -38,7 +38,7 @@ _BLOCK_VALUES = 2**16  # coefficients that are placed at once, which stay in the
 
 @dataclass(frozen=True)
 class Reassigned(BankMeasure):
-    """Its plan has two filters for each of the bank's rows."""
+    """The view that moves power to where its sound lies. Its plan has two filters for each of the bank's rows."""
 
     reassigned = True
 
@@ -62,7 +62,7 @@ class Reassigned(BankMeasure):
             closer = relative_bandwidth(rows_per_bin * per_octave) / relative_bandwidth(per_octave)
             settings["gamma"] = closer * settings.get("gamma", 0)
         try:
-            return shared(FilterBank(**settings))
+            return shared_bank(FilterBank(**settings))
         except ParameterError as error:
             raise ParameterError(f"reassign needs a bank with {rows_per_bin} rows a bin here, but {error}") from None
 
@@ -72,14 +72,14 @@ class Reassigned(BankMeasure):
 
     @cached_property
     def _edges(self) -> Array:
-        """Of the bins, in cycles per sample. The highest bin that there can be reaches to half the rate."""
+        """The edges of the bins, in cycles per sample. The highest bin that there can be reaches to half the rate."""
         bins = self.bins
         edges = bins.fmin / bins.sr * 2 ** ((np.arange(bins.count + 1) - 0.5) / bins.per_octave)
         return np.append(edges[:-1], 0.5) if bins.count == bins.most else edges
 
     @cached_property
     def _places(self) -> "_Places":
-        """For the rows that can reach a bin."""
+        """What finds the time and frequency of the sound, for the rows that can reach a bin."""
         design = self._kernels.design
         low, high = (design.rows.centres + (u - 1) * design.rows.widths for u in design.wavelet.band(_REACH_LEVEL))
         used = np.flatnonzero((high > self._edges[0]) & (low < self._edges[-1]))

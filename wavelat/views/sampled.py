@@ -21,14 +21,11 @@ from wavelat.engine.filters import Filters
 from wavelat.engine.narrow import NarrowGroup, narrow_group, share_blocks
 from wavelat.engine.plan import Plan
 from wavelat.engine.tiling import make_tiling
-from wavelat.errors import ParameterError
-from wavelat.filterbank import FilterBank, shared
-from wavelat.transform.spacing import relative_bandwidth
-from wavelat.views.bins import Bins
-from wavelat.views.measure import Measure
+from wavelat.views.measure import PlannedMeasure
+from wavelat.views.windowed import MAX_LENGTH, Windowed
 from wavelat.views.windows import Window, finely
 
-MAX_LENGTH, MAX_TAPS = 2**23, 2**26  # of one filter, and of all that are written out
+_MAX_TAPS = 2**26  # of all filters that are written out
 
 _TOLERANCE = {False: 1e-4, True: 4e-6}  # the share of a filter's norm that the products may drop, by `exact`
 _NARROW_TOLERANCE = 2e-6  # on top of the window's own cut. It is how far results depend on the split into blocks
@@ -37,42 +34,22 @@ _WORTH_HOPS, _WORTH_SAMPLES = 64, 2**16  # if the longest passes one of these, a
 _WIDER = 3  # times as far the response of an exact filter reaches, which must be as much longer for that path to pay
 _GROUP_ROWS = 48
 _CHEAP_HOP = 2**16  # samples. Up to it, short signals share the plan of long ones
-_FINEST_BANK, _COARSEST_BANK = 0.25, 2  # the hops, in usual ones, of banks that are quick to set up and to run
-
-
-def alpha_of(like: str, per_octave: int) -> float:
-    return 2 ** (1 / per_octave) - 1 if like == "nnaudio" else relative_bandwidth(per_octave)
 
 
 @dataclass(frozen=True)
-class Sampled(Measure):
-    bins: Bins
-    gamma: float  # hertz
-    filter_scale: float
-    window: Window
-    pad_mode: str
-    like: str = "librosa"
+class Sampled(Windowed, PlannedMeasure):
     odd_ones_early: bool = False  # as in nnAudio's layer: a window of odd length lies half a sample early
     exact: bool = False  # whether it has the library's very windows, and follows it to 1e-5
 
     def settings(self) -> dict[str, Any]:
-        bins = self.bins
-        grid = {"bins_per_octave": bins.per_octave, "fmin": bins.fmin, "sr": bins.sr, "hop": bins.hop}
-        filters = {"gamma": self.gamma, "filter_scale": self.filter_scale, "window": self.window.spec()}
-        filters |= {"exact": True} if self.exact else {"odd_ones_early": True} if self.odd_ones_early else {}
-        return {"like": self.like} | grid | filters | {"tuning": bins.tuning, "pad_mode": self.pad_mode}
-
-    def description(self) -> dict[str, Any]:
-        return {key: value for key, value in super().description().items() if key != "sr"}  # that is a key of banks
+        return super().settings() | (
+            {"exact": True} if self.exact else {"odd_ones_early": True} if self.odd_ones_early else {}
+        )
 
     def for_length(self, length: int) -> Self:
-        """The engine works in whole hops. All hops beyond the signal give the same one frame, so a short one does."""
+        """Shorten a hop that is longer than the signal: the one frame stays the same, and the engine pads less."""
         beyond = max(2 ** length.bit_length(), _CHEAP_HOP)
         return self if self.bins.hop <= beyond else replace(self, bins=replace(self.bins, hop=beyond))
-
-    @property
-    def alpha(self) -> float:
-        return alpha_of(self.like, self.bins.per_octave)
 
     @cached_property
     def lengths(self) -> Array:
@@ -84,26 +61,6 @@ class Sampled(Measure):
     def middles(self) -> Array:
         """Where each window peaks, in samples from the frame's time."""
         return -0.5 * (self.lengths % 2) * self.odd_ones_early
-
-    @property
-    def rows(self) -> int:
-        return self.bins.count
-
-    @property
-    def reach(self) -> int:
-        return math.ceil(self.lengths[0] / 2)
-
-    @cached_property
-    def bank(self) -> FilterBank:
-        bins = self.bins
-        scale: dict[str, Any] = {"bins_per_octave": bins.per_octave, "fmin": bins.fmin, "sr": bins.sr}
-        scale["gamma"] = min(self.gamma, self.alpha * bins.sr / 4)  # as wide as a bank's may be, with room to spare
-        usual = FilterBank(**scale)
-        hop = usual.hop if bins.hop > _COARSEST_BANK * usual.hop else max(bins.hop, int(_FINEST_BANK * usual.hop))
-        try:
-            return shared(FilterBank(**scale, hop=hop))
-        except ParameterError:  # its filters span too many of these hops
-            return shared(usual)
 
     def plan(self, precision: str, progress: Progress = no_progress) -> Plan:
         if precision not in (plans := _plans(replace(self, pad_mode="constant"))):
@@ -118,15 +75,9 @@ class Sampled(Measure):
         return plans[precision]
 
     def check_size(self) -> Self:
-        if self.lengths[0] > MAX_LENGTH or self.lengths[self._narrow_rows :].sum() > MAX_TAPS:
+        if self.lengths[0] > MAX_LENGTH or self.lengths[self._narrow_rows :].sum() > _MAX_TAPS:
             raise self.too_long()
         return self
-
-    def too_long(self) -> ParameterError:
-        return ParameterError(
-            f"the filters are too long (the lowest has {self.lengths[0]:.0f} samples): "
-            "raise fmin or gamma, or lower bins_per_octave or filter_scale"
-        )
 
     def filters(self, rows: range) -> Filters:
         centres, taps = self.bins.frequencies[rows] / self.bins.sr, []
@@ -168,14 +119,13 @@ class Sampled(Measure):
         return narrow_group(responses.reshape(len(centres), -1, size).astype(complex), low, _NARROW_TOLERANCE)
 
     def analyze(self, x: Array, frames: int, time: int = 0, report: blocks.Report = None) -> Array:
-        """(signals, samples) to so many `frames` from the sample `time` on: (signals, bins, frames)."""
         plan = self.for_length(x.shape[1] - time).plan(precision_of(x)) if frames == 1 else self.plan(precision_of(x))
         mirrored = self.reach if self.pad_mode == "reflect" else 0
         x = np.pad(x, [(0, 0), (mirrored, mirrored)], "reflect") if mirrored else x
         return blocks.analyze(plan, x, time + mirrored, frames, report=report).swapaxes(1, 2)
 
     def transposed(self, c: Array, length: int, time: int = 0) -> Array:
-        """The transpose of `analyze`, which is not its inverse: (signals, length)."""
+
         plan = (self.for_length(length - time) if c.shape[2] == 1 else self).plan(precision_of(c))
         mirrored = self.reach if self.pad_mode == "reflect" else 0
         padded = blocks.synthesize(plan, c.swapaxes(1, 2), time + mirrored, length + 2 * mirrored)
@@ -189,7 +139,7 @@ class Sampled(Measure):
 
 @lru_cache(maxsize=16)  # enough for a harmonic CQT and the resolutions of a loss
 def _plans(measure: Sampled) -> dict[str, Plan]:
-    """Those made so far, by precision. Equal measures share them."""
+    """Return the `measure`'s plans that were made so far, by precision. Equal measures share them."""
     return {}
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 from wavelat.base import checks, notes
@@ -10,15 +10,16 @@ from wavelat.config.compare import SAME_NOTE, Settings, require_same
 from wavelat.config.keys import BANK_KEYS, override
 from wavelat.config.view_keys import AUTO, MOST_CENTS, UNSET, VIEW_KEYS, doubt_of_tuning
 from wavelat.errors import ParameterError, warn
-from wavelat.filterbank import FilterBank, shared
+from wavelat.filterbank import FilterBank, shared_bank
 from wavelat.transform.spacing import MUSICAL_FMIN, gamma_hertz, usual_hop, usual_q
 from wavelat.transform.wavelet_spec import LEAST_Q
 from wavelat.views.bins import Bins
-from wavelat.views.cascade.measure import Cascaded
+from wavelat.views.librosa.measure import LibrosaMeasure
 from wavelat.views.measure import Measure
 from wavelat.views.pooled import pooled, require_bins
 from wavelat.views.reassigned import reassigned
-from wavelat.views.sampled import Sampled, alpha_of
+from wavelat.views.sampled import Sampled
+from wavelat.views.windowed import alpha_of
 from wavelat.views.windows import parse_window
 
 MAX_HOP, MAX_BINS_PER_OCTAVE = 2**40, 1200
@@ -34,8 +35,10 @@ class ViewSettings:
     """All that is known of a view before the input, and so the sample rate, is."""
 
     given: Settings  # the keys of `VIEW_KEYS`, and any arguments of `FilterBank`, that the user set
-    # "exact": False asks for the ideal filters, which `like` stood for up to release 0.3, and which chroma sums.
-    _resolved: dict[float, Measure] = field(default_factory=dict, compare=False)  # by rate, for the files of a batch
+    ideal: bool = False  # whether `like` stands for the ideal filters that the library comes near to, as chroma sums
+    _resolved: dict[float, Measure] = field(
+        default_factory=dict, init=False, compare=False
+    )  # by rate, for the files of a batch
 
     def __post_init__(self) -> None:
         given = {name: checks.plain(value) for name, value in self.given.items()}
@@ -80,7 +83,7 @@ class ViewSettings:
         """These settings, with the keys of a musical `bank` as their defaults."""
         own = bank.settings() if bank.bins_per_octave else {}
         kept = {key: value for key, value in own.items() if key in _SCALE_KEYS or not self["like"]}
-        return ViewSettings(override(kept, self.given))
+        return replace(self, given=override(kept, self.given))
 
     def resolve(self, sr: float, estimated_tuning: float = 0.0) -> Measure:
         """Check the settings for audio at the rate `sr`, and choose what they leave open."""
@@ -88,7 +91,7 @@ class ViewSettings:
         tuning = estimated_tuning if estimated else float(self["tuning"])
         if not estimated and sr in self._resolved:
             return self._resolved[sr]
-        tuned = ViewSettings(self.given | {"fmin": self._lowest * 2 ** (tuning / 1200)}) if tuning else self
+        tuned = replace(self, given=self.given | {"fmin": self._lowest * 2 ** (tuning / 1200)}) if tuning else self
         self._resolved[sr] = measure = tuned._with_tuned_fmin(sr, tuning, estimated)
         return measure
 
@@ -131,12 +134,8 @@ class ViewSettings:
 
     @property
     def _lowest(self) -> float:
-        usual = "C1" if self["like"] == "librosa" and self._is_exact else MUSICAL_FMIN  # the rounding would show
+        usual = "C1" if self["like"] == "librosa" and not self.ideal else MUSICAL_FMIN  # the rounding would show
         return notes.frequency("fmin", self.given.get("fmin", usual))
-
-    @property
-    def _is_exact(self) -> bool:
-        return bool(self.given.get("exact", True))
 
     def _with_tuned_fmin(self, sr: float, tuning: float, estimated: bool | None) -> Measure:
         """Choose the way of measuring. The `tuning` is only recorded here, as fmin already includes it."""
@@ -150,8 +149,8 @@ class ViewSettings:
         if self["filter_scale"] != 1:
             scale = checks.number("filter_scale without like", self["filter_scale"], round(LEAST_Q / bank.q_factor, 3))
             bank = FilterBank(**bank.settings(), q=scale * bank.q_factor)
-        every_bin = pooled(shared(bank), sr, None, tuning, self["pad_mode"], estimated)
-        plain = pooled(shared(bank), sr, self.count(every_bin.bins), tuning, self["pad_mode"], estimated)
+        every_bin = pooled(shared_bank(bank), sr, None, tuning, self["pad_mode"], estimated)
+        plain = pooled(shared_bank(bank), sr, self.count(every_bin.bins), tuning, self["pad_mode"], estimated)
         return reassigned(plain) if self["reassign"] else plain
 
     def _sampled(self, keys: Settings, sr: float, tuning: float, estimated: bool | None) -> Measure:
@@ -165,9 +164,9 @@ class ViewSettings:
         bins = bins.first(self.count(bins))
         gamma, window = gamma_hertz(self["gamma"], alpha_of(self["like"], per_octave)), parse_window(self["window"])
         fields = (bins, gamma, float(self["filter_scale"]), window, self["pad_mode"], self["like"])
-        if self._is_exact and self["like"] == "librosa":
-            return Cascaded(*fields).check_size()
-        return Sampled(*fields, odd_ones_early=self._is_exact, exact=self._is_exact).check_size()
+        if not self.ideal and self["like"] == "librosa":
+            return LibrosaMeasure(*fields).check_size()
+        return Sampled(*fields, odd_ones_early=not self.ideal, exact=not self.ideal).check_size()
 
 
 def stored_measure(config: Settings, bank: FilterBank | None, sr: float, count: int) -> Measure:
@@ -178,6 +177,4 @@ def stored_measure(config: Settings, bank: FilterBank | None, sr: float, count: 
         raise ParameterError(f"its config lacks {missing[0]}")
     keys = {name: config[name] for name in VIEW_KEYS if name in config} | (bank.settings() if bank else {})
     estimated = bool(config["tuning_estimated"]) if "tuning_estimated" in config else None
-    return ViewSettings(keys | {"bins": count, "exact": config.get("exact", False)})._with_tuned_fmin(
-        sr, tuning, estimated
-    )
+    return ViewSettings(keys | {"bins": count}, ideal=not config.get("exact"))._with_tuned_fmin(sr, tuning, estimated)

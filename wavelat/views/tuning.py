@@ -8,7 +8,6 @@ from wavelat.base import notes
 from wavelat.base.arrays import Array
 from wavelat.views.bins import Bins
 from wavelat.views.sampled import Sampled
-from wavelat.views.stream import ViewStream
 from wavelat.views.windows import parse_window
 
 _PER_SEMITONE = 5  # bins. With three, peaks are drawn towards the bins by up to two cents
@@ -33,7 +32,7 @@ class TuningEstimate:
 
     @property
     def cents(self) -> float:
-        """From −50 to 50. It is 0 for silence."""
+        """The tuning, from −50 to 50 cents. It is 0 for silence."""
         return round(float(np.angle(self._sum)) / (2 * np.pi) * 100, 2) + 0.0
 
     def watch(self, blocks: Iterable[Array]) -> Iterator[Array]:
@@ -41,7 +40,7 @@ class TuningEstimate:
         if not self._measure:
             yield from blocks
             return
-        stream = ViewStream(self._measure, None)
+        stream = self._measure.stream(None)
         for block in blocks:
             for start in range(0, block.shape[1], _BLOCK_SAMPLES):
                 self._add(stream.push(block[:, start : start + _BLOCK_SAMPLES]))

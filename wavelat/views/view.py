@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wavelat import released
 from wavelat.base.arrays import REAL, Array, numeric, precision_of
 from wavelat.base.progress import Progress, no_progress
 from wavelat.coefficients import NO_PHASE, Coefficients
@@ -48,7 +49,7 @@ class View:
     length: int
     _origin: Array | Coefficients | None = field(default=None)  # what `apply` works on
     _speakers: tuple[str, ...] | None = None
-    _measure: Measure | None = None  # views that an earlier release pickled have none
+    _measure: Measure | None = None  # a view that a user builds from a bank has none
     _values: Array | None = None
     _axes: tuple[int, ...] | None = None  # the leading axes of the sound
     _magnitude_sum: float | None = None  # as measured, to tell an edit of the magnitudes from one of the values
@@ -60,8 +61,7 @@ class View:
         raise AttributeError(f"a view has no attribute {name!r}")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Release 0.3 pickled a view without its magnitudes if they had not been read."""
-        vars(self).update(state if "magnitude" in state else state | {"magnitude": np.abs(state["_values"])})
+        vars(self).update(released.view_state(state))
 
     def __repr__(self) -> str:
         measure = self._measure

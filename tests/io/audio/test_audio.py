@@ -11,6 +11,7 @@ from wavelat.errors import WavelatWarning
 from wavelat.io.audio import writer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "container", "subtype", "endian", "channels"),
     [
@@ -34,6 +35,7 @@ def test_samples_come_back_bit_for_bit(cli, name, container, subtype, endian, ch
     assert soundfile.info(f"back-{name}").subtype == subtype.replace("IMA_ADPCM", "PCM_16")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "PCM_32"])
 def test_full_scale_with_the_default_bank(cli, subtype):
     soundfile.write("a.wav", np.where(noise((50_000, 2)) > 0, 2**31 - 1, -(2**31)).astype(np.int32), 44100, subtype)
@@ -105,6 +107,7 @@ def test_a_truncated_file_gives_what_it_holds(name, capfd):
     assert not capfd.readouterr().err
 
 
+@pytest.mark.slow
 @needs_ffmpeg
 @pytest.mark.usefixtures("either_ffmpeg")
 def test_ffmpeg_takes_over(cli, song):

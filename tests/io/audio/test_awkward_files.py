@@ -34,6 +34,7 @@ def by_ffmpeg(name, channels=1):
     return np.frombuffer(ffmpeg("-i", name, "-f", "f64le", "-")).reshape(-1, channels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "second"),
     [
@@ -68,6 +69,7 @@ def test_vorbis_that_was_cut_is_one_stretch_of_the_original(seconds):
     assert not warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("codec", ["libvorbis", "libopus"])
 @pytest.mark.parametrize(("page", "place"), [(2, 300), (2, 0), (4, 300), (-1, 300)])
 def test_a_damaged_ogg_page_is_measured(codec, page, place):
@@ -80,6 +82,7 @@ def test_a_damaged_ogg_page_is_measured(codec, page, place):
     assert len(found) / rate + missing == pytest.approx(5.5, abs=0.002)
 
 
+@pytest.mark.slow
 @either_ffmpeg
 @pytest.mark.parametrize("offsets", [("0", "3600"), ("3600", "0"), ("0", "0")])
 def test_joined_transport_streams(cli, offsets):
@@ -91,6 +94,7 @@ def test_joined_transport_streams(cli, offsets):
     assert cli("info", "joined.ts", "-q").err == ""
 
 
+@pytest.mark.slow
 @either_ffmpeg
 def test_a_stream_that_appears_late_is_named():
     ffmpeg("-stream_loop", "2", "-i", "a.wav", "-c:a", "aac", "b.ts")
@@ -100,6 +104,7 @@ def test_a_stream_that_appears_late_is_named():
     assert "another audio stream begins later" in warning
 
 
+@pytest.mark.slow
 @either_ffmpeg
 @pytest.mark.parametrize(
     ("suffix", "first", "second", "channels"),
@@ -117,6 +122,7 @@ def test_a_format_that_changes(suffix, first, second, channels):
     assert "all of it is converted" in warning
 
 
+@pytest.mark.slow
 @either_ffmpeg
 @pytest.mark.parametrize("damage", [noise(3000).tobytes(), bytes(200_000)], ids=["noise", "more than a resync takes"])
 def test_a_transport_stream_goes_on_after_damage(damage):
@@ -128,12 +134,14 @@ def test_a_transport_stream_goes_on_after_damage(damage):
     assert "damaged" in warning
 
 
+@pytest.mark.slow
 @either_ffmpeg
 def test_a_damaged_picture_is_no_damaged_sound():
     ffmpeg(*PICTURE, "-i", "a.wav", "-c:v", "mpeg2video", "-g", "50", "-c:a", "aac", "b.ts")
     assert not heard(cat("c.ts", Path("b.ts").read_bytes()[188 * 30 :]))[1]
 
 
+@pytest.mark.slow
 @either_ffmpeg
 @pytest.mark.parametrize("edit_list", ["0", "1"])
 def test_one_wrong_duration_in_an_mp4_file(edit_list):
@@ -149,6 +157,7 @@ def test_one_wrong_duration_in_an_mp4_file(edit_list):
     assert ("that its header claims" if edit_list == "1" else "only up to 60 s") in warning
 
 
+@pytest.mark.slow
 @either_ffmpeg
 def test_sound_that_begins_days_after_its_picture():
     ffmpeg(*PICTURE, "-itsoffset", "200000", "-i", "a.wav", "-c:v", "mpeg4", "-c:a", "flac", "b.mkv")
@@ -157,6 +166,7 @@ def test_sound_that_begins_days_after_its_picture():
     assert "jump by 200000.0 s" in warning
 
 
+@pytest.mark.slow
 @either_ffmpeg
 def test_the_default_track_and_the_others(cli, refused):
     soundfile.write("b.wav", noise(999) / 8, SR)
@@ -189,6 +199,7 @@ def test_the_default_track_and_the_others(cli, refused):
     refused("cqt", "a.wav", "--track", 2, cause="no audio track 2, as the file has only 1", status=1)
 
 
+@pytest.mark.slow
 @either_ffmpeg
 def test_tags_that_are_not_utf8():
     ffmpeg(
@@ -207,6 +218,7 @@ def test_tags_that_are_not_utf8():
     assert np.array_equal(read(cat("c.mka", Path("b.mka").read_bytes().replace(b"caf#", b"caf\xe9"))), read("a.wav"))
 
 
+@pytest.mark.slow
 @either_ffmpeg
 def test_what_is_no_sound_is_named(refused):
     ffmpeg(*PICTURE, "-c:v", "mpeg4", "mute.mp4")

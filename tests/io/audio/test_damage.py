@@ -53,6 +53,7 @@ def damaged(good, rng):
     return bytes(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("container", "subtype"), KINDS)
 def test_random_damage(container, subtype):
     soundfile.write("good", noise((LENGTH, 2)) / 8, RATE, subtype, format=container)

@@ -31,6 +31,7 @@ def clicking():
     return "clicks.wav"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "codec"), [("v.mp4", "aac"), ("v.mkv", "libvorbis"), ("v.ts", "mp2")])
 @either_ffmpeg
 def test_audio_that_starts_late_keeps_its_times(clicking, name, codec):
@@ -38,6 +39,7 @@ def test_audio_that_starts_late_keeps_its_times(clicking, name, codec):
     assert click_times(name) == pytest.approx([1.25, 2.5], abs=0.002)
 
 
+@pytest.mark.slow
 @either_ffmpeg
 def test_a_gap_becomes_silence(clicking):
     ffmpeg(*PICTURE, "-i", clicking, "-af", "aselect='not(between(t,0.5,1))'", "-c:v", "mpeg4", "-c:a", "aac", "v.ts")
@@ -59,6 +61,7 @@ def test_joined_mp4_files_are_named(clicking):
         read(cat("twice.m4a", "a.m4a", "a.m4a"))
 
 
+@pytest.mark.slow
 @needs_linux
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, KILL])
 def test_a_stopped_ffmpeg_is_a_failure(number, without_pyav):
@@ -70,6 +73,7 @@ def test_a_stopped_ffmpeg_is_a_failure(number, without_pyav):
             audio.read()
 
 
+@pytest.mark.slow
 @needs_linux
 @pytest.mark.parametrize(("program", "number"), [("ffmpeg", signal.SIGTERM), ("ffprobe", signal.SIGINT)])
 def test_a_signal_ends_the_wait_for_a_program_that_hangs(program, number, without_pyav):
@@ -97,6 +101,7 @@ def described(name):
         return audio.read(), (audio.sample_rate, audio.subtype, audio.speakers, bool(warnings))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "channels"),
     [

@@ -33,6 +33,7 @@ def test_a_file_that_is_longer_than_its_header_says():
     assert np.array_equal(found, rounded_up(x, 16000, 22050))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("taken", "given"), [(taken, 211) for taken in range(101, 630, 16)])
 def test_the_kept_filter_at_every_kind_of_ratio(taken, given):
     x = noise((3000, 1), dtype=np.float32)

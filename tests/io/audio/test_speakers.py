@@ -58,6 +58,7 @@ def opened(name, **selection):
         return audio.read(), audio.speakers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["wav", "w64", "flac", "ogg", "opus", "aiff", "caf", "wv"])
 def test_the_speakers_of_a_file_are_read(suffix):
     signal, speakers = opened(made_by_ffmpeg(f"a.{suffix}", SEVEN_ONE))
@@ -142,6 +143,7 @@ def test_wrong_speakers(speakers):
         write_signal("a.wav", np.zeros((2, 9)), RATE, speakers=speakers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "target"), [("ogg", "wav"), ("wav", "ogg"), ("wav", "wav"), ("opus", "flac"), ("m4a", "opus")]
 )
@@ -173,6 +175,7 @@ def test_a_file_without_speakers_has_those_of_its_codec(cli):
     assert played("released.wav", FIVE_ONE) == FIVE_ONE
 
 
+@pytest.mark.slow
 def test_through_the_applications(cli):
     name = made_by_ffmpeg("a.ogg", FIVE_ONE)
     cli("nmf", name, "-k", "1", "--iterations", "1", "-o", "parts", *SMALL_FLAGS)

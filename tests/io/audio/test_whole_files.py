@@ -88,6 +88,7 @@ def test_joined_wav_files_of_different_formats():
         assert len(read(cat("joined", tone("a.wav"), tone("b.wav", 8000)))) == 24000
 
 
+@pytest.mark.slow
 @needs_ffmpeg
 @pytest.mark.usefixtures("either_ffmpeg")
 @pytest.mark.parametrize("codec", [("mp3", "-q:a", "2"), ("mp2",)])

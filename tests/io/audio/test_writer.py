@@ -15,6 +15,7 @@ def write(name, blocks, rate, channels, subtype, length=9):
     writer.write_audio(name, blocks, sample_rate=rate, channels=channels, length=length, subtype=subtype)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("container", CONTAINERS)
 @pytest.mark.parametrize(("rate", "channels", "length"), [(8000, 1, 1), (48000, 2, 4097), (96001, 1, 333), (1, 9, 55)])
 def test_every_subtype_is_written_correctly_or_refused(container, rate, channels, length):

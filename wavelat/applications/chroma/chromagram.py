@@ -50,7 +50,7 @@ class ChromaSettings:
             "gamma": 0,
         }
         return ViewSettings(
-            keys | {"bins": _PER_SEMITONE * semitones, "like": "librosa", "exact": False, "tuning": self.tuning}
+            keys | {"bins": _PER_SEMITONE * semitones, "like": "librosa", "tuning": self.tuning}, ideal=True
         )
 
 

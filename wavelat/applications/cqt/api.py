@@ -18,7 +18,7 @@ from wavelat.io.matrices import joined
 from wavelat.sources.arguments import SourceLike, opened_with_axes
 from wavelat.sources.source import Source, from_coefficients, warn_of_other_rate
 from wavelat.views.settings import ViewSettings
-from wavelat.views.stream import ViewStream, open_stream
+from wavelat.views.stream import ViewStream
 from wavelat.views.view import View, new_view
 
 
@@ -151,4 +151,4 @@ def cqt_stream(
     measure = settings.resolve(checks.sample_rate(sr))
     if not measure.like:
         warn_of_other_rate(measure.bank, measure.bins.sr)
-    return open_stream(measure, None if precision is None else checks.choice("precision", precision, REAL))
+    return measure.stream(None if precision is None else checks.choice("precision", precision, REAL))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -15,10 +14,9 @@ from wavelat.io.audio.reader import Audio
 from wavelat.sources.source import Source, as_audio, counted_audio, warn_of_other_rate
 from wavelat.sources.transform_request import TransformRequest
 from wavelat.views.measure import Measure
-from wavelat.views.pooled import Pooled, pooled
-from wavelat.views.sampled import Sampled
+from wavelat.views.pooled import pooled
 from wavelat.views.settings import ViewSettings
-from wavelat.views.stream import streamed
+from wavelat.views.stream import magnitudes
 from wavelat.views.tuning import TuningEstimate
 
 _AT_ONCE = 2**21  # samples, and values of the view. Sound with fewer is measured whole, which is quicker than a stream
@@ -67,9 +65,10 @@ def view_blocks(
         if source.audio and not measure.like:
             warn_of_other_rate(measure.bank, source.sample_rate)
         if signal is None:
-            view.blocks = _of_audio(audio, view, progress, values)
+            blocks = _of_audio(audio, view, progress)
         else:
-            view.length, view.blocks = signal.shape[1], _of_signal(signal, view.measure, progress, values)
+            view.length, blocks = signal.shape[1], view.measure.of_signal(signal, progress)
+        view.blocks = blocks if values else map(magnitudes, blocks)
         yield view
 
 
@@ -89,8 +88,8 @@ def _of_stored(source: Source, settings: ViewSettings, progress: Progress) -> Vi
     return view
 
 
-def _of_audio(audio: Audio, view: ViewBlocks, progress: Progress, values: bool) -> Iterator[Array]:
-    """It counts the samples into `view.length`."""
+def _of_audio(audio: Audio, view: ViewBlocks, progress: Progress) -> Iterator[Array]:
+    """Yield the view of the `audio`, and count its samples into `view.length`."""
     measure, opening = view.measure, []
 
     def counted() -> Iterator[Array]:
@@ -102,17 +101,6 @@ def _of_audio(audio: Audio, view: ViewBlocks, progress: Progress, values: bool) 
     for block in (blocks := counted()):
         opening.append(block)
         if view.length > most and not measure.is_periodic:
-            yield from streamed(measure, chain(opening, blocks), audio.expected, progress, values=values)
+            yield from measure.of_blocks(chain(opening, blocks), audio.expected, progress)
             return
-    yield from _of_signal(np.concatenate(opening, axis=1), measure, progress, values)
-
-
-def _of_signal(signal: Array, measure: Measure, progress: Progress, values: bool) -> Iterator[Array]:
-    length = signal.shape[1]
-    if isinstance(measure, Sampled):
-        matrix = measure.analyze(signal, measure.bins.frames(length), 0, partial(progress, "analysis"))
-        yield matrix if values else np.abs(matrix)
-    elif isinstance(measure, Pooled) and measure.is_periodic:
-        yield from measure.of_coefficients([measure.bank.analyze(signal, progress=progress)], length)
-    else:
-        yield from streamed(measure, [signal], length, progress)
+    yield from measure.of_signal(np.concatenate(opening, axis=1), progress)

@@ -10,6 +10,7 @@ from wavelat.base.atomic import PathLike
 from wavelat.config.compare import Settings
 from wavelat.errors import warn
 from wavelat.io.features_file import write_csv, write_features, write_npy
+from wavelat.io.spool import Spool
 
 _FLOOR = 1e-5  # the least magnitude that has its own level, as in librosa.amplitude_to_db
 _NOISE = 1e-6  # of the peak. Smaller values are the rounding errors of float32, and no loss in float16
@@ -35,27 +36,47 @@ class Features:
     def settings(self) -> Settings:
         return {} if self.is_plain else dict(vars(self))
 
-    def write(
-        self, path: PathLike, matrix: Iterable[Array], settings: Settings, axes: dict[str, Array], names: Iterable[str]
-    ) -> tuple[int, ...]:
-        """Write the features of a `matrix`, and return their shape.
+    def spool(self, blocks: Iterable[Array], path: PathLike) -> Spool:
+        """Gather blocks of (audio channels, rows, frames) in the order in which the file `path` will need them."""
+        return Spool(blocks, path, by_rows=not (self.is_plain or self.time_major or self.format == "csv"))
 
-        The matrix gives blocks of (audio channels, rows, frames), as often as it is iterated. An .npz records the
-        `settings` and the `axes`, which include the "times". CSV takes one channel, and the `names` of its rows.
+    def write(
+        self, path: PathLike, matrix: Spool, settings: Settings, axes: dict[str, Array], names: Iterable[str]
+    ) -> tuple[int, ...]:
+        """Write the features of a `matrix` from `spool`, and return their shape.
+
+        An .npz records the `settings` and the `axes`, which include the "times". CSV takes one channel, and the
+        `names` of its rows.
         """
         needs_peak = self.db is not None or self.dtype == "float16"
         peak = max(float(block.max()) for block in matrix) if needs_peak else 0.0
-        blocks = iter(matrix) if self.db is None else (self._in_decibels(block, peak) for block in matrix)
+        if self.average > 1 and axes:
+            axes = axes | {"times": np.concatenate([*_averaged([axes["times"]], self.average)])}
+        if self.format == "csv":
+            return write_csv(path, self._stepped(matrix, peak), axes["times"], list(names))
+        channels, rows, frames = matrix.shape
+        frames = -(-frames // self.average)
+        shape = (*[channels] * (channels > 1), *((frames, rows) if self.time_major else (rows, frames)))
+        if self.time_major:
+            runs = (self._stepped((block[channel] for block in matrix), peak) for channel in range(channels))
+            pieces = (piece.T for run in runs for piece in run)
+        else:
+            pieces = (piece for run in matrix.rows() for piece in _side_by_side(self._stepped(run, peak)))
+        if self.format == "npy":
+            write_npy(path, shape, pieces)
+        else:
+            write_features(path, shape, pieces, settings | self.settings(), axes)
+        return shape
+
+    def _stepped(self, blocks: Iterable[Array], peak: float) -> Iterable[Array]:
+        """Apply the steps to `blocks` that follow each other on their last axis."""
+        if self.db is not None:
+            blocks = (self._in_decibels(block, peak) for block in blocks)
         if self.average > 1:
             blocks = _averaged(blocks, self.average)
-            axes = axes and axes | {"times": np.concatenate([*_averaged([axes["times"]], self.average)])}
         if self.dtype == "float16":
             blocks = (_in_half_precision(block, _NOISE * peak if self.db is None else np.inf) for block in blocks)
-        if self.format == "csv":
-            return write_csv(path, blocks, axes["times"], list(names))
-        if self.format == "npy":
-            return write_npy(path, blocks, self.time_major)
-        return write_features(path, blocks, self.time_major, settings | self.settings(), axes)
+        return blocks
 
     def _in_decibels(self, block: Array, peak: float) -> Array:
         reference = max(peak if isinstance(self.db, str) else self.db or 0, _FLOOR)
@@ -67,6 +88,18 @@ class Features:
         if self.db == "max" and self.top_db is not None:  # exactly the floor, which people test for
             levels[levels < -self.top_db + 1e-4] = -self.top_db
         return levels
+
+
+def _side_by_side(blocks: Iterable[Array]) -> Iterator[Array]:
+    """Yield the `blocks` of one row as they are. Those of several rows must be joined to be in C order."""
+    several = []
+    for block in blocks:
+        if block.ndim > 1:
+            several.append(block)
+        else:
+            yield block
+    if several:
+        yield several[0] if len(several) == 1 else np.concatenate(several, axis=-1)
 
 
 def _averaged(blocks: Iterable[Array], count: int) -> Iterator[Array]:

@@ -95,7 +95,7 @@ def decompose(
         # Stored factors may be of a resampled recording whose length was rounded down, where it is now rounded up.
         factors = plan = replace(factors, H=np.pad(factors.H, [(0, 0), (0, 1)], "edge"))
     parts = Decomposition(factors, whole.coefs[0] if flat else whole.coefs, transform, whole.length)
-    # Up to release 0.3, factors were fitted to the silence too.
+    # Stored factors may have been fitted to the silent frames too.
     own = (
         factors is not plan
         or belongs(factors, powers, fitted)

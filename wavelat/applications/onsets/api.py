@@ -12,9 +12,9 @@ from wavelat.applications.onsets.detection import METHODS, OnsetOptions, Onsets,
 from wavelat.applications.onsets.pitch import LEAST_RATE
 from wavelat.applications.onsets.pitched import Pitched
 from wavelat.applications.onsets.selection import selected
+from wavelat.applications.onsets.sound import folded, twice
 from wavelat.applications.onsets.transforms.lowest import lowest_rows
 from wavelat.applications.onsets.transforms.regridded import Regridded, needs_regridding
-from wavelat.applications.onsets.transforms.sound import folded, twice
 from wavelat.base import checks
 from wavelat.base.arrays import COMPLEX
 from wavelat.base.progress import Progress, no_progress

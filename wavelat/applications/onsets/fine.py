@@ -14,7 +14,6 @@ from wavelat.base.progress import no_progress
 from wavelat.io.audio.resampling import resampled
 from wavelat.views.bins import Bins
 from wavelat.views.sampled import Sampled
-from wavelat.views.stream import streamed
 from wavelat.views.windows import Window
 
 _RATE, _PER_OCTAVE, _LOWEST, _OCTAVES, _GAMMA = 22050, 48, 55, 7, 12
@@ -23,7 +22,7 @@ _RECENT = 10  # frames back, from the second on, whose maximum a bin must top: t
 
 
 class FineFlux:
-    """It reads the blocks of a `sound`, (1, samples), as far ahead as it needs."""
+    """The second flux of a `sound`, whose blocks of (1, samples) are read as far ahead as the flux needs."""
 
     def __init__(self, sound: Iterator[Array], sr: float) -> None:
         rate = min(sr, _RATE)
@@ -60,8 +59,8 @@ class FineFlux:
         scales = np.sqrt(2 / measure.lengths)
         overlaps = measure.window.bandwidth * bins.sr / measure.lengths / (bins.frequencies * math.log(2) / _PER_OCTAVE)
         done = 0
-        for (block,) in streamed(measure, sound, None, no_progress):
-            levels = block.T * scales.astype(block.dtype)
+        for (block,) in measure.of_blocks(sound, None, no_progress):
+            levels = np.abs(block.T) * scales.astype(block.real.dtype)
             yield FrameFeatures(
                 levels, np.square(levels, dtype=float) @ (1 / overlaps), np.arange(done, done := done + len(levels))
             )

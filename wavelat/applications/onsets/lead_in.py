@@ -25,7 +25,7 @@ class LeadIn:
         self.lead = wanted.start - self.to_read.start
 
     def checked(self, frames: Frames, sr: float) -> Frames:
-        """The same frames, which fail if they hold nothing but the lead-in."""
+        """Pass the `frames` on, and fail if they hold nothing but the lead-in."""
         for block, length in frames:
             if self.lead and length is not None and length <= round(self.lead * sr):
                 seconds = self.to_read.start + length / sr
@@ -33,7 +33,7 @@ class LeadIn:
             yield block, length
 
     def placed(self, found: Onsets) -> Onsets:
-        """Without the lead-in, and with times that count from the beginning of the file."""
+        """Return the onsets after the lead-in, with times that count from the beginning of the file."""
         times, frame_times = found.times + self.to_read.start, found.frame_times + self.to_read.start
         kept = times >= self._start - _EARLY
         frames = frame_times >= self._start - _LEAD_IN / 4 if self.lead else slice(None)

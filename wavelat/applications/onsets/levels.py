@@ -54,7 +54,7 @@ def in_pieces(levelled: Levelled, frame_seconds: float) -> Levelled:
 
 
 def overall_level(blocks: Iterator[FrameFeatures]) -> Levelled:
-    """The mean over the whole recording. All features wait for it, so they had better be few."""
+    """Measure against the mean over the whole recording. All features wait for it, so they had better be few."""
     kept = deque(blocks)
     mean = sum(block.energy.sum() for block in kept) / sum(len(block.energy) for block in kept)
     while kept:
@@ -63,7 +63,7 @@ def overall_level(blocks: Iterator[FrameFeatures]) -> Levelled:
 
 
 def running_level(blocks: Iterator[FrameFeatures], frame_seconds: float) -> Levelled:
-    """A mean that slowly forgets."""
+    """Measure against a mean of the energy so far, which slowly forgets."""
     keep = math.exp(-frame_seconds / _RUNNING_MEMORY)
     total = weight = 0.0
     for block in blocks:
@@ -112,7 +112,7 @@ def _means(values: Array, starts: Array, stops: Array) -> Array:
 
 
 def _with_foresight(blocks: Iterator[FrameFeatures], ahead: int) -> Iterator[tuple[FrameFeatures, Array]]:
-    """The same frames, each block with the energy of the `ahead` frames that follow it."""
+    """Yield the frames again, each block with the energy of the `ahead` frames that follow it."""
     held: list[FrameFeatures] = []
     count = 0
     for block in blocks:

@@ -32,7 +32,7 @@ _ULTRASONIC_STEP = 2  # the factor by which such a band must rise. Noise does no
 
 
 class LogFlux(Method):
-    """Its features are the magnitude of row 0, which tells of a DC offset, and the level of each band."""
+    """The default method. A frame's features are row 0, which tells of a DC offset, and the level of each band."""
 
     threshold = 0.007
     history = 35

@@ -14,7 +14,7 @@ _ROUNDING = 1e-9  # seconds. Onsets that are exactly the gap apart both stay
 
 
 def selected(parts: Iterator[Onsets], min_gap: float, pitched: Pitched | None) -> Iterator[Onsets]:
-    """The same frames. An onset that stays comes as soon as that is certain, which may be in a later part."""
+    """Yield the `parts` with only the onsets that stay. Each comes once that is certain, maybe in a later part."""
     unheard = contested = np.zeros((2, 0))  # times and strengths that wait for `pitched`, and for the gap to pass
 
     def decided(part: Onsets, known: float) -> Onsets:

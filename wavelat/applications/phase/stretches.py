@@ -22,14 +22,14 @@ from wavelat.base.arrays import Array, require_linear
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress
 from wavelat.config.keys import override
-from wavelat.filterbank import FilterBank, shared
+from wavelat.filterbank import FilterBank, shared_bank
 from wavelat.sources.source import Source
 from wavelat.transform.interface import MatrixTransform, Transform
 from wavelat.transform.stft import STFT
 from wavelat.transform.wavelet_spec import parse_wavelet
 from wavelat.views.bins import retimed
 from wavelat.views.pooled import Pooled, pooled
-from wavelat.views.sampled import Sampled
+from wavelat.views.windowed import Windowed
 
 STRETCH = 2**19  # samples: 12 s at 44.1 kHz
 WHOLE = 2**21  # samples up to which the paper's transforms take the signal in one piece, as the paper does
@@ -62,7 +62,7 @@ class Span:
 
     @property
     def own(self) -> slice:
-        """Its part of the output, counted from `start`."""
+        """The samples that this span adds to the output, counted from `start`."""
         return slice(0 if self.first else self.reach, self.length - (0 if self.last else 2 * self.reach))
 
     @property
@@ -71,7 +71,7 @@ class Span:
         return slice(self.length - 3 * self.reach, self.length - self.reach)
 
     def rise(self) -> Array:
-        """From 0 to 1 over `reach` samples."""
+        """Return a fade from 0 to 1 over `reach` samples."""
         return (np.sin(np.pi / 2 * (np.arange(self.reach) + 0.5) / self.reach) ** 2).astype(np.float32)
 
 
@@ -156,10 +156,10 @@ def stretches(source: Source, spans: list[Span], progress: Progress) -> Iterator
 
 
 def plan_spans(source: Source) -> list[Span]:
-    """They are of like length, and begin on a frame. `source` must know its length."""
+    """Divide the `source`, whose length must be known, into spans of like length that begin on a frame."""
     transform, total = source.transform, source.length or 0
     hop = transform.hop if isinstance(transform, MatrixTransform) else 1
-    sampled_reach = source.measure.reach if isinstance(source.measure, Sampled) else 0
+    sampled_reach = source.measure.reach if source.measure and source.measure.like else 0
     reach = hop * math.ceil(max(_reach(transform, source.sample_rate), sampled_reach) / hop)
     in_one_piece = total <= WHOLE and not _is_musical(transform)
     count = 1 if in_one_piece else math.ceil(total / max(STRETCH, _LEAST_REACHES * reach))
@@ -173,7 +173,7 @@ def _is_musical(transform: Transform) -> bool:
 
 
 def _reach(transform: Transform, sr: float) -> float:
-    """In samples."""
+    """Return how many samples the longest filter of the `transform` reaches to either side."""
     if isinstance(transform, FilterBank):
         cycles = parse_wavelet(transform.settings()["wavelet"]).extent(_REACH_LEVEL)
         return float(cycles / transform.grid.rows.widths[0] + np.abs(transform.delays).max())
@@ -185,7 +185,7 @@ def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
     """The span's part of the magnitudes of the whole input. Frames count from the span's start."""
     bank, measure = source.bank, source.measure
     if bank.grid.periodic and (measure or not (span.first and span.last)):  # a part of a period does not repeat
-        bank = shared(FilterBank(**override(bank.settings(), {"boundary": "zero"})))
+        bank = shared_bank(FilterBank(**override(bank.settings(), {"boundary": "zero"})))
     hop, pad = bank.hop, bank.grid.pad
     margin, offset, inside = span.reach // hop, span.start // hop, -(-span.length // hop)
     kept = min(margin, pad)
@@ -200,7 +200,7 @@ def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
     if source.audio:
         original = tape.read(span.start, span.stop)  # the frames that see beyond a cut are not used
         values = bank.analyze(original)[..., pad + first : pad + stop]
-    elif isinstance(measure, Sampled):
+    elif isinstance(measure, Windowed):
         values, sampled = _sampled_frames(measure, tape, span, range(offset + first, offset + stop))
     else:
         values = tape.read(stored_pad + offset + first, stored_pad + offset + stop)
@@ -216,7 +216,9 @@ def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
     )
 
 
-def _sampled_frames(measure: Sampled, tape: _Tape, span: Span, wanted: range) -> tuple[Array, SampledMagnitudes | None]:
+def _sampled_frames(
+    measure: Windowed, tape: _Tape, span: Span, wanted: range
+) -> tuple[Array, SampledMagnitudes | None]:
     """The view interpolated at the `wanted` frames of its bank, and as it is, if the span holds any of its frames."""
     hop, frames = measure.bins.hop, measure.bins.frames(span.total)
     low, high = span.start // hop, min(span.stop // hop + 2, frames)
@@ -234,7 +236,7 @@ def _sampled_frames(measure: Sampled, tape: _Tape, span: Span, wanted: range) ->
 
 
 def _excerpt(transform: Transform, tape: _Tape, span: Span) -> Stretch:
-    """For transforms whose coefficients cannot be cut. Fading spares them the clicks of the cuts."""
+    """Analyze a span's own samples, if the coefficients cannot be cut. Fading avoids the clicks of the cuts."""
     original = tape.read(span.start, span.stop)
     faded = original.copy()
     if not span.first:

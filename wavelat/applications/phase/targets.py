@@ -7,7 +7,7 @@ import numpy as np
 from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError
 from wavelat.views.pooled import Pooled
-from wavelat.views.sampled import Sampled
+from wavelat.views.windowed import Windowed
 
 _FLOOR = 1e-9  # of the largest magnitude, or silence would decay into slow denormal numbers
 _SHARPENINGS = 25  # of a view's first estimate. They gain half a decibel, and more gain nothing
@@ -30,7 +30,7 @@ class Magnitudes:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the phase that `start` takes."""
+        """The shape of the phase that `start` takes."""
         return self._template[0, ..., self._known].shape
 
     def observe(self, c: Array) -> Array:
@@ -120,7 +120,7 @@ class PooledMagnitudes(Magnitudes):
 class SampledMagnitudes:
     """The frames of a sampled view that lie well within a stretch."""
 
-    measure: Sampled
+    measure: Windowed
     wanted: Array
     time: int  # the sample of the first, counted from the stretch's start
     own: slice  # those that no other stretch accounts for

@@ -80,7 +80,9 @@ class _Chroma:
         else:
             matrix = normalized(mixed if features.format == "csv" else sums, norm).astype("float32", copy=False)
             names = CHROMA_COLUMNS.split(",")[1:]
-            shape = features.write(output, [matrix], header.description(), {"times": header.times}, names)
+            shape = features.write(
+                output, features.spool([matrix], output), header.description(), {"times": header.times}, names
+            )
             record |= features.settings() | ({} if features.format == "csv" else {"shape": shape})
         if task.plot:
             from wavelat.plotting.chromagram import chroma_figure

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,6 @@ from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import view_options
 from wavelat.cli.help import GroupedCommand
-from wavelat.config.view_keys import AUTO
 from wavelat.errors import ParameterError
 from wavelat.io import kinds
 
@@ -20,8 +18,6 @@ if TYPE_CHECKING:
     from wavelat.applications.cqt.features import Features
     from wavelat.base.progress import Progress
     from wavelat.io.audio.reader import Selection
-    from wavelat.io.spool import Spool
-    from wavelat.io.view_file import ViewHeader
     from wavelat.views.settings import ViewSettings
 
 _CLEAN_CHROMA = 24  # bins an octave. With fewer, a note leaks into the pitch classes beside it
@@ -94,48 +90,22 @@ class _Viewing:
     chroma: bool
 
     def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
-        from wavelat.applications.cqt.blocks import view_blocks
-        from wavelat.base.atomic import scratch_folder
+        from wavelat.applications.cqt.to_file import view_to_file
         from wavelat.cli import describe
-        from wavelat.io.spool import Spool
-        from wavelat.io.view_file import ViewHeader, write_view
         from wavelat.sources.source import open_source
 
-        output, features = task.path(task.output), self.features
-        scratch = scratch_folder(output) if self.settings["tuning"] == AUTO else None
+        features, contents = self.features, {"values": self.values, "chroma": self.chroma}
         progress("reading", 0)
-        with ExitStack() as stack:
-            source = stack.enter_context(open_source(task.path(task.input), None, self.selection, precision="single"))
-            view = stack.enter_context(
-                view_blocks(source, self.settings, progress, values=self.values, scratch=scratch)
-            )
-            mixed = (block.mean(axis=0, keepdims=True) for block in view.blocks)
-            matrix = stack.enter_context(Spool(mixed if features.format == "csv" else view.blocks, output))
-            contents = (self.chroma, self.values, source.speakers)
-            header = ViewHeader(view.measure, view.length, source.channels, "single", *contents)
-            bins, shape = view.measure.bins, header.shape
-            if features.is_plain:
-                write_view(output, header, matrix)
-            elif features.format == "npy":  # which records nothing
-                shape = features.write(output, matrix, {}, {}, ())
-            else:
-                axes = {"frequencies": bins.frequencies, "times": bins.times(view.length)}
-                names = (f"{hertz:.3f}" for hertz in bins.frequencies)
-                shape = features.write(output, matrix, header.description(), axes, names)
+        with (
+            open_source(task.path(task.input), None, self.selection, precision="single") as source,
+            view_to_file(source, task.path(task.output), self.settings, features, progress, **contents) as written,
+        ):
+            header, shape, matrix = written
             if task.plot:
-                _draw(matrix, header, task)
+                from wavelat.plotting import figure, pooling, scalogram
+
+                picture = pooling.picture_of_view(header.measure, header.length, matrix)
+                figure.save_figure(scalogram.scalogram_figure(picture, task.title), task.path(task.plot))
         what = "magnitudes and complex values" if self.values else "magnitudes"
         summary = f"{' × '.join(map(str, shape))} {what if features.is_plain else 'features'} written to {task.output}"
         return tasks.Outcome(describe.view_record(header) | features.settings() | {"shape": shape}, summary=summary)
-
-
-def _draw(matrix: Spool, header: ViewHeader, task: tasks.Task) -> None:
-    from wavelat.plotting.figure import save_figure
-    from wavelat.plotting.pooling import Pool
-    from wavelat.plotting.scalogram import scalogram_figure
-
-    bins = header.measure.bins
-    pool = Pool(bins, bins.sr, 0, header.length / bins.sr)
-    for _ in pool.watch((block, header.length) for block in matrix):
-        pass
-    save_figure(scalogram_figure(pool.picture(view=header.measure), task.title), task.path(task.plot))

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from wavelat.base import temporary
 from wavelat.base.file_set import file_set
-from wavelat.base.scratch import temporary
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.help import GroupedCommand

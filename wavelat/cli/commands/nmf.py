@@ -156,7 +156,7 @@ class _Separation:
         return {name: self.folder / f"{name}.wav" for name in names}
 
     def names(self) -> list[str]:
-        """Of all outputs. The factors come last, so a folder that has them is whole."""
+        """The names of all outputs. The factors come last, so a folder that has them is whole."""
         return [*(path.name for path in (*self.component_paths(), *self.mix_paths().values())), _PICTURE, _FACTORS]
 
     def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:

@@ -16,7 +16,7 @@ from wavelat.compat.librosa.intervals import ratios_of
 from wavelat.config.view_keys import checked_tuning
 from wavelat.errors import ParameterError, WavelatError, brief
 from wavelat.views.bins import Bins
-from wavelat.views.cascade.measure import Cascaded
+from wavelat.views.librosa.measure import LibrosaMeasure
 from wavelat.views.settings import MAX_BINS_PER_OCTAVE, MAX_HOP
 from wavelat.views.windows import Window
 
@@ -71,7 +71,7 @@ def measure_for(
     tuning: float,
     gamma: float | None = 0,
     intervals: str | Collection[float] = "equal",
-) -> Cascaded:
+) -> LibrosaMeasure:
     """`given` has a function's arguments by librosa's names. With None for the `count`, all bins that fit are taken."""
     sr, per_octave = checks.sample_rate(given["sr"]), given["bins_per_octave"]
     per_octave = per_octave if isinstance(intervals, str) else len(intervals)
@@ -83,7 +83,7 @@ def measure_for(
     if (sparsity := checks.number("sparsity", given["sparsity"], 0, 1)) == 1:
         raise ParameterError("sparsity must be below 1")
     bins = Bins(sr, per_octave, fmin, checks.integer("hop_length", given["hop_length"], 1, MAX_HOP))
-    measure = Cascaded(
+    measure = LibrosaMeasure(
         replace(bins, count=bins.most + per_octave if count is None else checks.integer("n_bins", count, 1, 2**16)),
         0 if gamma is None else checks.hertz("gamma", gamma, 0),
         checks.number("filter_scale", given["filter_scale"], 1e-3, 1e3),
@@ -101,7 +101,7 @@ def measure_for(
     return with_bins(measure, 0, int(count))
 
 
-def with_bins(measure: Cascaded, first: int, stop: int) -> Cascaded:
+def with_bins(measure: LibrosaMeasure, first: int, stop: int) -> LibrosaMeasure:
     fmin = float(measure.hertz[first]) if first else measure.bins.fmin
     return replace(measure, bins=replace(measure.bins, fmin=fmin, count=stop - first)).check_size()
 

@@ -12,7 +12,7 @@ from wavelat.compat.librosa.arguments import WindowLike, followed_version, lowes
 from wavelat.compat.librosa.errors import with_librosas_errors
 from wavelat.compat.librosa.transforms import cqt, hybrid_cqt, vqt
 from wavelat.errors import ParameterError, WavelatError
-from wavelat.views.cascade.measure import norm_of
+from wavelat.views.librosa.measure import norm_of
 
 _CENS_STEPS = (0.05, 0.1, 0.2, 0.4)  # shares of a frame, each of which adds a quarter (Müller, Kurth and Clausen 2005)
 # Harte, Sandler and Gasser (2006): the circles of fifths, minor thirds and major thirds, by their step and radius.

@@ -12,8 +12,8 @@ from wavelat.base.arrays import COMPLEX, Array, as_coefs, precision_of, require_
 from wavelat.compat.librosa.arguments import WindowLike, dtype_of, measure_for
 from wavelat.compat.librosa.errors import with_librosas_errors
 from wavelat.errors import ParameterError, WavelatError, brief, warn
-from wavelat.views.cascade.measure import Cascaded
 from wavelat.views.inverse import fitted_to_magnitudes, least_squares, rough_inverse
+from wavelat.views.librosa.measure import LibrosaMeasure
 
 _MOST_MOMENTUM = 0.99
 
@@ -137,7 +137,7 @@ def _generator(rng: Any, random_state: Any) -> np.random.Generator | np.random.R
         raise ParameterError(f"the seed must be a whole number or a generator, not {brief(seed)}") from None
 
 
-def _problem(given: dict[str, Any], matrix: Array) -> tuple[Cascaded, Array, int]:
+def _problem(given: dict[str, Any], matrix: Array) -> tuple[LibrosaMeasure, Array, int]:
     """The measure, the `matrix` as (signals, bins, frames) in its scale, and the most samples that the frames are of.
 
     The resampler hardly matters here, and the iteration needs one with a fixed filter.

@@ -23,7 +23,7 @@ from wavelat.compat.librosa.errors import WrongShapeError, with_librosas_errors
 from wavelat.compat.librosa.stft import magnitudes
 from wavelat.compat.librosa.tuning import estimate_tuning
 from wavelat.errors import ParameterError
-from wavelat.views.cascade.measure import Cascaded, sparse_spectra
+from wavelat.views.librosa.measure import LibrosaMeasure, sparse_spectra
 from wavelat.views.windows import Window
 
 
@@ -226,7 +226,7 @@ def cqt_frequencies(
 
 def _prepared(
     given: dict[str, Any], gamma: float | None = 0, intervals: str | Collection[float] = "equal"
-) -> tuple[Array, tuple[int, ...], Cascaded]:
+) -> tuple[Array, tuple[int, ...], LibrosaMeasure]:
     """The signals, their leading axes and the measure, from the `given` arguments of a transform."""
     (signals, lead), tuning = signals_of(given["y"]), given["tuning"]
     if tuning is None:
@@ -235,7 +235,7 @@ def _prepared(
     return signals, lead, measure_for(given, given["n_bins"], tuning, gamma, intervals)
 
 
-def _below_nyquist(measure: Cascaded) -> Cascaded:
+def _below_nyquist(measure: LibrosaMeasure) -> LibrosaMeasure:
     if (edge := measure.upper_edges.max()) > (nyquist := measure.bins.sr / 2):
         raise ParameterError(
             f"the top filter reaches {edge:.0f} Hz, above the Nyquist frequency of {nyquist:g} Hz: lower n_bins"
@@ -243,7 +243,7 @@ def _below_nyquist(measure: Cascaded) -> Cascaded:
     return measure
 
 
-def _values(measure: Cascaded, signals: Array, lead: tuple[int, ...], scale: bool) -> Array:
+def _values(measure: LibrosaMeasure, signals: Array, lead: tuple[int, ...], scale: bool) -> Array:
     bins, length = _below_nyquist(measure).bins, signals.shape[1]
     if length < (factor := measure.first_factor):
         raise WrongShapeError(f"the signal has {length} samples, but these bins need at least {factor}: pad it")
@@ -255,7 +255,7 @@ def _values(measure: Cascaded, signals: Array, lead: tuple[int, ...], scale: boo
     return values
 
 
-def _weighted_stft(measure: Cascaded, signals: Array, scale: bool) -> Array:
+def _weighted_stft(measure: LibrosaMeasure, signals: Array, scale: bool) -> Array:
     if followed_version.get() >= (1, 0):
         _below_nyquist(measure)
     filters, hop = measure.filters_at(slice(None), 1), measure.bins.hop

@@ -35,11 +35,6 @@ class DropIn(Layer):
         self.output_format = one_of("output_format", output_format, FORMATS)
         self.register_buffer("_typed", self._anchor.float().clone(), persistent=False)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "_typed" not in self._buffers:  # pickled by release 0.3
-            self._begin(self.output_format, False)
-
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         if self._typed.is_meta:  # `to` cannot leave that device
             self._typed = torch.empty(0, dtype=self._typed.dtype, device="cpu")

@@ -14,11 +14,11 @@ from wavelat.compat.nnaudio.common import Buffers, DropIn, checked_norm, kernels
 from wavelat.engine.cascade.stages import Stage
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.nn.base import can_check_sizes
-from wavelat.nn.cascade.octaves import TensorOctave
+from wavelat.nn.cascade.octaves import TensorCascade, TensorOctave
 from wavelat.nn.cascade.stage import StageMap
-from wavelat.nn.linear import Maps
-from wavelat.views.sampled import MAX_LENGTH
+from wavelat.nn.maps import Maps
 from wavelat.views.settings import MAX_BINS_PER_OCTAVE
+from wavelat.views.windowed import MAX_LENGTH
 from wavelat.views.windows import Window
 
 _TAPS = 256  # of each low-pass
@@ -45,16 +45,7 @@ class _Lowering(Maps):
         return self._map(x, 1 - _TAPS // 2, (length - 2) // self._factor + 1, length)[..., 0]
 
 
-class _Steps(Maps):
-    """For each octave from the top: the lowering before it, and its kernels in either scale."""
-
-    def __init__(self) -> None:
-        self.lowerings: list[_Lowering | None] = []
-        self.scaled: list[TensorOctave] = []
-        self.plain: list[TensorOctave] = []
-
-
-class _Cascade(DropIn):
+class _ByOctaves(DropIn):
     def _set_up(self, given: dict[str, Any], gamma: float) -> None:
         """`given` has the constructor's arguments. nnAudio ignores fmax, norm and window, and so do we."""
         self._begin(given["output_format"], given["trainable"])
@@ -128,31 +119,28 @@ class _Cascade(DropIn):
         return buffers
 
     def _make_maps(self) -> None:
-        self._steps, factor = _Steps(), self.downsample_factor
+        factor = self.downsample_factor
         roots = np.sqrt(self._lengths(self._sr / factor, self.frequencies))
         first = _Lowering(_low_pass(factor, _FIRST_FLANK), factor) if factor > 1 else None
+        self._plain, self._scaled = TensorCascade(), TensorCascade()
         for octave, stop in enumerate(range(self.n_bins, 0, -self._rows)):
-            self._steps.lowerings.append(_Lowering(_low_pass(2, _HALVING_FLANK), 2) if octave else first)
+            lowering = _Lowering(_low_pass(2, _HALVING_FLANK), 2) if octave else first
             rows = factor * self._kernels(octave)[-stop:].conj()
             self.n_fft = rows.shape[1]
-            for octaves, gains in ((self._steps.plain, 1), (self._steps.scaled, roots[stop - len(rows) : stop])):
+            for cascade, gains in ((self._plain, 1), (self._scaled, roots[stop - len(rows) : stop])):
                 stage = Stage(self._hop >> octave, -(self.n_fft // 2), np.ascontiguousarray(rows.T * gains).view(float))
-                octaves.append(TensorOctave(stage, self._pad_mode, mirrors_once=True))
+                cascade.steps.append((lowering, TensorOctave(stage, self._pad_mode, mirrors_once=True)))
 
     def _octaves(self, x: Tensor, in_librosas_scale: bool) -> list[Tensor]:
-        """From the lowest. A hop that cannot be halved for each gives them different counts of frames."""
-        parts, steps = [], self._steps
-        for lowering, octave in zip(steps.lowerings, steps.scaled if in_librosas_scale else steps.plain, strict=True):
-            x = x if lowering is None else lowering(x)
-            parts.append(octave(x, 1 + x.size(-1) // octave.hop))
-        return parts[::-1]
+        """A hop that cannot be halved for each octave gives them different counts of frames."""
+        return (self._scaled if in_librosas_scale else self._plain).octaves(x)
 
     @property
     def _halves_evenly(self) -> bool:
         return not self._hop % 2 ** (self.n_octaves - 1)
 
 
-class CQT2010v2(_Cascade):
+class CQT2010v2(_ByOctaves):
     """nnAudio's `CQT2010v2`: one octave of kernels, applied to the signal at one halved rate after another.
 
     Args:
@@ -211,7 +199,7 @@ class CQT2010v2(_Cascade):
         return torch.cat(parts, dim=1).contiguous()
 
 
-class VQT(_Cascade):
+class VQT(_ByOctaves):
     """nnAudio's `VQT`. It is `CQT2010v2` with kernels of its own for each octave.
 
     Where it lowers the rate first, nnAudio still makes the kernels for the full rate, so the bins lie one or more

@@ -14,7 +14,7 @@ import numpy as np
 from wavelat.base.arrays import Array
 from wavelat.base.forks import cached_property
 from wavelat.engine.cascade.stages import Stage
-from wavelat.engine.framing import overlaps
+from wavelat.engine.framing import filled_from, segment
 from wavelat.engine.threads import each
 
 _BLOCK_FRAMES = 900  # whose spectra stay in the processor's cache
@@ -83,26 +83,26 @@ class Lowering:
             if ready <= 0 and not last:
                 return held[:, :0]
             y = np.empty((signals, frames := -(-max(ready, 1) // _GROUP), _GROUP), dtype)
-            for x, out in zip(_segment(held, 0, stage.span(frames)), y, strict=True):
+            for x, out in zip(segment(held, 0, stage.span(frames)), y, strict=True):
                 stage.analyze(x, out)
             y = y.reshape(signals, -1)[:, :ready]
             if opening is not None and not done:
-                corrections = _segment(held, -stage.start, len(opening) - stage.start) @ opening.astype(dtype)
+                corrections = segment(held, -stage.start, len(opening) - stage.start) @ opening.astype(dtype)
             y[:, : corrections.shape[1]] += corrections[:, :ready]
             held, done, corrections = held[:, ready * self.factor :], done + ready, corrections[:, ready:]
-            return _segment(y, 0, -(-length // self.factor) - (done - ready)) if last else y
+            return segment(y, 0, -(-length // self.factor) - (done - ready)) if last else y
 
         return push
 
     def transposed(self, y: Array, length: int) -> Array:
         stage, y = self._product, y[:, : self.filled(length)]
-        frames = _segment(y, 0, -(-max(y.shape[1], 1) // _GROUP) * _GROUP).reshape(len(y), -1, _GROUP)
+        frames = segment(y, 0, -(-max(y.shape[1], 1) // _GROUP) * _GROUP).reshape(len(y), -1, _GROUP)
         x = np.zeros((len(y), stage.span(frames.shape[1])), y.dtype)
         for values, signal in zip(frames, x, strict=True):
             stage.add_transposed(values, signal)
-        x = _segment(x, -stage.start, length - stage.start)
+        x = segment(x, -stage.start, length - stage.start)
         if self.opening is not None:
-            x[:, : len(self.opening)] += (_segment(y, 0, _PROBED) @ self.opening.T)[:, :length]
+            x[:, : len(self.opening)] += (segment(y, 0, _PROBED) @ self.opening.T)[:, :length]
         return x
 
 
@@ -135,7 +135,7 @@ class Cascade:
 
     def analyze(self, x: Array, frames: int) -> Array:
         if x.shape[1] > _LONG or frames > _BLOCK_FRAMES or self.pad_mode != "constant" or not self._has_small_blocks:
-            return CascadeStream(self, len(x), x.dtype).push(x, frames)
+            return OctaveAnalyzer(self, len(x), x.dtype).push(x, frames)
         # For a clip, the bookkeeping of a stream would take as long as the products.
         c = np.empty((len(x), frames, self.rows), np.result_type(x.dtype, np.complex64))
         parts = c.view(x.dtype)
@@ -174,7 +174,7 @@ class Cascade:
         return y
 
 
-class CascadeStream:
+class OctaveAnalyzer:
     """The frames of signals that arrive in blocks. If it is `prompt`, they come within the cascade's latency."""
 
     def __init__(self, cascade: Cascade, signals: int, dtype: np.dtype, *, prompt: bool = False) -> None:
@@ -241,11 +241,10 @@ class _Copy:
         start, count = first * self._stage.hop - self._half, self._stage.span(frames)
         if self._start <= start and start + count <= self._stop:
             return np.ascontiguousarray(self._held[signal, start - self._start :][:count])
-        samples = np.zeros(count, self._held.dtype)
+        samples = np.zeros((1, count), self._held.dtype)
         for origin, part in [(self._start, self._held), *self._padding]:
-            for ours, theirs in overlaps(start - origin, count, part.shape[1], None):
-                samples[ours] = part[signal, theirs]
-        return samples
+            filled_from(part[signal : signal + 1], samples, start - origin)
+        return samples[0]
 
     def forget_before(self, frame: int) -> None:
         assert self._held is not None
@@ -262,11 +261,3 @@ def _blocks(stage: Stage, signals: int, frames: int) -> list[tuple[int, int, int
     count = max(1, round(inner / most))
     edges = sorted({0, frames, *(end + inner * part // count for part in range(count + 1))})
     return [(signal, first, stop) for signal in range(signals) for first, stop in pairwise(edges)]
-
-
-def _segment(x: Array, start: int, stop: int) -> Array:
-    """A copy, with zeros beyond the ends."""
-    segment = np.zeros((len(x), stop - start), x.dtype)
-    for ours, theirs in overlaps(start, stop - start, x.shape[1], None):
-        segment[:, ours] = x[:, theirs]
-    return segment

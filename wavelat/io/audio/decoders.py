@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import IO
 
-from wavelat.base.scratch import temporary
+from wavelat.base import temporary
 from wavelat.base.system import find_program
 from wavelat.base.text import is_marked_text
 from wavelat.errors import WavelatError, warn

@@ -179,7 +179,7 @@ def _muted(needed: bool) -> Iterator[None]:
 
 
 def _has_standard_error() -> bool:
-    """Without a console, as under pythonw or IDLE, there is none. Descriptor 2 may then be any file's."""
+    """Under pythonw or IDLE there is no standard error, and descriptor 2 may then be any file's."""
     try:
         os.close(os.dup(2))
     except OSError:

@@ -14,11 +14,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from wavelat.base import checks
+from wavelat.base import checks, temporary
 from wavelat.base.arrays import REAL, Array
 from wavelat.base.atomic import STANDARD_STREAM, PathLike
 from wavelat.base.memory import require_memory
-from wavelat.base.scratch import temporary
 from wavelat.base.system import is_terminal
 from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.io.audio import decoders
@@ -78,7 +77,7 @@ class Audio:
         return np.concatenate(parts, axis=1)
 
     def spooled(self, file: IO[bytes]) -> "Audio":
-        """The same audio, decoded into `file` first, so that `expected` is its true length."""
+        """Return this audio, decoded into `file` first, so that `expected` is its true length."""
         length = 0
         for block in self.blocks:
             file.write(np.ascontiguousarray(block.T).data)
@@ -178,7 +177,7 @@ class _Borrowed(io.RawIOBase):
 def open_audio(
     source: InputFile, selection: Selection, precision: str = "auto", *, live: bool = False
 ) -> Iterator[Audio]:
-    """With `live`, a block is whatever a pipe holds at the moment, however little."""
+    """Begin to decode the `source`. With `live`, a block is whatever a pipe holds at the moment, however little."""
     if source.holds_coefs:
         raise WavelatError("this is a coefficient file or another zip archive, not audio")
     if source.head.startswith(NPY_MAGIC):

@@ -9,9 +9,9 @@ from typing import IO
 import numpy as np
 import soundfile
 
+from wavelat.base import temporary
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import STANDARD_STREAM, PathLike, atomic_output, is_special
-from wavelat.base.scratch import temporary
 from wavelat.errors import ParameterError, WavelatError, brief, collect_warnings, unknown, warn
 from wavelat.io.audio import headers
 from wavelat.io.audio.encoder import Encoding, encode, require_within_limits, verify

@@ -18,13 +18,13 @@ from wavelat.nn.engine import KEPT_SIZES, Placement, add_samples, decimator_of, 
 
 @dataclass(frozen=True)
 class _Tile:
-    offset: int  # where its values begin in the band's stream, counted from the tiling's first row
+    offset: int  # where its values begin in the strip's stream, counted from the tiling's first row
     rows: slice  # of the plan
     framed: Framed
 
 
 @dataclass(frozen=True)
-class _Band:
+class _Strip:
     basis: Constant | None
     piece: int  # so many samples give
     rank: int  # so many values of its stream
@@ -35,17 +35,17 @@ class AcceleratedPlan:
     """A plan whose constants lie on the device of `like`."""
 
     def __init__(self, plan: Plan, like: Tensor) -> None:
-        self._plan, self._join, self._bands = plan, Joining(like), []
+        self._plan, self._join, self._strips = plan, Joining(like), []
         tiling = with_few_tiles(plan.tiling)
-        for band in tiling.bands:
-            width, tiles = band.width(plan.hop), []
-            for tile in band.tiles:
+        for strip in tiling.strips:
+            width, tiles = strip.width(plan.hop), []
+            for tile in strip.tiles:
                 row = plan.narrow_count + int(tiling.order[tile.column])
                 rows = slice(row, row + tile.taps.shape[1] // 2)
-                tiles.append(_Tile(band.first * width + tile.offset, rows, Framed(tile.taps, width, like)))
-            basis, shape = (None, (1, 1)) if band.basis is None else (Constant(band.basis, like), band.basis.shape)
-            self._bands.append(_Band(basis, shape[0], shape[1], tiles))
-        self._spare_hops = max(tile.framed.group for band in self._bands for tile in band.tiles) - 1
+                tiles.append(_Tile(strip.first * width + tile.offset, rows, Framed(tile.taps, width, like)))
+            basis, shape = (None, (1, 1)) if strip.basis is None else (Constant(strip.basis, like), strip.basis.shape)
+            self._strips.append(_Strip(basis, shape[0], shape[1], tiles))
+        self._spare_hops = max(tile.framed.group for strip in self._strips for tile in strip.tiles) - 1
         self._spectral: dict[tuple[int, ...], _Spectral] = {}
 
     def analyze(self, x: Tensor, place: Placement) -> Tensor:
@@ -67,12 +67,12 @@ class AcceleratedPlan:
         y, (start, stop) = pairs.new_zeros(pairs.size(0), place.length), self._samples_of_tiles(place)
         # What a period wraps round is better added once than for each tile.
         tiled, origin = (pairs.new_zeros(pairs.size(0), stop - start), 0) if period else (y, start)
-        for band in self._bands:
-            for tile in band.tiles:
+        for strip in self._strips:
+            for tile in strip.tiles:
                 samples = tile.framed.transposed(pairs[:, tile.rows, in_reach].transpose(1, 2))
-                if band.basis:
-                    samples = product(samples.view(-1, band.rank), band.basis().T).view(pairs.size(0), -1)
-                add_samples(tiled, samples, origin + tile.offset // band.rank * band.piece, None)
+                if strip.basis:
+                    samples = product(samples.view(-1, strip.rank), strip.basis().T).view(pairs.size(0), -1)
+                add_samples(tiled, samples, origin + tile.offset // strip.rank * strip.piece, None)
         if period:
             add_samples(y, tiled, start, period)
         for narrow in plan.narrow:
@@ -90,9 +90,11 @@ class AcceleratedPlan:
         in_reach, results = tiled_frames(self._plan, place), {}
         segment = self._join.segment(x, *self._samples_of_tiles(place), place.period(self._plan.hop))
         samples = self._join(segment, 1).contiguous()
-        for band in self._bands:
-            stream = product(samples.view(-1, band.piece), band.basis()).view(x.size(0), -1) if band.basis else samples
-            for tile in band.tiles:
+        for strip in self._strips:
+            stream = (
+                product(samples.view(-1, strip.piece), strip.basis()).view(x.size(0), -1) if strip.basis else samples
+            )
+            for tile in strip.tiles:
                 values = tile.framed(stream[:, tile.offset :], in_reach.stop - in_reach.start)
                 results[tile.rows.start] = values.unflatten(2, (-1, 2)).transpose(1, 2)
         return [results[row] for row in sorted(results)]

@@ -1,5 +1,7 @@
 """The two steps of which cascades are made, for tensors: lowering the rate, and measuring an octave."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
@@ -7,7 +9,7 @@ from wavelat.engine.cascade.octaves import Cascade, Lowering
 from wavelat.engine.cascade.stages import Stage
 from wavelat.nn.boundary import can_mirror_at_once, mirrored, positions, reflected, with_zeros
 from wavelat.nn.cascade.stage import StageMap
-from wavelat.nn.linear import Maps
+from wavelat.nn.maps import Maps
 
 
 class TensorOctave(Maps):
@@ -54,15 +56,26 @@ class TensorLowering(Maps):
 
 
 class TensorCascade(Maps):
-    """A `Cascade` from (signals, samples) to (signals, rows, frames, 2)."""
+    """From (signals, samples) to (signals, rows, frames, 2). Its `steps` go from the top octave down."""
 
-    def __init__(self, cascade: Cascade) -> None:
-        self._lowerings = [TensorLowering(octave.lowering) if octave.lowering else None for octave in cascade.octaves]
-        self._octaves = [TensorOctave(octave.stage, cascade.pad_mode) for octave in cascade.octaves]
+    def __init__(self) -> None:
+        self.steps: list[tuple[Callable[[Tensor], Tensor] | None, TensorOctave]] = []  # each with its lowering
+
+    @classmethod
+    def of(cls, cascade: Cascade) -> "TensorCascade":
+        result = cls()
+        for octave in cascade.octaves:
+            lowering = TensorLowering(octave.lowering) if octave.lowering else None
+            result.steps.append((lowering, TensorOctave(octave.stage, cascade.pad_mode)))
+        return result
+
+    def octaves(self, x: Tensor, frames: int | None = None) -> list[Tensor]:
+        """Return the octaves from the lowest up, with so many `frames`, or else each with all that it has."""
+        parts = []
+        for lowering, octave in self.steps:
+            x = x if lowering is None else lowering(x)
+            parts.append(octave(x, 1 + x.size(-1) // octave.hop if frames is None else frames))
+        return parts[::-1]
 
     def __call__(self, x: Tensor, frames: int) -> Tensor:
-        parts = []
-        for lowering, octave in zip(self._lowerings, self._octaves, strict=True):
-            x = x if lowering is None else lowering(x)
-            parts.append(octave(x, frames))
-        return torch.cat(parts[::-1], dim=1).contiguous()
+        return torch.cat(self.octaves(x, frames), dim=1).contiguous()

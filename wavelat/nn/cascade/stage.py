@@ -12,7 +12,7 @@ from wavelat.engine.cascade.stages import Stage
 from wavelat.nn.accelerated.steps import Framed, Joining
 from wavelat.nn.boundary import positions, with_zeros
 from wavelat.nn.constants import constant
-from wavelat.nn.linear import LinearMap, Sizes, Steps, shared
+from wavelat.nn.maps import LinearMap, Sizes, Steps, shared_map
 
 _HOPS = 4  # in a frame, about. Where it has more, several frames go into one product, which wastes a quarter on zeros
 _ENOUGH = 128  # samples a hop, for a product to run at full speed
@@ -33,7 +33,7 @@ class StageMap(LinearMap[list[Tensor]]):
     @classmethod
     def of(cls, stage: Stage) -> "StageMap":
         digest = hashlib.sha256(np.ascontiguousarray(stage.taps).data).hexdigest()
-        return shared(f"stage {stage.taps.shape} {stage.hop} {digest}", partial(cls, stage))
+        return shared_map(f"stage {stage.taps.shape} {stage.hop} {digest}", partial(cls, stage))
 
     def constants(self, like: Tensor) -> list[Tensor]:
         """The taps for each hop of a frame."""

@@ -14,7 +14,7 @@ from wavelat.frames.kernels import Kernels
 
 
 class LowestRows:
-    """It has the `bank`'s grid, but computes only the first `count` rows."""
+    """A transform that has the `bank`'s grid, but computes only the first `count` rows."""
 
     def __init__(self, bank: FilterBank, count: int) -> None:
         self.grid, self.hop = bank.grid, bank.hop

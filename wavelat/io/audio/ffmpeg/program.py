@@ -43,7 +43,7 @@ class _LoggedFrame(NamedTuple):
 
 
 class Program:
-    """A `Backend`."""
+    """The `Backend` that runs the ffmpeg program."""
 
     def __init__(self, path: str, stack: ExitStack) -> None:
         if not (ffmpeg := find_program("ffmpeg")):

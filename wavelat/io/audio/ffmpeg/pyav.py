@@ -26,7 +26,7 @@ _ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.
 
 
 class PyAv:
-    """A `Backend`."""
+    """The `Backend` that calls ffmpeg's libraries in this process."""
 
     def __init__(self, path: str, stack: ExitStack) -> None:
         self.complaints: list[Complaint] = []
@@ -145,7 +145,7 @@ def _in_one_format(first: AudioFrame, others: Iterator[AudioFrame]) -> Iterator[
 
 
 def _samples(frame: AudioFrame) -> Array:
-    """(channels, samples). `to_ndarray` takes several times as long."""
+    """Return the `frame` as (channels, samples). `to_ndarray` takes several times as long."""
     name, count = frame.format.name.removesuffix("p"), frame.samples
     stored = np.dtype({"flt": "f4", "dbl": "f8", "u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8"}[name])
     channels = frame.layout.nb_channels

@@ -10,7 +10,7 @@ import numpy as np
 from wavelat.base.arrays import Array
 from wavelat.engine.cascade.octaves import Lowering, Resampler
 from wavelat.errors import ParameterError, unknown
-from wavelat.views.cascade import halving
+from wavelat.views.librosa import halving
 
 _SOXR = ("soxr_vhq", "soxr_hq", "soxr_mq", "soxr_lq", "soxr_qq")
 _PACKAGES = {
@@ -46,7 +46,7 @@ def _soxr(factor: int, quality: str, signals: int, dtype: np.dtype) -> Resampler
 
 
 def _of_other_package(factor: int, res_type: str) -> Callable[[Array], Array]:
-    """These take whole signals only."""
+    """Return a resampler of a package other than soxr. Those take whole signals only."""
     if res_type not in _PACKAGES:
         raise unknown("res_type", res_type, (*_SOXR, *_PACKAGES))
     try:

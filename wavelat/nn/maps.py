@@ -28,8 +28,6 @@ Map = TypeVar("Map", bound="LinearMap[Any]")
 Sizes = Sequence[int]
 Steps = Callable[[Tensor, bool, Sizes], Tensor]  # a map's work, with the arguments of `run`
 
-Plans = dict  # Layers that release 0.1.0 pickled call this name with their bank's settings, which they hold twice
-
 _by_name: "WeakValueDictionary[str, Any]" = WeakValueDictionary()
 _traced: dict[str, "LinearMap[Any]"] = {}  # a traced program may outlive its layer
 _lock = Lock()
@@ -47,7 +45,7 @@ class Maps:
 
 
 class LinearMap(Maps, ABC, Generic[Constants]):
-    """It takes real tensors in single or double precision, whose first axis counts the signals. Made by `shared`."""
+    """A linear function of real tensors, whose first axis counts the signals. `shared_map` makes each one once."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -85,7 +83,7 @@ class LinearMap(Maps, ABC, Generic[Constants]):
 
     @abstractmethod
     def shape(self, values: Tensor, transposed: bool, sizes: Sizes) -> tuple[int, ...]:
-        """That of the result."""
+        """Return the shape of the result."""
 
     @abstractmethod
     def run(self, values: Tensor, transposed: bool, sizes: Sizes) -> Tensor:
@@ -93,10 +91,10 @@ class LinearMap(Maps, ABC, Generic[Constants]):
 
     @abstractmethod
     def portable(self, values: Tensor, transposed: bool, sizes: Sizes) -> Tensor:
-        """The same by steps that do not depend on the sizes, which may be symbols. It keeps no tensor."""
+        """Apply the map by steps that do not depend on the sizes, which may be symbols, and keep no tensor."""
 
 
-def shared(name: str, make: Callable[[str], Map]) -> Map:
+def shared_map(name: str, make: Callable[[str], Map]) -> Map:
     """The map of this `name`, which must say all that it computes. Equal layers share constants and compiled code."""
     with _lock():
         if (found := _by_name.get(name)) is None:

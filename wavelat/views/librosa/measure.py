@@ -7,19 +7,21 @@ lose the negative frequencies and the smallest weights, and what is left multipl
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.base.forks import cached_property
+from wavelat.base.progress import Progress, no_progress
 from wavelat.engine import blocks
 from wavelat.engine.cascade.octaves import Cascade, Octave
 from wavelat.engine.cascade.stages import SpectralStage
 from wavelat.errors import ParameterError
 from wavelat.transform.spacing import ERB_WIDENING
-from wavelat.views.cascade.resamplers import lowering
-from wavelat.views.sampled import MAX_LENGTH, Sampled
+from wavelat.views.librosa.resamplers import lowering
+from wavelat.views.stream import CascadeStream, ViewStream
+from wavelat.views.windowed import MAX_LENGTH, Windowed
 
 _MOST_VALUES = 2**26  # of the spectra of an octave's filters
 _TIGHT = 1 / 5  # of the rate. librosa 1 does not halve it for an octave that reaches higher
@@ -28,10 +30,9 @@ _TABULATED = {"hann": 1.50018310546875, "flattop": 2.7762255046484143}  # where 
 
 
 @dataclass(frozen=True)
-class Cascaded(Sampled):
-    """The ideal filters of `Sampled` give it its bank. The fields below are for `wavelat.compat.librosa` alone."""
+class LibrosaMeasure(Windowed):
+    """The fields below are for `wavelat.compat.librosa` alone."""
 
-    exact: bool = True
     norm: float | None = 1
     sparsity: float = 0.01
     res_type: str = "soxr_hq"
@@ -39,8 +40,11 @@ class Cascaded(Sampled):
     follows_the_ear: bool = False  # whether each bin has its own gamma, which matters with such `ratios`
     as_version_1: bool = False  # whether an octave keeps the rate where half of it would be barely enough
 
-    def for_length(self, length: int) -> Self:
-        return self
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"exact": True}
+
+    def stream(self, precision: str | None, progress: Progress = no_progress, *, prompt: bool = True) -> ViewStream:
+        return CascadeStream(self.bins, self.cascade, precision, prompt)
 
     @cached_property
     def hertz(self) -> Array:
@@ -82,6 +86,7 @@ class Cascaded(Sampled):
         return int(2 ** max(min(room, spare_twos), 0))
 
     def check_size(self) -> Self:
+        """Refuse filters that are too long. Return the measure with librosa's count of frames."""
         longest, bins = self.lengths.max(), self.bins
         last_step = min(bins.hop & -bins.hop, self.first_factor * 2 ** ((bins.count - 1) // bins.per_octave))
         if longest > MAX_LENGTH or longest / last_step * min(bins.count, bins.per_octave) > _MOST_VALUES:
@@ -129,7 +134,7 @@ class Cascaded(Sampled):
 
 
 @lru_cache(maxsize=16)  # enough for a harmonic CQT and the resolutions of a loss
-def _cascade(measure: Cascaded) -> Cascade:
+def _cascade(measure: LibrosaMeasure) -> Cascade:
     octaves, step, factor = [], 1, measure.first_factor
     for stop in range(measure.rows, 0, -measure.bins.per_octave):
         rows, step = slice(max(stop - measure.bins.per_octave, 0), stop), step * factor
@@ -146,7 +151,7 @@ def _cascade(measure: Cascaded) -> Cascade:
 
 
 def sparse_spectra(filters: Array, size: int, sparsity: float) -> Array:
-    """(rows, size/2 + 1). Each row loses its smallest weights, while they add up to less than `sparsity` of all.
+    """Return (rows, size/2 + 1): the `filters`' spectra, each without the least weights that add up to `sparsity`.
 
     It works in single precision, as librosa does. In double, a weight at the limit could fall on the other side.
     """

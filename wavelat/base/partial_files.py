@@ -113,7 +113,7 @@ def remove_stale_drafts(folder: Path) -> None:
         with suppress(OSError):
             if claim.exists() and claim.stat().st_size:
                 stale = _writer_is_gone(draft, match) and not _is_locked(claim)
-            else:  # it is being made this moment, or by a release that took no lock
+            else:  # it is being made this moment
                 stale = _is_old(draft)
             if stale:
                 _remove_draft(draft)

@@ -22,7 +22,7 @@ class NoRoomError(WavelatError, OSError):
 
 @contextmanager
 def room_reported(folder: str | None = None) -> Iterator[None]:
-    """For a block that writes only temporary data: in `folder`, beside an output, or else in the system's folder."""
+    """Name the place if temporary data fill the disk: `folder`, beside an output, or else the system's folder."""
     place = f"the temporary folder {_system_folder()}" if folder is None else f"the output's folder {folder}"
     other = "set TMPDIR to another folder" if folder is None else "write the output elsewhere"
     try:

@@ -1,1 +1,0 @@
-"""Files that last only while the work does."""
