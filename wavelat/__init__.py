@@ -12,6 +12,8 @@ from wavelat.errors import NotInvertibleError, ParameterError, WavelatError, Wav
 if TYPE_CHECKING:
     from wavelat.applications.chroma.api import chroma
     from wavelat.applications.cqt.api import cqt, cqt_stream
+    from wavelat.applications.denoise.api import denoise
+    from wavelat.applications.edit.api import edit
     from wavelat.applications.nmf.api import nmf
     from wavelat.applications.onsets.api import onsets
     from wavelat.applications.phase.api import griffinlim
@@ -38,6 +40,8 @@ __all__ = [
     "chroma",
     "cqt",
     "cqt_stream",
+    "denoise",
+    "edit",
     "griffinlim",
     "load",
     "nmf",
@@ -57,6 +61,8 @@ _MODULES = {
     "chroma": "applications.chroma.api",
     "cqt": "applications.cqt.api",
     "cqt_stream": "applications.cqt.api",
+    "denoise": "applications.denoise.api",
+    "edit": "applications.edit.api",
     "griffinlim": "applications.phase.api",
     "load": "sources.load_save",
     "nmf": "applications.nmf.api",

@@ -1,23 +1,57 @@
-"""From blocks of coefficients to blocks of samples."""
+"""From blocks of coefficients to blocks of samples, and from sound to sound by a change of its coefficients."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from wavelat.base.arrays import Array
-from wavelat.base.progress import Progress
+from wavelat.base.progress import Progress, no_progress
+from wavelat.base.streams import alongside, forked
 from wavelat.filterbank import FilterBank
+from wavelat.transform.interface import stream_frames
+
+Change = Callable[[Iterator[Array]], Iterable[Array]]
+"""From blocks of a sound to what must be added to its coefficients, as blocks of (audio channels, rows, frames)."""
 
 
-def stream_samples(bank: FilterBank, blocks: Iterable[Array], length: int, progress: Progress) -> Iterator[Array]:
-    """Blocks of (audio channels, rows, frames) to blocks of (audio channels, samples), `length` in all."""
+def stream_samples(
+    bank: FilterBank,
+    blocks: Iterable[Array],
+    length: int | None = None,
+    progress: Progress = no_progress,
+    tolerance: float | None = None,
+) -> Iterator[Array]:
+    """Blocks of (audio channels, rows, frames) to blocks of (audio channels, samples), `length` in all.
+
+    Without a `length`, the samples run on past the signal's end, for as long as the filters ring.
+    """
     if bank.grid.periodic:  # its first sample needs the last frame
-        yield bank.synthesize(np.concatenate([*blocks], axis=2), length, progress=progress)
+        yield bank.synthesize(np.concatenate([*blocks], axis=2), length, tolerance=tolerance, progress=progress)
         return
-    stream, done = bank.synthesizer(progress=progress), 0
+    stream, done = bank.synthesizer(tolerance=tolerance, progress=progress), 0
     for block in blocks:
-        samples = stream.push(block)[:, : length - done]
+        samples = stream.push(block)[:, : length and length - done]
         done += samples.shape[1]
-        progress("synthesis", done / length)
+        if length:
+            progress("synthesis", done / length)
         yield samples
-    yield stream.flush()[:, : length - done]
+    yield stream.flush()[:, : length and length - done]
+
+
+def coefficients_of(bank: FilterBank, sound: Iterable[Array], tolerance: float) -> Iterator[Array]:
+    """Yield the coefficients of blocks of (audio channels, samples) in single precision. No block is empty."""
+    single = (block.astype(np.float32, copy=False) for block in sound)
+    return (c for c, _ in stream_frames(bank, single, tolerance) if c.size)
+
+
+def changed(
+    sound: Iterable[Array], bank: FilterBank, change: Change, tolerance: float | None, progress: Progress
+) -> Iterator[Array]:
+    """Yield the blocks of `sound`, (audio channels, samples), with a change made to their coefficients.
+
+    Only the change is synthesized, and then added: y = x + S((g − 1)·Ax). So where every gain g is 1 the samples stay
+    bit for bit, and elsewhere the errors of rounding and of the `tolerance` are errors of the change alone.
+    """
+    kept, analyzed = forked(sound)
+    for block, difference in alongside(kept, stream_samples(bank, change(analyzed), None, progress, tolerance)):
+        yield block + difference

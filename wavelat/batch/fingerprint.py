@@ -2,6 +2,8 @@
 
 import os
 import zlib
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import IO, NamedTuple
 
 _SAMPLE_BYTES = 2**16  # from the beginning, the middle and the end of a large file
@@ -42,6 +44,18 @@ def of_input(path: str, most_bytes: float = float("inf")) -> Fingerprint:
     """The fingerprint of a file that is about to be read. A file of more than `most_bytes` is not read whole."""
     with open(path, "rb", buffering=0) as file:
         return _of_open_file(file, stamp_of(os.fstat(file.fileno())), most_bytes)
+
+
+def of_companions(paths: Iterable[str]) -> str | None:
+    """Return one checksum of these files, in which a missing file counts too, or None if there are none."""
+    statuses = [(path, stamp_of(os.stat(path)) if os.path.isfile(path) else None) for path in paths]
+    return " ".join(_contents(path, stamp) if stamp else "missing" for path, stamp in statuses) or None
+
+
+@lru_cache(maxsize=16)
+def _contents(path: str, _stamp: tuple[int, ...]) -> str:
+    found = of_input(path)
+    return f"{found.checksum}-{found.crc or ''}"
 
 
 def of_output(file: IO[bytes]) -> Fingerprint:

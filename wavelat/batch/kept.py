@@ -11,7 +11,7 @@ from wavelat.base.atomic import STANDARD_STREAM
 from wavelat.base.partial_files import remove_stale_drafts
 from wavelat.batch.attempt import failure
 from wavelat.batch.doubts import Doubt, Reason, changed, refusal, unrecorded
-from wavelat.batch.fingerprint import Fingerprint, stamp_of
+from wavelat.batch.fingerprint import Fingerprint, of_companions, stamp_of
 from wavelat.batch.record import Entry, Record, Records, Run, true_mention
 from wavelat.batch.tasks import Batch, FileSet, Guard, Outcome, Task
 from wavelat.config.compare import Settings, differences
@@ -66,7 +66,7 @@ class KeptOutputs:
     def _must_look_at(self, name: str) -> bool:
         """A run that does not resume replaces the files that its options name, and with --force all others too."""
         batch = self._batch
-        return batch.skip_existing or not (batch.force or name in (batch.output, batch.plot))
+        return batch.skip_existing or not (batch.force or name in (batch.output, batch.plot, batch.residual))
 
     def _resumed(self, task: Task, findings: dict[str, _Finding]) -> Task | Outcome:
         doubtful = {role: finding.doubt for role, finding in findings.items() if finding.doubt}
@@ -150,6 +150,8 @@ class KeptOutputs:
             finding.is_whole = False
         elif found := self._other_settings(entry.run):
             finding.doubt = Doubt(Reason.OTHER_SETTINGS, name, f"was made with {'; '.join(found)}")
+        elif entry.companions not in (None, of_companions(task.companions)):
+            finding.is_whole = False
         elif status and entry.source:
             self._renew(entry, finding, task, status)
         elif not status or entry.place:

@@ -83,11 +83,13 @@ class Entry(NamedTuple):
     input: str  # as it was typed
     place: str | None = None  # of the input. The earliest records have no place and no source
     source: Fingerprint | None = None  # of the input, unless that was a pipe
+    companions: str | None = None  # the checksum of the other files that the task read
 
     def line(self) -> dict[str, Any]:
         (name, first), *others = self.files.items()
         files = {"outputs": {name: _fields(item) for name, item in self.files.items()}} if others else {}
         origin = {"input": self.input, "run": self.run_name, "place": self.place}
+        origin |= {"companions": self.companions} if self.companions else {}
         return (files or {"output": name} | _fields(first)) | origin | {"source": self.source and _fields(self.source)}
 
 
@@ -175,7 +177,8 @@ def _read(record: Record) -> _Index:
             outputs = line.get("outputs") or {line["output"]: line}
             files = {name: _fingerprint(fields) for name, fields in outputs.items()}
             source = _fingerprint(line["source"]) if line.get("source") else None
-            entry = Entry(record, line["run"], runs[line["run"]], files, str(line["input"]), line.get("place"), source)
+            origin = str(line["input"]), line.get("place"), source, line.get("companions")
+            entry = Entry(record, line["run"], runs[line["run"]], files, *origin)
             for name in files:
                 index[name].append(entry)
     return index

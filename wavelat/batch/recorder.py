@@ -35,7 +35,7 @@ class Recorded:
     run: Run
     force: bool
     skip_existing: bool
-    records: dict[str, Record | None]  # for a task's "output", "plot" and "file_set"
+    records: dict[str, Record | None]  # for a task's `files`, by their roles, and for its "file_set"
     name: str = field(default_factory=lambda: os.urandom(6).hex())
 
     @classmethod
@@ -50,7 +50,8 @@ class Recorded:
             of_sets = Record.in_cache(os.path.abspath(batch.output or ""))
         else:
             of_sets = Record.inside(os.path.abspath(batch.set_folder))
-        records = {"output": record(batch.output), "plot": record(batch.plot), "file_set": of_sets}
+        options = {"output": batch.output, "plot": batch.plot, "residual": batch.residual}
+        records = {role: record(option) for role, option in options.items()} | {"file_set": of_sets}
         return cls(work, run, batch.force, batch.skip_existing, records)
 
     def __call__(self, task: Task, progress: Progress) -> Outcome:
@@ -87,6 +88,7 @@ class _Recorder:
             # This comes before the work, so that an input which changes meanwhile counts as changed.
             most = _MOST_READ_FOR_AN_EXCERPT if recorded.run["settings"].get("duration") else float("inf")
             self._source = fingerprint.of_input(path, most)
+        self._companions = fingerprint.of_companions(map(task.path, task.companions))
         for name in task.files.values():
             if not os.path.isdir(folder := os.path.dirname(task.path(name)) or os.curdir):
                 os.makedirs(folder, exist_ok=True)
@@ -149,7 +151,7 @@ class _Recorder:
             return
         named = {record.relative(task.path(name)): item for name, item in files.items()}
         place = record.relative(task.path(task.input)) if self._source else task.input
-        entry = Entry(record, recorded.name, recorded.run, named, task.input, place, self._source)
+        entry = Entry(record, recorded.name, recorded.run, named, task.input, place, self._source, self._companions)
         run = [] if (record.path, recorded.name) in _announced else [{"run": recorded.name} | recorded.run]
         try:
             record.append([*run, entry.line()])

@@ -27,6 +27,7 @@ class Batch:
     inputs: tuple[str, ...]
     output: str | None = None
     plot: str | None = None
+    residual: str | None = None  # a second sound for each input
     files_from: str | None = None  # a list of more inputs
     set_folder: str | None = None  # the folder for the numbered `FileSet` of each task
     force: bool = False
@@ -111,12 +112,14 @@ class Task:
     folder: str = ""  # the caller's, where a worker has another
     kind: str | None = None  # the `file_kind` of its output, if other commands' outputs have the same extension
     file_set: FileSet | None = None
+    residual: str | None = None
+    companions: tuple[str, ...] = ()  # other files that the work reads, such as labels. A change makes it due again
     guard: Guard = field(default=Guard(), compare=False)
 
     @property
     def files(self) -> dict[str, str]:
-        """The names of its "output" and its "plot", as far as they are files."""
-        names = {"output": self.output, "plot": self.plot}
+        """The names of its "output", "plot" and "residual", as far as they are files."""
+        names = {"output": self.output, "plot": self.plot, "residual": self.residual}
         return {role: name for role, name in names.items() if name and name != STANDARD_STREAM}
 
     def path(self, name: str | None) -> str:
@@ -141,18 +144,20 @@ class Outcome:
 def plan_tasks(
     batch: Batch,
     accepted: frozenset[str],
-    suffix: str | None,
+    suffix: str | Callable[[str], str] | None,
     *,
     binary: bool = True,
     kind: str | None = None,
     file_set: Callable[[str], FileSet] | None = None,
 ) -> list[Task]:
-    """Return a task for each input. `suffix` ends the outputs' names: with None, there are no outputs.
+    """Return a task for each input.
+
+    `suffix` ends the outputs' names, or gives that end for an input's name. With None, there are no outputs.
 
     `accepted` holds the extensions, and the kinds of .npz, to look for in folders. `kind` is as in `Task`, and
     `file_set` gives a task's `FileSet` from its stem.
     """
-    finder = Finder(accepted, batch.output, batch.plot, batch.set_folder)
+    finder = Finder(accepted, batch.output, batch.plot, batch.residual, batch.set_folder)
     found = [item for name in batch.inputs for item in finder.named(name)]
     several = batch.is_several
     if several and batch.plot and Path(batch.plot).suffix.lower() in PICTURE_SUFFIXES:
@@ -161,19 +166,23 @@ def plan_tasks(
         raise ParameterError("standard input can be read only once: give - once")
     if batch.files_from is not None:
         found += finder.listed(batch.files_from)
+    if batch.residual == STANDARD_STREAM:
+        raise ParameterError("--residual cannot go to standard output: name a file or a folder")
     if STANDARD_STREAM in (batch.output, batch.plot):
         _check_stdout(batch, several, binary, suffix)
     output = None if suffix is None else _destination(batch, batch.output, suffix)
     plot = _destination(batch, batch.plot, ".png") if batch.plot else None
+    residual = None if batch.residual is None or not suffix else _destination(batch, batch.residual, suffix)
     tasks = [
         Task(
             name,
             stem,
-            output(stem) if output else None,
-            plot(stem) if plot else None,
+            output(name, stem) if output else None,
+            plot(name, stem) if plot else None,
             alone=not several,
             kind=kind,
             file_set=file_set(stem) if file_set else None,
+            residual=residual(name, stem) if residual else None,
         )
         for name, stem in found
     ]
@@ -183,7 +192,7 @@ def plan_tasks(
     check_outputs(inputs, [(task.input, name) for task in claims for name in task.files.values()])
     if file_set:
         _check_numbered_sets(inputs, claims)
-    for option in (batch.output if output else None, batch.plot):
+    for option in (batch.output if output else None, batch.plot, batch.residual):
         if option and batch.names_folder(option):
             Path(option).mkdir(parents=True, exist_ok=True)
         elif option and option != STANDARD_STREAM:
@@ -226,7 +235,7 @@ def _check_numbered_sets(inputs: Sequence[str], tasks: Sequence[Task]) -> None:
             raise ParameterError(f"the pieces of {owner} could overwrite {name}: choose another folder for them")
 
 
-def _check_stdout(batch: Batch, several: bool, binary: bool, suffix: str | None) -> None:
+def _check_stdout(batch: Batch, several: bool, binary: bool, suffix: object) -> None:
     if several:
         raise ParameterError("standard output takes one result: give -o a folder for several inputs")
     if batch.json or batch.output == batch.plot or (not binary and batch.output is None):
@@ -237,12 +246,12 @@ def _check_stdout(batch: Batch, several: bool, binary: bool, suffix: str | None)
         raise ParameterError("refusing to write binary data to a terminal: pipe it on, or name a file")
 
 
-def _destination(batch: Batch, option: str | None, suffix: str) -> Callable[[str], str]:
-    """What gives the name of an output from the stem of its input."""
+def _destination(batch: Batch, option: str | None, suffix: str | Callable[[str], str]) -> Callable[[str, str], str]:
+    """Return what gives the name of an output from the name and the stem of its input."""
     if option == "":
         raise ParameterError("an output's name is empty")
     if option is not None and not batch.names_folder(option):
-        return lambda _stem: option
+        return lambda _name, _stem: option
     if option is not None and Path(option).is_file():
         raise ParameterError(f"{option} is a file, but the outputs need a folder")
-    return lambda stem: os.path.join(option or "", stem + suffix)
+    return lambda name, stem: os.path.join(option or "", stem + (suffix if isinstance(suffix, str) else suffix(name)))

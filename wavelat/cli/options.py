@@ -98,6 +98,9 @@ def _selection(**values: Any) -> Any:
 track_option = click.option(
     "--track", type=Number(1, whole=True), metavar="N", help="Of several audio tracks, the Nth.  [default: the file's]"
 )
+subtype_option = click.option(
+    "--subtype", metavar="NAME", help="PCM_16, PCM_24, FLOAT, ...  [default: that of the source]"
+)
 audio_options = stack(
     click.option("--mono", is_flag=True, help="Mix the channels down."),
     click.option("--start", type=SECONDS, default=0.0, metavar="SECONDS", help="Skip this much: 90, 1:30 or 250ms."),

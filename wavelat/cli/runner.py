@@ -12,7 +12,7 @@ from wavelat.base.memory import reuse_freed_memory
 from wavelat.batch.attempt import Watch, Work
 from wavelat.batch.dispatch import outcomes
 from wavelat.batch.doubts import Doubt, Reason, closing_line
-from wavelat.batch.fingerprint import of_input
+from wavelat.batch.fingerprint import of_companions
 from wavelat.batch.record import new_run
 from wavelat.batch.tasks import Batch, Outcome, Task
 from wavelat.cli import options, report
@@ -51,8 +51,7 @@ def run_tasks(
     reuse_freed_memory()
     for remark in batch.remarks:
         report.note(remark)
-    contents = {key: of_input(name) for key, name in (files or {}).items() if Path(name).is_file()}
-    checksums = {key: f"{found.checksum}-{found.crc or ''}" for key, found in contents.items()}
+    checksums = {key: str(of_companions([name])) for key, name in (files or {}).items() if Path(name).is_file()}
     run = new_run(str(click.get_current_context().command.name), as_recorded(settings or {}), checksums)
     alone, failed, skipped = tasks[0].alone, 0, 0
     doubts: list[Doubt] = []
@@ -117,11 +116,11 @@ def _show(task: Task, outcome: Outcome, observe: Callable[[Task, Outcome], None]
     outcome.warnings += [doubt.warning for doubt in outcome.doubts]
     if outcome.status:
         report.error(f"{task.input}: {outcome.record['error']}")
-        task = replace(task, output=None, plot=None)
+        task = replace(task, output=None, plot=None, residual=None)
     elif observe:
         observe(task, outcome)
     if report.mode.json:
-        extras = {"output": task.output, "plot": task.plot, "warnings": outcome.warnings}
+        extras = {"output": task.output, "plot": task.plot, "residual": task.residual, "warnings": outcome.warnings}
         report.record({"input": task.input} | {key: value for key, value in extras.items() if value} | outcome.record)
     elif outcome.text:
         report.result(outcome.text)

@@ -12,12 +12,14 @@ import numpy as np
 from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import PathLike
-from wavelat.config.keys import BANK_KEYS
+from wavelat.config.compare import Settings
+from wavelat.config.keys import BANK_KEYS, override
 from wavelat.errors import ParameterError, WavelatError, warn
-from wavelat.io.coefs_file import Header
+from wavelat.filterbank import FilterBank
 from wavelat.io.kinds import NPY_MAGIC
 from wavelat.io.matrices import StoredMatrix, seekable_matrix
 from wavelat.io.npz import Archive, damage_reported, read_npy_header
+from wavelat.transform.spacing import MAX_BINS_PER_OCTAVE, MAX_HOP, usual_hop
 from wavelat.views.gain import REAL_GAIN, Gain, as_gain, check_gain_shape, require_finite_gain
 from wavelat.views.measure import Measure
 from wavelat.views.pooled import pooled
@@ -50,27 +52,38 @@ class StoredGain:
             for block in self.matrix.blocks():
                 require_finite_gain(block)
 
-    def for_coefficients(self, header: Header, outside: float | None) -> Gain:
-        """Mapped by its own frequencies and times. Where it has none, they are those of the coefficients' view."""
-        shape, rate = self.matrix.shape or (1,), header.sample_rate
-        hop = header.bank.hop if self.step is None else self.step * rate
-        frames = 1 + header.length // header.bank.hop if self.step is None else shape[-1]
-        if abs(frames - 0.5 - header.length / hop) > 1:
+    def view(self, rate: int, given: Settings) -> Measure:
+        """Return a view whose bank can carry this gain out on sound at this `rate`. Keys that are `given` win."""
+        own: Settings = {}
+        if self.hertz is not None and len(self.hertz) > 1:
+            per_octave = round((len(self.hertz) - 1) / np.log2(self.hertz[-1] / self.hertz[0]))
+            own |= {"bins_per_octave": min(max(per_octave, 1), MAX_BINS_PER_OCTAVE), "fmin": float(self.hertz[0])}
+        if self.step is not None:
+            own["hop"] = min(max(round(self.step * rate), 1), 4 * usual_hop(rate), MAX_HOP)
+        own |= {"gamma": self.config["gamma"]} if self.config.get("gamma") else {}
+        return self.reassigning(rate) or ViewSettings(override(own, given)).resolve(rate)
+
+    def for_sound(self, bank: FilterBank, rate: int, channels: int, length: int, outside: float | None) -> Gain:
+        """Mapped by its own frequencies and times. Where it has none, they are those of the `bank`'s view."""
+        shape = self.matrix.shape or (1,)
+        hop = bank.hop if self.step is None else self.step * rate
+        frames = 1 + length // bank.hop if self.step is None else shape[-1]
+        if abs(frames - 0.5 - length / hop) > 1:
             raise WavelatError(
-                f"the gain lasts {(frames - 1) * hop / rate:.3f} s, but the coefficients {header.length / rate:.3f} s: "
+                f"the gain lasts {(frames - 1) * hop / rate:.3f} s, but the sound {length / rate:.3f} s: "
                 "make both from the same excerpt"
             )
-        hertz = self._assumed_bins(header, shape, frames) if self.hertz is None else self.hertz
-        check_gain_shape(shape, whole := (header.channels, len(hertz), frames))
+        hertz = self._assumed_bins(bank, rate, shape, frames) if self.hertz is None else self.hertz
+        check_gain_shape(shape, whole := (channels, len(hertz), frames))
         self.check_values()
         read = as_gain(self.matrix.frames(0, 1), whole) if shape[-1] == 1 else self.matrix.frames
         width = float(np.log2(hertz[-1] / hertz[0])) / (len(hertz) - 1) if len(hertz) > 1 else 1 / 12
         return Gain(hertz / rate, width, hop, frames, lambda *span: _all_bins(read(*span), len(hertz)), outside)
 
     @staticmethod
-    def _assumed_bins(header: Header, shape: tuple[int, ...], frames: int) -> Array:
+    def _assumed_bins(bank: FilterBank, rate: int, shape: tuple[int, ...], frames: int) -> Array:
         """With fewer bins than there are, it is taken to hold the lowest."""
-        hertz = pooled(header.bank, header.sample_rate, None).bins.frequencies
+        hertz = pooled(bank, rate, None).bins.frequencies
         if len(shape) > 1 and 1 < shape[-2] < len(hertz) and shape[-1] in (1, frames):
             warn(  # right for a view with --bins, but wrong for one of a coarser bank
                 f"the gain has {shape[-2]} of this bank's {len(hertz)} bins, so it is taken for the lowest: if it is "

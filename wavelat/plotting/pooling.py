@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Protocol
 
@@ -11,11 +11,14 @@ import numpy as np
 from wavelat.base.arrays import Array, finite_result
 from wavelat.base.progress import Progress
 from wavelat.errors import ParameterError, WavelatError
+from wavelat.io.audio.reader import Audio
 from wavelat.plotting.speckles import without_speckles
 from wavelat.sources.source import Source
 from wavelat.transform.grid import Grid
 from wavelat.transform.interface import Frames, power
+from wavelat.transform.spacing import usual_hop
 from wavelat.views.measure import Measure
+from wavelat.views.settings import ViewSettings
 
 COLUMNS = 1400
 ROWS = 500
@@ -136,6 +139,14 @@ def picture_of_view(measure: Measure, length: int, blocks: Iterable[Array]) -> P
     for block in blocks:
         pool.add(block)
     return pool.picture(view=measure)
+
+
+def picture_of_sound(audio: Audio, progress: Progress) -> Picture:
+    """Return the picture of a whole recording, whose length must be exact, with a row for every quarter tone."""
+    sr, length, scale = audio.sample_rate, audio.expected or 1, min(audio.sample_rate / 8000, 1)
+    hop = min(max(2 ** math.floor(math.log2(length / COLUMNS)), usual_hop(sr) // 8, 1), usual_hop(sr))
+    view = ViewSettings({"bins_per_octave": 24, "fmin": 30 * scale, "gamma": 5 * scale, "hop": hop}).resolve(sr)
+    return replace(picture_of_view(view, length, view.of_blocks(audio.blocks, length, progress)), notes=False)
 
 
 def picture_of(source: Source, excerpt: Excerpt, progress: Progress, columns: int = COLUMNS) -> Picture:

@@ -16,6 +16,7 @@ from wavelat.plotting.figure import hertz_ticks, new_figure, own_style
 from wavelat.plotting.pooling import COLUMNS, Picture
 
 DB_RANGE = 80.0
+_STACKED_RANGE = 90.0  # noise that can be heard in a pause may lie far down
 # Ever fewer notes: all, C E G, C G, C, and every other C.
 _NAMED_NOTES = ((12, range(12)), (12, (0, 4, 7)), (12, (0, 7)), (12, (0,)), (24, (0,)))
 _NAME_HEIGHT = 11  # points
@@ -27,6 +28,19 @@ _WIDTH, _LEFT, _SPAN = 12, 0.075, 0.82
 def scalogram_figure(picture: Picture, title: str, db_range: float = DB_RANGE) -> Figure:
     figure = new_figure(title, _WIDTH, 5, constrained=False)
     _draw(figure, picture, 0.11, 0.8, db_range).set_xlabel("Time (s)")
+    return figure
+
+
+@own_style()
+def stacked_figure(pictures: dict[str, Picture], title: str) -> Figure:
+    """Draw named pictures of one recording above each other, on one scale of colours."""
+    figure = new_figure(title, _WIDTH, 3 * len(pictures), constrained=False)
+    peak, height = max(picture.power.max() for picture in pictures.values()), 0.89 / len(pictures)
+    for place, (name, picture) in enumerate(pictures.items(), 1):
+        axes = _draw(figure, picture, 0.95 - place * height, height - 0.04, _STACKED_RANGE, peak)
+        axes.set_title(name, loc="left")
+        axes.tick_params(labelbottom=place == len(pictures))
+    axes.set_xlabel("Time (s)")
     return figure
 
 
@@ -49,8 +63,10 @@ def onsets_figure(picture: Picture, found: Onsets, reference: Array | None, titl
     return figure
 
 
-def draw_scalogram(axes: Axes, picture: Picture, db_range: float, colour_axes: Axes | None = None) -> None:
-    level = 10 * np.log10(np.maximum(picture.power / (picture.power.max() or 1), 1e-30))
+def draw_scalogram(
+    axes: Axes, picture: Picture, db_range: float, colour_axes: Axes | None = None, peak: float = 0
+) -> None:
+    level = 10 * np.log10(np.maximum(picture.power / (peak or picture.power.max() or 1), 1e-30))
     axes.set(yscale="log", xlim=picture.seconds[[0, -1]], ylim=picture.hertz[[0, -1]])
     # The rows are evenly spaced on the logarithmic axis, so the picture is a plain image there. Unlike a mesh of
     # cells, it fills the frame to the last pixel.
@@ -70,9 +86,9 @@ def draw_scalogram(axes: Axes, picture: Picture, db_range: float, colour_axes: A
     axes.figure.colorbar(image, colour_axes, axes, label="Level (dB re peak)")
 
 
-def _draw(figure: Figure, picture: Picture, bottom: float, height: float, db_range: float) -> Axes:
+def _draw(figure: Figure, picture: Picture, bottom: float, height: float, db_range: float, peak: float = 0) -> Axes:
     axes = figure.add_axes((_LEFT, bottom, _SPAN, height))
-    draw_scalogram(axes, picture, db_range, figure.add_axes((_LEFT + _SPAN + 0.015, bottom, 0.015, height)))
+    draw_scalogram(axes, picture, db_range, figure.add_axes((_LEFT + _SPAN + 0.015, bottom, 0.015, height)), peak)
     return axes
 
 

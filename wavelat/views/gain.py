@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,11 @@ class Gain:
     frames: int
     read: FrameReader  # it gives one matrix, or one for each signal
     outside: float | None  # the factor beyond the bins. With None, those of the edge bins hold
+
+    def less_one(self) -> "Gain":
+        """Return the factors that give the change which this gain makes."""
+        outside = None if self.outside is None else self.outside - 1
+        return replace(self, read=lambda start, stop: self.read(start, stop).astype(float) - 1, outside=outside)
 
     def nearest(self, samples: Array, frequencies: Array) -> Array:
         """The factors of the cells that hold these times and frequencies, both with the signals on their first axis."""

@@ -12,12 +12,13 @@ from wavelat.applications.onsets.detection import METHODS, OnsetOptions, Onsets,
 from wavelat.applications.onsets.pitch import LEAST_RATE
 from wavelat.applications.onsets.pitched import Pitched
 from wavelat.applications.onsets.selection import selected
-from wavelat.applications.onsets.sound import folded, twice
+from wavelat.applications.onsets.sound import folded
 from wavelat.applications.onsets.transforms.lowest import lowest_rows
 from wavelat.applications.onsets.transforms.regridded import Regridded, needs_regridding
 from wavelat.base import checks
 from wavelat.base.arrays import COMPLEX
 from wavelat.base.progress import Progress, no_progress
+from wavelat.base.streams import forked
 from wavelat.errors import NotInvertibleError, warn
 from wavelat.filterbank import FilterBank
 from wavelat.sources.arguments import SourceLike, opened, requested
@@ -94,7 +95,7 @@ def find_onsets(
         blocks = as_audio(source, no_progress).blocks
         blocks = pitched.heard(blocks) if pitched else blocks
         if has_fine:  # stereo is measured as one channel, in half the time
-            blocks, sound = twice(folded(blocks, sr) if source.channels == 2 else blocks)
+            blocks, sound = forked(folded(blocks, sr) if source.channels == 2 else blocks)
             sound = folded(sound, sr) if source.channels > 2 else sound
         if is_logflux and isinstance(transform, FilterBank) and not (every_row or regridded or transform.grid.periodic):
             transform = lowest_rows(transform, sr)

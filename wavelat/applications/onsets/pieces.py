@@ -7,17 +7,16 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import soundfile
 
 from wavelat.base.arrays import Array
 from wavelat.base.progress import Progress
+from wavelat.base.streams import Tape
 from wavelat.io.audio import writer
 from wavelat.io.audio.reader import Audio, Selection
-from wavelat.io.audio.subtypes import FLOATS, PCM_BITS
 from wavelat.sources.source import as_audio, counted_audio, open_source
 
 _DIGITS = 4
-_EXACT = (*PCM_BITS, *FLOATS, "ULAW", "ALAW")  # sample formats that come back bit for bit, wherever they are cut
+_BLOCK = 2**18  # samples
 # An onset's time lies within its attack. So the cut moves back, to the quietest moment shortly before that time.
 _SEARCH_SECONDS, _QUIET_SECONDS = 0.025, 0.003
 
@@ -29,7 +28,7 @@ class Pieces:
     """
 
     def __init__(self, audio: Audio, cuts: list[int], prefix: str, suffix: str) -> None:
-        self._audio, self._held = audio, np.zeros((audio.channels, 0))
+        self._audio = audio
         length, digits = audio.expected or 0, max(_DIGITS, len(str(len(cuts))))
         self._sizes = {
             f"{prefix}{number:0{digits}d}{suffix}": stop - start
@@ -39,12 +38,12 @@ class Pieces:
         self.names = [*self._sizes]
 
     def write(self, folder: Path) -> None:
-        audio = self._audio
+        audio, tape = self._audio, Tape(self._audio.blocks)
         subtype = writer.nearest_subtype(self.names[0], audio.subtype)
         for name, size in self._sizes.items():
             writer.write_audio(
                 folder / name,
-                self._taken(size),
+                (tape.take(min(size - done, _BLOCK)) for done in range(0, size, _BLOCK)),
                 sample_rate=audio.sample_rate,
                 channels=audio.channels,
                 length=size,
@@ -52,22 +51,14 @@ class Pieces:
                 speakers=audio.speakers,
             )
 
-    def _taken(self, size: int) -> Iterator[Array]:
-        """Yield the next `size` samples."""
-        while size:
-            held = self._held if self._held.size else next(self._audio.blocks)
-            block, self._held = held[:, :size], held[:, size:]
-            size -= block.shape[1]
-            yield block
-
 
 @contextmanager
 def open_pieces(
-    path: str, selection: Selection, times: Array, prefix: str, suffix: str, scratch: str, progress: Progress
+    path: str, selection: Selection, times: Array, prefix: str, name: str, scratch: str, progress: Progress
 ) -> Iterator[Pieces]:
     """The pieces of the recording at `path` between the onsets `times`, which count from the beginning of the file.
 
-    They have the recording's own rate and channels, and its `suffix` if that container keeps the samples as they are.
+    They have the recording's rate and channels, and the extension of its `name` if that container loses nothing.
     A long recording waits in the folder `scratch`.
     """
     progress("cutting", 0)
@@ -76,7 +67,7 @@ def open_pieces(
         onsets = np.maximum(np.rint((times - selection.start) * audio.sample_rate), 0).astype(int).tolist()
         watched = _noting_cuts(audio.blocks, onsets, audio.sample_rate, cuts)
         with counted_audio(replace(audio, blocks=watched), scratch) as audio:
-            yield Pieces(audio, cuts, prefix, _exact_suffix(suffix, audio))
+            yield Pieces(audio, cuts, prefix, writer.lossless_suffix(name, audio.subtype))
 
 
 def _noting_cuts(blocks: Iterator[Array], onsets: list[int], sr: int, cuts: list[int]) -> Iterator[Array]:
@@ -97,10 +88,3 @@ def _noting_cuts(blocks: Iterator[Array], onsets: list[int], sr: int, cuts: list
         while len(cuts) < len(onsets) and onsets[len(cuts)] <= end:
             cuts.append(cut_before(onsets[len(cuts)]))
         yield block
-
-
-def _exact_suffix(suffix: str, audio: Audio) -> str:
-    """Return the recording's own `suffix` if that container keeps its samples as they are, or else that of WAV."""
-    name = f"piece{suffix}"
-    is_kept = audio.subtype in _EXACT and writer.format_by_name(name) in ("FLAC", "AIFF", "CAF", "W64", "AU")
-    return suffix if is_kept and audio.subtype in soundfile.available_subtypes(writer.container_of(name)) else ".wav"

@@ -1,6 +1,5 @@
 """The sound of a source as one channel, in which nothing cancels."""
 
-from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -39,15 +38,3 @@ def folded(blocks: Iterator[Array], sr: float) -> Iterator[Array]:
             held = held[:, count:]
     if held is not None:
         yield results(held.shape[1] - reach)
-
-
-def twice(blocks: Iterator[Array]) -> tuple[Iterator[Array], Iterator[Array]]:
-    """Like `itertools.tee`, which would keep dozens of blocks that both readers have had."""
-    queues: list[deque[Array]] = [deque(), deque()]
-
-    def reader(own: deque[Array], other: deque[Array]) -> Iterator[Array]:
-        while (block := own.popleft() if (waited := bool(own)) else next(blocks, None)) is not None:
-            other.extend([] if waited else [block])
-            yield block
-
-    return reader(*queues), reader(*queues[::-1])

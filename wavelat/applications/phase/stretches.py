@@ -10,7 +10,7 @@ to the earlier one's samples and then released gradually, so it takes up their p
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -21,6 +21,7 @@ from wavelat.applications.phase.targets import ALL, SampledMagnitudes
 from wavelat.base.arrays import Array, require_linear
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress
+from wavelat.base.streams import Tape
 from wavelat.config.keys import override
 from wavelat.filterbank import FilterBank, shared_bank
 from wavelat.sources.source import Source
@@ -113,29 +114,6 @@ class Trimmed:
         return self.bank.synthesize(by_frame.swapaxes(1, 2), length, tolerance=tolerance)
 
 
-class _Tape:
-    """Reads on through blocks along their last axis, and forgets what lies before the latest start."""
-
-    def __init__(self, blocks: Iterable[Array]) -> None:
-        self._blocks = iter(blocks)
-        self._held, self._position = next(self._blocks), 0
-
-    def read(self, start: int, stop: int) -> Array:
-        while self._position + self._held.shape[-1] < start:
-            self._position += self._held.shape[-1]
-            self._held = next(self._blocks)
-        parts = [self._held[..., start - self._position :]]
-        while sum(part.shape[-1] for part in parts) < stop - start:
-            parts.append(next(self._blocks))
-        self._held, self._position = np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0], start
-        return self._held[..., : stop - start]
-
-    def finish(self) -> None:
-        """A file's checksum is verified at its end."""
-        for _ in self._blocks:
-            pass
-
-
 def stretches(source: Source, spans: list[Span], progress: Progress) -> Iterator[Stretch]:
     """The magnitudes of each of the `spans` that `plan_spans` gave."""
     transform = source.transform
@@ -149,7 +127,7 @@ def stretches(source: Source, spans: list[Span], progress: Progress) -> Iterator
         )
         return
     stored = (block for block, _ in source.tracked("reading", linear=True))
-    tape = _Tape(source.audio.blocks if source.audio else stored)
+    tape = Tape(source.audio.blocks if source.audio else stored)
     for span in spans:
         yield _frames(source, tape, span) if isinstance(transform, FilterBank) else _excerpt(transform, tape, span)
     tape.finish()
@@ -181,7 +159,7 @@ def _reach(transform: Transform, sr: float) -> float:
     return max(_USUAL_REACH * sr, window)
 
 
-def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
+def _frames(source: Source, tape: Tape, span: Span) -> Stretch:
     """The span's part of the magnitudes of the whole input. Frames count from the span's start."""
     bank, measure = source.bank, source.measure
     if bank.grid.periodic and (measure or not (span.first and span.last)):  # a part of a period does not repeat
@@ -216,9 +194,7 @@ def _frames(source: Source, tape: _Tape, span: Span) -> Stretch:
     )
 
 
-def _sampled_frames(
-    measure: Windowed, tape: _Tape, span: Span, wanted: range
-) -> tuple[Array, SampledMagnitudes | None]:
+def _sampled_frames(measure: Windowed, tape: Tape, span: Span, wanted: range) -> tuple[Array, SampledMagnitudes | None]:
     """The view interpolated at the `wanted` frames of its bank, and as it is, if the span holds any of its frames."""
     hop, frames = measure.bins.hop, measure.bins.frames(span.total)
     low, high = span.start // hop, min(span.stop // hop + 2, frames)
@@ -235,7 +211,7 @@ def _sampled_frames(
     return read(wanted.start, wanted.stop), inside if stop > first else None
 
 
-def _excerpt(transform: Transform, tape: _Tape, span: Span) -> Stretch:
+def _excerpt(transform: Transform, tape: Tape, span: Span) -> Stretch:
     """Analyze a span's own samples, if the coefficients cannot be cut. Fading avoids the clicks of the cuts."""
     original = tape.read(span.start, span.stop)
     faded = original.copy()

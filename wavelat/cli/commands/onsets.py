@@ -227,9 +227,7 @@ class _Detection:
         from wavelat.batch.recorder import write_set
 
         Path(folder := task.path(files.folder)).mkdir(parents=True, exist_ok=True)
-        with open_pieces(
-            path, self.selection, found.times, str(files.prefix), Path(task.input).suffix, folder, progress
-        ) as pieces:
+        with open_pieces(path, self.selection, found.times, str(files.prefix), task.input, folder, progress) as pieces:
             return [files.path(name) for name in pieces.names] if write_set(pieces.names, pieces.write) else []
 
     def _detect(self, path: str, task: tasks.Task, reference: Array | None, progress: Progress) -> Onsets:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @click.command("synthesize", cls=GroupedCommand)
 @options.batch_options("COEFS...")
-@click.option("--subtype", metavar="NAME", help="PCM_16, PCM_24, FLOAT, ...  [default: that of the source]")
+@options.subtype_option
 @click.option(
     "--gain",
     metavar="FILE",
@@ -88,14 +88,14 @@ def synthesize_file(
         bank, blocks = header.bank, reader.blocks()
         if gain is not None:
             stored = stack.enter_context(open_gain(task.path(gain)))
-            factors = stored.for_coefficients(header, outside)
+            factors = stored.for_sound(bank, header.sample_rate, header.channels, header.length, outside)
             if view := stored.reassigning(header.sample_rate):
                 sound = stream_samples(bank, blocks, header.length, no_progress)
                 bank, blocks = view.bank, view.edited(sound, factors, progress)
             else:
                 blocks = with_gain(blocks, bank.grid, factors)
         subtype = subtype or writer.nearest_subtype(output, header.subtype)
-        clipped = writer.write_audio(
+        written = writer.write_audio(
             output,
             stream_samples(bank, blocks, header.length, progress),
             sample_rate=header.sample_rate,
@@ -106,4 +106,4 @@ def synthesize_file(
         )
     record = describe.audio_record(header.sample_rate, header.channels, header.length, subtype)
     summary = f"{record['duration']:.3f} s of {subtype} written to {task.output}"
-    return tasks.Outcome(record | {"clipped": clipped}, summary=summary)
+    return tasks.Outcome(record | {"clipped": written.clipped}, summary=summary)

@@ -106,6 +106,18 @@ def _through_ffmpeg(path: str, stack: ExitStack, track: int | None) -> Decoder:
     return FfmpegAudio(Program(path, stack), track)
 
 
+def ffmpeg_tags(path: str) -> dict[str, str]:
+    """Return the text tags of a file that only ffmpeg reads."""
+    from wavelat.io.audio.ffmpeg.program import Program
+
+    with ExitStack() as stack:
+        with suppress(ImportError, WavelatError):
+            from wavelat.io.audio.ffmpeg.pyav import PyAv
+
+            return PyAv(path, stack).tags
+        return Program(path, stack).tags
+
+
 def _what_instead(start: bytes) -> str | None:
     """Say what a file is that has an audio file's name, but begins like the text that a failed download leaves."""
     for pattern, what in _IMPOSTORS.items():

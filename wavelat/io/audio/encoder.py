@@ -3,7 +3,7 @@
 import os
 import zlib
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import IO
 
@@ -78,7 +78,7 @@ def require_within_limits(encoding: Encoding) -> None:
         raise encoding.refusal()
 
 
-def encode(file: IO[bytes], encoding: Encoding, blocks: Iterable[Array]) -> Written:
+def encode(file: IO[bytes], encoding: Encoding, blocks: Iterable[Array], tags: dict[str, str] | None = None) -> Written:
     """Write (channels, samples) blocks into an empty file."""
     container, subtype, written = encoding.container, encoding.subtype, Written()
     try:
@@ -91,6 +91,9 @@ def encode(file: IO[bytes], encoding: Encoding, blocks: Iterable[Array]) -> Writ
         with stack:
             command, value = _NO_PEAK_CHUNK
             soundfile._snd.sf_command(sound._file, command, soundfile._ffi.NULL, value)
+            for name, text in (tags or {}).items():
+                with suppress(soundfile.SoundFileError):  # the container has no such tag
+                    setattr(sound, name, text.encode(errors="replace").decode())
             for block in blocks:
                 for start in range(0, block.shape[1], _CHUNK):
                     samples, clipped = _quantize(block[:, start : start + _CHUNK].T, subtype)
@@ -135,19 +138,27 @@ def _checksum(sound: soundfile.SoundFile, length: int) -> int:
     return checksum
 
 
+def as_stored(samples: Array, subtype: str) -> Array:
+    """Return the `samples` rounded as a file of the `subtype` rounds them. They are not clipped."""
+    if subtype not in PCM_BITS:
+        return samples
+    return np.asarray(np.rint(samples * 2.0 ** (bits(subtype) - 1)) * 2.0 ** (1 - bits(subtype)))
+
+
 def _quantize(samples: Array, subtype: str) -> tuple[Array, int]:
     """libsndfile scales floats by 2^15 − 1 on writing but by 2^15 on reading, so it is given integers."""
-    finite_result(samples)
     if subtype in FLOATS or subtype in LOSSY:
-        return samples if subtype == "DOUBLE" else finite_result(samples.astype(np.float32, copy=False)), 0
+        return finite_result(samples if subtype == "DOUBLE" else samples.astype(np.float32, copy=False)), 0
     depth = bits(subtype)
-    full = 2.0 ** (depth - 1)
-    levels = np.rint(samples.astype(np.float64, order="C") * full)
-    over = int(np.count_nonzero((levels < -full) | (levels > full - 1)))
-    np.clip(levels, -full, full - 1, out=levels)
-    if depth <= 16:
-        return (levels * 2 ** (16 - depth)).astype(np.int16), over
-    return (levels * 2 ** (32 - depth)).astype(np.int32), over
+    full, width = 2.0 ** (depth - 1), 16 if depth <= 16 else 32
+    levels = np.multiply(samples, full, dtype=np.float64 if depth > 24 else None, order="C")
+    np.rint(levels, out=levels)
+    over = 0
+    if not -full <= levels.min() <= levels.max() <= full - 1:
+        over = int(np.count_nonzero((finite_result(levels) < -full) | (levels > full - 1)))
+        np.clip(levels, -full, full - 1, out=levels)
+    integers = levels.astype(f"int{width}")
+    return integers if depth == width else integers << (width - depth), over
 
 
 def _probe_space(file: IO[bytes]) -> None:

@@ -1,4 +1,4 @@
-"""What libsndfile neither reads from headers nor writes into them: above all, the speakers."""
+"""What libsndfile neither reads from headers nor writes into them: the speakers, and most tags."""
 
 import os
 import re
@@ -75,6 +75,7 @@ class _Syntax(NamedTuple):
 
 
 _SYNTAX = {
+    "WAV": _Syntax(12, 4, 4, False, 2),
     "WAVEX": _Syntax(12, 4, 4, False, 2),
     "RF64": _Syntax(12, 4, 4, False, 2),
     "W64": _Syntax(40, 16, 8, False, 8),
@@ -161,7 +162,7 @@ def write_mask(file: IO[bytes], container: str, mask: int) -> None:
     """Put a channel mask into a file that libsndfile has written."""
     layout = struct.pack(">III", _BY_MASK, mask, 0)
     if container == "FLAC":
-        _add_flac_comment(file, _FLAC_MASK + b"0x%04X" % mask)
+        add_flac_comments(file, [_FLAC_MASK + b"0x%04X" % mask])
     elif container == "CAF":
         description = _chunks(file, container)[b"desc"]
         _insert(file, description.body + description.size, struct.pack(">4sQ", b"chan", len(layout)) + layout)
@@ -180,14 +181,68 @@ def write_mask(file: IO[bytes], container: str, mask: int) -> None:
         _write_at(file, _chunks(file, container)[b"fmt "].body + 20, struct.pack("<I", mask))
 
 
-def _add_flac_comment(file: IO[bytes], comment: bytes) -> None:
-    block = _chunks(file, "FLAC")[_FLAC_COMMENTS]
-    after_vendor = block.body + 4 + int.from_bytes(read_at(file, block.body, 4), "little")
-    count = int.from_bytes(read_at(file, after_vendor, 4), "little")
-    entry = struct.pack("<I", len(comment)) + comment
-    _insert(file, block.body + block.size, entry)
-    _write_at(file, after_vendor, struct.pack("<I", count + 1))
-    _write_at(file, block.body - 3, (block.size + len(entry)).to_bytes(3))
+def entries(comments: bytes) -> tuple[list[bytes], int, int]:
+    """Return the entries of a block of Vorbis comments, where their count stands, and where they end."""
+    count_at = 4 + struct.unpack_from("<I", comments)[0]
+    found, position = [], count_at + 4
+    for _ in range(struct.unpack_from("<I", comments, count_at)[0]):
+        start = position + 4
+        position = start + struct.unpack_from("<I", comments, position)[0]
+        found.append(comments[start:position])
+    return found, count_at, position
+
+
+def with_comments(comments: bytes, more: list[bytes]) -> bytes:
+    """Return a block of Vorbis comments with `more` entries."""
+    found, count_at, end = entries(comments)
+    listed = b"".join(struct.pack("<I", len(entry)) + entry for entry in found + more)
+    return comments[:count_at] + struct.pack("<I", len(found + more)) + listed + comments[end:]
+
+
+def flac_comments(file: IO[bytes]) -> bytes:
+    return _body(file, "FLAC", _FLAC_COMMENTS) or bytes(8)
+
+
+def add_flac_comments(file: IO[bytes], more: list[bytes]) -> None:
+    block, comments = _chunks(file, "FLAC")[_FLAC_COMMENTS], with_comments(flac_comments(file), more)
+    if len(comments) < _MAX_BODY:
+        _insert(file, block.body, bytes(len(comments) - block.size))
+        _write_at(file, block.body - 3, len(comments).to_bytes(3) + comments)
+
+
+def id3_size(head: bytes) -> int:
+    """Return the size of the ID3v2 tag with whose first ten bytes a file begins, or 0 if it begins otherwise."""
+    if len(head) < 10 or not head.startswith(b"ID3"):
+        return 0
+    has_footer = bool(head[5] & 0x10)
+    return 10 + 10 * has_footer + sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(head[6:10])))
+
+
+def chunks_named(file: IO[bytes], container: str, names: re.Pattern[bytes]) -> list[tuple[bytes, bytes]]:
+    """Return the name and the body of each whole chunk that has one of the `names`."""
+    chunks = islice(_walk(file, container), _MAX_CHUNKS)
+    wanted = [(name, chunk) for name, chunk in chunks if names.fullmatch(name) and chunk.size < _MAX_BODY]
+    return [(name, body) for name, chunk in wanted if len(body := read_at(file, *chunk)) == chunk.size]
+
+
+def add_chunks(file: IO[bytes], container: str, chunks: list[tuple[bytes, bytes]]) -> None:
+    """Put chunks into a file that libsndfile has written. An MP3 takes an ID3 tag."""
+    if container == "MP3":
+        _insert(file, 0, chunks[0][1])
+        return
+    syntax, data = _SYNTAX[container], b""
+    for name, body in chunks:
+        size = len(body).to_bytes(syntax.size_bytes, "big" if syntax.big_endian else "little")
+        data += name + size + body + bytes(-len(body) % syntax.alignment)
+    if container == "FLAC":
+        _insert(file, _chunks(file, container)[_FLAC_COMMENTS].body - 4, data)
+        return
+    end = file.seek(0, os.SEEK_END)
+    size_after_header = end + file.write(bytes(end % 2) + data) - 8
+    if container == "RF64":
+        _write_at(file, _chunks(file, container)[b"ds64"].body, struct.pack("<Q", size_after_header))
+    else:
+        _write_at(file, 4, size_after_header.to_bytes(4, "big" if syntax.big_endian else "little"))
 
 
 def correct_aiff_length(file: IO[bytes], length: int, sample_bytes: int) -> None:
@@ -208,7 +263,7 @@ def _chunks(file: IO[bytes], container: str) -> dict[bytes, _Chunk]:
 def _walk(file: IO[bytes], container: str) -> Iterator[tuple[bytes, _Chunk]]:
     syntax = _SYNTAX[container]
     position, end = syntax.first, file.seek(0, os.SEEK_END)
-    header_bytes = syntax.name_bytes + syntax.size_bytes
+    header_bytes, large_size = syntax.name_bytes + syntax.size_bytes, 0
     while position + header_bytes <= end:
         header = read_at(file, position, header_bytes)
         name = header[: min(syntax.name_bytes, 4)]
@@ -220,6 +275,9 @@ def _walk(file: IO[bytes], container: str) -> Iterator[tuple[bytes, _Chunk]]:
             yield bytes([name[0] & 0x7F]), chunk
             return
         yield name, chunk
+        if name == b"ds64":  # RF64 states there the size of its samples
+            large_size = int.from_bytes(read_at(file, chunk.body + 8, 8), "little")
+        size = large_size if name == b"data" and large_size else size
         position = chunk.body + size + -size % syntax.alignment
 
 

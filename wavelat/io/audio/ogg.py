@@ -5,18 +5,25 @@ packets, as they do in a file that was cut without decoding, or converted from a
 So libsndfile is shown pages with other positions, and gives every sample, as ffmpeg does.
 """
 
+import io
+import os
 import re
+import shutil
 import struct
 import zlib
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterator
+from itertools import chain, pairwise
 from typing import IO, NamedTuple
 
+from wavelat.base import temporary
 from wavelat.io.audio.headers import read_at, search
 from wavelat.io.audio.part import FilePart
 
 _HEADER = struct.Struct("<4sBBqIIIB")  # magic, version, flags, position, stream, page number, CRC, count of segments
-_POSITION_AT, _CRC_AT = 6, 22
+_POSITION_AT, _NUMBER_AT, _CRC_AT = 6, 18, 22
+_MOST_SEGMENTS = 255  # on a page
+_COMMENT_MARK = re.compile(b"^(\3vorbis|OpusTags)")
+_IN_MEMORY = 2**24  # bytes
 _MAGIC = re.compile(b"OggS\0")
 _FIRST_PAGE = re.compile(b"OggS\0\x02\0{8}")  # flagged as the beginning of a stream, at time 0
 _CONTINUED, _LAST = 1, 4  # flags
@@ -123,6 +130,48 @@ def _crc(page: bytes) -> bytes:
     """Ogg's CRC is zlib's with every bit in the opposite order, and without its two inversions."""
     reflected = (page[:_CRC_AT] + bytes(4) + page[_CRC_AT + 4 :]).translate(_REVERSED_BITS)
     return (zlib.crc32(reflected, 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4).translate(_REVERSED_BITS)
+
+
+def comments(file: IO[bytes]) -> bytes:
+    """Return the Vorbis comments of the file's first stream, which are in its second packet."""
+    packets = _header_packets(file)[0]
+    return _COMMENT_MARK.sub(b"", packets[1]) if packets and _COMMENT_MARK.match(packets[1]) else bytes(8)
+
+
+def replace_comments(file: IO[bytes], edit: Callable[[bytes], bytes]) -> None:
+    """Give a file of one stream the comments that `edit` makes of its present ones."""
+    packets, audio_start = _header_packets(file)
+    old, opening = comments(file), _page_at(file, 0)
+    packets[1] = packets[1].removesuffix(old) + edit(old)
+    sizes = [min(len(p) - at, _FULL_SEGMENT) for p in packets[1:] for at in range(0, len(p) + 1, _FULL_SEGMENT)]
+    body, serial, pages = io.BytesIO(b"".join(packets[1:])), _HEADER.unpack_from(opening)[4], [opening]
+    for first in range(0, len(sizes), _MOST_SEGMENTS):
+        own, is_continued = bytes(sizes[first : first + _MOST_SEGMENTS]), first and sizes[first - 1] == _FULL_SEGMENT
+        position = 0 if min(own) < _FULL_SEGMENT else _NO_POSITION
+        header = _HEADER.pack(b"OggS", 0, _CONTINUED * is_continued, position, serial, 0, 0, len(own))
+        pages.append(header + own + body.read(sum(own)))
+    with temporary.new_file(_IN_MEMORY) as copy:
+        audio = (page for _, page in _checked_pages(file, audio_start, file.seek(0, os.SEEK_END)))
+        for number, page in enumerate(chain(pages, audio)):
+            numbered = page[:_NUMBER_AT] + struct.pack("<I", number) + page[_CRC_AT:]
+            copy.write(numbered[:_CRC_AT] + _crc(numbered) + numbered[_CRC_AT + 4 :])
+        file.seek(copy.seek(0))
+        shutil.copyfileobj(copy, file)
+    file.truncate()
+
+
+def _header_packets(file: IO[bytes]) -> tuple[list[bytes], int]:
+    """Return the packets before the audio, three of Vorbis or two of Opus, and where their last page ends."""
+    packets, begun, position = list[bytes](), bytearray(), 0
+    while page := _page_at(file, position):
+        position, offset = position + len(page), _HEADER.size + page[_HEADER.size - 1]
+        for size in page[_HEADER.size : offset]:
+            begun += page[offset : (offset := offset + size)]
+            if size < _FULL_SEGMENT:
+                packets, begun = [*packets, bytes(begun)], bytearray()
+        if packets and len(packets) >= 2 + packets[0].startswith(b"\1vorbis"):
+            return packets, position
+    return [], 0
 
 
 def _header_with(file: IO[bytes], page: _Page, position: int) -> bytes:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 import soundfile
@@ -14,9 +14,12 @@ from wavelat.base.arrays import Array
 from wavelat.base.atomic import STANDARD_STREAM, PathLike, atomic_output, is_special
 from wavelat.errors import ParameterError, WavelatError, brief, collect_warnings, unknown, warn
 from wavelat.io.audio import headers
-from wavelat.io.audio.encoder import Encoding, encode, require_within_limits, verify
+from wavelat.io.audio.encoder import Encoding, Written, encode, require_within_limits, verify
 from wavelat.io.audio.speakers import USUAL, Speakers, checked, fit, fixed_by_codec, mask_order, to_mask, unless_plain
 from wavelat.io.audio.subtypes import FLOATS, LOSSY, PCM_BITS, bits
+
+if TYPE_CHECKING:
+    from wavelat.io.audio.tags import Tags
 
 _SUFFIXES = {"AIF": "AIFF", "AIFC": "AIFF", "OGA": "OGG", "OPUS": "OGG", "WAVE": "WAV", "SND": "AU"}
 _EXACT = (*PCM_BITS, *FLOATS)
@@ -37,6 +40,13 @@ def container_of(path: PathLike) -> str:
     if os.fspath(path) == STANDARD_STREAM or is_special(path):
         return "WAV"
     raise ParameterError(f"{path}: unknown audio format: end the name in .wav, .flac, .aiff, .ogg, .opus or .mp3")
+
+
+def lossless_suffix(name: str, subtype: str = "PCM_16") -> str:
+    """Return the extension for a copy of the recording `name`: its own if that holds the `subtype`, or else .wav."""
+    container = format_by_name(name)
+    is_kept = container in ("FLAC", "AIFF", "CAF", "W64", "AU") and subtype in (*_EXACT, "ULAW", "ALAW")
+    return Path(name).suffix if is_kept and subtype in soundfile.available_subtypes(container) else ".wav"
 
 
 def check_subtype(path: PathLike, subtype: str) -> str:
@@ -79,8 +89,9 @@ def write_audio(
     length: int,
     subtype: str,
     speakers: Speakers = None,
-) -> int:
-    """Write (channels, samples) blocks, whose channels feed `speakers`, and return how many samples were clipped."""
+    tags: "Tags | None" = None,
+) -> Written:
+    """Write (channels, samples) blocks, whose channels feed `speakers`. The `length` need only be about right."""
     speakers = unless_plain(checked(speakers, channels))
     encoding = Encoding(
         _variant(container_of(path), subtype, length * channels, speakers), subtype, sample_rate, channels
@@ -90,7 +101,9 @@ def write_audio(
         order = _channel_order(encoding, speakers)
         if order != sorted(order):
             blocks = (block[order] for block in blocks)
-        written = encode(file, encoding, blocks)
+        written = encode(file, encoding, blocks, tags.for_libsndfile(encoding.container) if tags else None)
+        if tags:
+            tags.complete(file, encoding.container)
         # Left alone, libsndfile would invent speakers for the extensible kinds of WAV.
         if _takes_mask(encoding) and (speakers or (channels > 2 and encoding.container in ("WAVEX", "RF64"))):
             headers.write_mask(file, encoding.container, to_mask(speakers))
@@ -101,7 +114,7 @@ def write_audio(
         warn(f"ffmpeg and most players misread {encoding}: use IMA_ADPCM or PCM_16 for them")
     if written.clipped:
         warn(f"{written.clipped} samples were clipped: write --subtype FLOAT to a .wav file to keep them")
-    return written.clipped
+    return written
 
 
 def write_signal(

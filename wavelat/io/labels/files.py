@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -40,19 +40,19 @@ def format_onsets(times: Iterable[float], strengths: Iterable[float], style: str
     return "".join(line.format(*onset) for onset in zip(times, strengths, strict=True))
 
 
-def label_candidates(reference: Path, stem: Path) -> list[Path]:
+def label_candidates(reference: Path, stem: Path, suffixes: Sequence[str] = SUFFIXES) -> list[Path]:
     """The label files, best first, for the input whose name, relative and without extension, is `stem`."""
     if not reference.is_dir():
         return [reference]
-    names = [stem.name + spelling for suffix in SUFFIXES for spelling in (suffix, suffix.upper())]
+    names = [stem.name + spelling for suffix in suffixes for spelling in (suffix, suffix.upper())]
     return [
         path for place in (reference / stem.parent, reference) for name in names if (path := place / name).is_file()
     ]
 
 
-def find_labels(reference: Path, stem: Path) -> Path:
-    if not (found := label_candidates(reference, stem)):
-        raise WavelatError(f"{reference} has no labels for it: add {stem.name}.onsets, .txt or .csv")
+def find_labels(reference: Path, stem: Path, suffixes: Sequence[str] = SUFFIXES) -> Path:
+    if not (found := label_candidates(reference, stem, suffixes)):
+        raise WavelatError(f"{reference} has no labels for it: add {stem.name}{suffixes[0]}, .txt or .csv")
     return found[0]
 
 

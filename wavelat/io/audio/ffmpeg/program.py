@@ -56,6 +56,7 @@ class Program:
         container = report.get("format", {})
         self.container = container.get("format_name", "").partition(",")[0]
         self.start = float(container["start_time"]) if "start_time" in container else None
+        self.tags: dict[str, str] = container.get("tags", {})
         self.streams = [_described(stream) for stream in report.get("streams", ())]
 
     def decode(self, stream: Stream, track: int | None) -> Iterator[Frame]:

@@ -39,6 +39,7 @@ class PyAv:
             raise WavelatError(UNDECODABLE) from None
         self.container = file.format.name.partition(",")[0]
         self.start = None if file.start_time is None else file.start_time / av.time_base
+        self.tags = dict(file.metadata)
         self.streams = [_described(stream) for stream in file.streams]
 
     def decode(self, stream: Stream, track: int | None) -> Iterator[Frame]:

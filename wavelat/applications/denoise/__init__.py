@@ -1,0 +1,1 @@
+"""Removing steady noise and mains hum."""

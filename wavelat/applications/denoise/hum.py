@@ -1,0 +1,167 @@
+"""Mains hum, which a bank's filters are too wide for.
+
+The mains frequency is the one whose harmonics stand out most in the spectrum. Each harmonic is shifted to 0 Hz, where
+it is a slowly turning amplitude. A running mean, in which loud moments count less, finds that amplitude.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from wavelat.base.arrays import Array
+from wavelat.base.streams import Tape
+
+MAINS = (50.0, 60.0)
+_DEVIATION = 0.005  # of the frequency from its nominal value. Grids keep within it, and the nearest notes lie outside
+_HARMONICS = 64
+_STRETCH, _OVERLAP = 20, 3  # seconds that are cleaned at once, and that are also looked at to either side
+_SHORTEST = 16  # periods, in fewer of which hum cannot be told from other sound
+
+_SPECTRUM_SECONDS = 2  # of each spectrum in the search
+_NEIGHBOURHOOD, _CROWD = 0.25, 0.85  # a line must top this quantile of the spectrum within so much of the fundamental
+_BY_CHANCE, _LASTING = 3, 10  # decibels that do not count: of a line over its neighbours, and of its steady clarity
+_MOST_EVIDENCE = 12  # decibels that one harmonic can count for
+_FOUND, _STILL_THERE = 6, 2  # the evidence for hum where none was before, and where some was
+
+_MEANS = (0.3, 0.6, 1.2, 2.4)  # seconds, as a Gaussian's deviation. After each, more of the drift is taken out
+_SIGNIFICANT = 3  # the clarity below which an amplitude is left in the sound
+_TINY = 1e-30
+
+
+class HumRemover:
+    """Removes hum near one of the `nominal` frequencies. Unless it is `certain`, only where the sound shows some."""
+
+    def __init__(self, nominal: Sequence[float], certain: bool, sr: float) -> None:
+        self._nominal, self._certain, self._sr = nominal, certain, sr
+        self.found: list[float] = []  # the frequency in each stretch that was cleaned
+
+    def cleaned(self, sound: Iterable[Array]) -> Iterator[Array]:
+        """From blocks of (channels, samples) to the same without hum."""
+        tape, size, overlap = Tape(sound), round(_STRETCH * self._sr), round(_OVERLAP * self._sr)
+        fading = None  # the previous stretch's hum at the beginning of this one
+        for start in count(0, size):
+            first = max(start - overlap, 0)
+            x = tape.read(first, start + 3 * size // 2)
+            is_last = first + x.shape[1] < start + 3 * size // 2  # so no stretch is shorter than half the others
+            x = x if is_last else x[:, : start - first + size + overlap]
+            hum, x = self._hum_of(x)[:, start - first :], x[:, start - first :]
+            if fading is not None:
+                hum[:, : fading.shape[1]] += (fading - hum[:, : fading.shape[1]]) * np.linspace(1, 0, fading.shape[1])
+            if is_last:
+                yield x - hum
+                return
+            yield x[:, :size] - hum[:, :size]
+            fading = hum[:, size : size + overlap // 3].copy()
+
+    def _hum_of(self, x: Array) -> Array:
+        usable = [hertz for hertz in self._nominal if _SHORTEST / x.shape[1] < hertz / self._sr < 0.45]
+        if not usable or not (peak := np.abs(x).max()):
+            return np.zeros_like(x)
+        scaled = (x / peak).astype(np.float32, copy=False)
+        hertz, levels = _steady_spectrum(scaled, self._sr, max(usable))
+        fundamental, excess = max(
+            (_best_comb(hertz, levels, nominal) for nominal in usable), key=lambda comb: _evidence(comb[1])
+        )
+        goes_on = self.found and abs(fundamental / self.found[-1] - 1) < _DEVIATION / 2
+        needed = 0 if self._certain else _STILL_THERE if goes_on else _FOUND
+        if _evidence(excess) < needed:
+            return np.zeros_like(x)
+        hum, clarity = _tracked(scaled, fundamental / self._sr, self._sr)
+        if _evidence(np.minimum(excess, 10 * np.log10(clarity[: len(excess)] + _TINY) - _LASTING)) < needed:
+            return np.zeros_like(x)
+        self.found.append(fundamental)
+        return np.asarray(hum * peak, x.dtype)
+
+
+def _evidence(decibels: Array) -> float:
+    """Sum how far each harmonic stands out. High ones count less, as they hit notes more easily."""
+    return float(np.clip(decibels, 0, _MOST_EVIDENCE) @ np.arange(1, len(decibels) + 1) ** -0.5)
+
+
+def _steady_spectrum(x: Array, sr: float, fundamental: float) -> tuple[Array, Array]:
+    """Return frequencies, and the level of each in dB during its quieter half of the time: notes pass, hum stays."""
+    length = min(round(_SPECTRUM_SECONDS * sr), x.shape[1])
+    size = 2 ** (2 * length - 1).bit_length()
+    hertz = np.fft.rfftfreq(size, 1 / sr)
+    hertz = hertz[hertz < (_HARMONICS // 2 + 1) * fundamental]
+    window = np.hanning(length).astype(np.float32)
+    segments = sliding_window_view(x, length, axis=1)[:, :: length // 2].swapaxes(0, 1)
+    powers = [np.square(np.abs(np.fft.rfft(part * window, size)[:, : len(hertz)])).sum(axis=0) for part in segments]
+    return hertz, 10 * np.log10(np.sort(powers, axis=0)[: (len(powers) + 1) // 2] + _TINY).mean(axis=0)
+
+
+def _best_comb(hertz: Array, levels: Array, nominal: float) -> tuple[float, Array]:
+    """Return the likeliest fundamental near the `nominal` one, and the dB by which each harmonic stands out."""
+    numbers = np.arange(1, int(np.clip(0.95 * hertz[-1] / nominal, 1, _HARMONICS // 2)) + 1)
+    candidates = nominal * (1 + _DEVIATION * np.linspace(-1, 1, 401))
+    lines = candidates[:, None] * numbers
+    around = lines[::20, :, None] + nominal * _NEIGHBOURHOOD * np.linspace(-1, 1, 101)
+    crowd = np.quantile(np.interp(around, hertz, levels), _CROWD, axis=2)[(np.arange(len(lines)) + 10) // 20]
+    excess = np.interp(lines, hertz, levels) - crowd
+    best = int(np.argmax(np.maximum(excess, 0) @ numbers**-0.5))
+    return float(candidates[best]), excess[best] - _BY_CHANCE
+
+
+def _tracked(x: Array, frequency: float, sr: float) -> tuple[Array, Array]:
+    """Return the hum in `x`, (channels, samples), and the clarity that each harmonic keeps nearly all the time.
+
+    The fundamental has about this `frequency`, in cycles per sample.
+    """
+    numbers = np.arange(1, min(_HARMONICS, int(0.48 / frequency)) + 1)
+    # A Hann window of four periods has its zeros on the other harmonics, and at half its length it adds up to 1.
+    hop, length = round(2 / frequency), x.shape[1]
+    places = np.arange(2 * hop)
+    window = np.sin(np.pi * (places + 0.5) / (2 * hop)) ** 2
+    waves = (window[:, None] * np.exp(-2j * np.pi * frequency * np.outer(places, numbers))).astype(np.complex64)
+    rising, falling = np.split(waves.view(np.float32), 2)
+    whole = length // hop
+    hops = x[:, : whole * hop].reshape(len(x), whole, hop)
+    measured = ((hops[:, :-1] @ rising + hops[:, 1:] @ falling) * np.float32(2 / hop)).view(np.complex64)
+    # The frames that reach beyond the ends are not measured, and take the nearest amplitude.
+    turns = np.exp(2j * np.pi * frequency * hop * np.outer(np.arange(-1, whole + 1), numbers))
+    amplitudes, clarity = _amplitudes(measured / turns[1:-2], numbers, sr / hop)
+    frames = (np.pad(amplitudes, [(0, 0), (1, 2), (0, 0)], "edge") * turns).astype(np.complex64).view(np.float32)
+    hum = frames[:, 1:] @ rising.T + frames[:, :-1] @ falling.T
+    return hum.reshape(len(x), -1)[:, :length], clarity
+
+
+def _amplitudes(measured: Array, numbers: Array, frame_rate: float) -> tuple[Array, Array]:
+    """Return the hum's share of the `measured` amplitudes, (channels, frames, harmonics), and its lasting clarity.
+
+    Clarity is the power of the running mean over its variance. A note on a harmonic has it only while it sounds.
+    All harmonics drift together. So a short mean tells the drift, and without the drift the next mean can be longer.
+    """
+    turns, mean = np.ones(measured.shape[1:], complex), np.zeros_like(measured)
+    clarity = np.zeros(measured.shape)
+    for seconds in _MEANS:
+        votes = (np.maximum(clarity - _SIGNIFICANT, 0) * numbers)[:, 1:]
+        steps = np.angle(mean[:, 1:] * mean[:, :-1].conj()) / numbers
+        drift = np.cumsum((steps * votes).sum(axis=(0, 2)) / (votes.sum(axis=(0, 2)) + _TINY))
+        turned = np.exp(1j * np.outer(np.r_[0, drift], numbers))
+        turns *= turned
+        steady, deviations = measured / turns, seconds * frame_rate / np.sqrt(numbers)
+        weights = _weights(steady, mean / turned)
+        total = _running_sum(weights, deviations).real
+        mean = _running_sum(steady * weights, deviations) / total
+        clarity = np.abs(mean) ** 2 * total
+    lasting = np.quantile(clarity, 0.1, axis=1, keepdims=True)
+    shares = np.maximum(1 - _SIGNIFICANT / (np.minimum(clarity, _SIGNIFICANT * lasting) + _TINY), 0)
+    return mean * turns * shares, lasting.max(axis=(0, 1))
+
+
+def _weights(values: Array, mean: Array) -> Array:
+    """Return the inverse of each frame's squared distance from the `mean`, so that the quiet frames decide."""
+    errors = np.pad(np.abs(values - mean) ** 2, [(0, 0), (2, 2), (0, 0)], "edge")
+    errors = sliding_window_view(errors, 5, axis=1).mean(axis=-1)
+    return np.asarray(1 / (errors + 1e-3 * np.abs(mean) ** 2 + 1e-7 * errors.mean(axis=1, keepdims=True) + _TINY))
+
+
+def _running_sum(terms: Array, deviations: Array) -> Array:
+    """Sum (channels, frames, harmonics) over the frames, under a Gaussian with its own deviation for each harmonic."""
+    frames = terms.shape[1]
+    size = 2 ** int(frames + 5 * deviations.max()).bit_length()
+    distances = np.minimum(np.arange(size), size - np.arange(size))[:, None]
+    gaussians = np.fft.fft(np.exp(-0.5 * (distances / deviations) ** 2), axis=0).real
+    return np.fft.ifft(np.fft.fft(terms, size, axis=1) * gaussians, axis=1)[:, :frames]

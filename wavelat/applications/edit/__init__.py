@@ -1,0 +1,1 @@
+"""Erasing, keeping and changing the level of regions of time and frequency."""

@@ -1,0 +1,163 @@
+"""Gains on regions of a sound. Each region gets filters that suit it, and only the sound near it is transformed."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from wavelat.base.arrays import Array
+from wavelat.base.progress import Progress
+from wavelat.base.region import Region
+from wavelat.base.streams import Tape, alongside, forked
+from wavelat.errors import warn
+from wavelat.filterbank import FilterBank
+from wavelat.synthesis import changed, coefficients_of
+from wavelat.transform.spacing import MAX_BINS_PER_OCTAVE, MAX_HOP, usual_hop, usual_q
+
+_TOLERANCE = 1e-6
+_FADE_SECONDS = 0.005  # outside a region that has all frequencies, which needs no filters
+# A filter's width in hertz is that between its half amplitudes. It rings for about 2.5 / width seconds to each side.
+_EDGE_Q = 30  # with a width of its frequency over this, a filter at the band's edge leaves the next semitone alone
+_OF_THE_BAND = 0.4  # the widest filters that erase the middle of a band
+_OF_THE_SPAN = 2.5  # over the span's seconds: the narrowest filters that erase the middle of the span
+_NARROWEST_WITH_ENDS, _NARROWEST = 6.5, 1.5  # hertz: for a region that begins or ends within the sound, and for any
+_REACH, _LONGEST_REACH = 8, 1.9  # of the filters and their duals: over the width, and in seconds
+_LOWEST_RATE = 8000  # below it, those limits in hertz and seconds are scaled with the rate
+_BLOCK = 2**17  # samples
+
+Box = tuple[Region, float]
+"""A region, and the factor for the sound in it."""
+
+
+def with_boxes(sound: Iterator[Array], boxes: Iterable[Box], sr: float, progress: Progress) -> Iterator[Array]:
+    """From blocks of (channels, samples) to the same with each box's gain. Where boxes overlap, the gains multiply."""
+    by_filters: dict[_Filters | None, list[Box]] = defaultdict(list)
+    for region, gain in boxes:
+        region.require_below(sr / 2)
+        region = replace(region, high=math.inf) if region.high >= sr / 2 else region
+        if gain != 1:
+            by_filters[_filters_for(region, sr)].append((region, gain))
+    for filters, own in by_filters.items():
+        if filters is None:
+            sound = _near(sound, own, _FADE_SECONDS, sr, partial(_faded, sr))
+        else:
+            reach = min(_REACH / filters.width, _LONGEST_REACH / min(sr / _LOWEST_RATE, 1))
+            sound = _near(sound, own, reach, sr, partial(_filtered, filters, sr, progress))
+    return sound
+
+
+class _Filters(NamedTuple):
+    """Filters of one `width` in hertz up to the frequency `corner`, and of a constant Q above it."""
+
+    width: float
+    corner: float
+
+
+def _filters_for(region: Region, sr: float) -> _Filters | None:
+    """Return None for a region of all frequencies. Values are rounded to half octaves, so that regions share banks."""
+    if not region.low and region.high == math.inf:
+        return None
+    band, seconds = min(region.high, sr / 2) - region.low, region.stop - region.start
+    if band * seconds < 1:
+        warn(f"{region.name} is smaller than any sound can be, so little changes: make it longer or wider")
+    edge, scale = region.low or region.high, min(sr / _LOWEST_RATE, 1)
+    has_ends = region.start > 0 or region.stop < math.inf
+    least, most = max(_OF_THE_SPAN / seconds, _NARROWEST_WITH_ENDS * scale * has_ends), _OF_THE_BAND * band
+    width = float(np.clip(edge / _EDGE_Q, least, most)) if least < most else math.sqrt(least * most)
+    # The rows of a bank can lie only so close: on its finest scale, or evenly at the longest hop.
+    finest = min(edge / usual_q(MAX_BINS_PER_OCTAVE), sr / (2 * MAX_HOP)) * 2
+    width = _rounded_down(min(max(width, _NARROWEST * scale, finest), sr / 32))
+    return _Filters(width, _rounded_down(min(max(edge * math.sqrt(2), 4 * width), sr / 2.5), 1))
+
+
+def _rounded_down(value: float, octaves: float = 0.5) -> float:
+    return float(2 ** (octaves * math.floor(math.log2(value) / octaves)))
+
+
+@lru_cache(maxsize=32)
+def _bank(filters: _Filters, sr: float) -> FilterBank:
+    """Rows lie half a width apart, and frames as close as the filters are short."""
+    q = max(filters.corner / filters.width, 2)
+    per_octave = math.ceil(q / usual_q(12) * 12)
+    hop = 2 ** round(math.log2(sr / (2 * filters.width)))
+    hop = min(hop, MAX_HOP if per_octave > MAX_BINS_PER_OCTAVE else usual_hop(max(sr, _LOWEST_RATE)))
+    return FilterBank(q=q, bins_per_octave=min(per_octave, MAX_BINS_PER_OCTAVE), fmin=filters.corner, hop=hop, sr=sr)
+
+
+_Edit = Callable[[Iterator[Array], int, list[Box]], Iterator[Array]]
+"""From the blocks of a stretch of sound, its first sample and the boxes in it, to the edited blocks."""
+
+
+def _near(sound: Iterator[Array], boxes: list[Box], reach: float, sr: float, edit: _Edit) -> Iterator[Array]:
+    """Edit the stretches within `reach` seconds of the boxes, and pass the rest of the `sound` on as it is."""
+    stretches: list[tuple[int, float, list[Box]]] = []
+    for box in sorted(boxes, key=lambda box: box[0].start):
+        start, stop = max(math.floor((box[0].start - reach) * sr), 0), np.ceil((box[0].stop + reach) * sr)
+        if stretches and start <= stretches[-1][1]:
+            start, earlier_stop, own = stretches.pop()
+            stretches.append((start, max(stop, earlier_stop), [*own, box]))
+        else:
+            stretches.append((start, stop, [box]))
+    tape, position = Tape(sound), 0
+
+    def until(stop: float) -> Iterator[Array]:
+        nonlocal position
+        while position < stop and (block := tape.take(int(min(stop - position, _BLOCK - position % _BLOCK)))).size:
+            position += block.shape[1]
+            yield block
+
+    for start, stop, own in stretches:
+        yield from until(start)
+        if tape.read(position, position + 1).size:
+            yield from edit(until(stop), start, own)
+    yield from until(math.inf)
+
+
+def _faded(sr: float, sound: Iterator[Array], start: int, boxes: list[Box]) -> Iterator[Array]:
+    for block in sound:
+        seconds = (start + np.arange(block.shape[1])) / sr
+        gains = np.ones(len(seconds))
+        for region, gain in _during(boxes, seconds[0] - _FADE_SECONDS, seconds[-1] + _FADE_SECONDS):
+            outside = np.maximum(region.start - seconds, seconds - region.stop)
+            share = np.clip(1 - outside / min(_FADE_SECONDS, region.stop - region.start), 0, 1)
+            gains *= 1 + (gain - 1) * np.sin(np.pi / 2 * share) ** 2
+        yield (block * gains).astype(block.dtype)
+        start += block.shape[1]
+
+
+def _filtered(
+    filters: _Filters, sr: float, progress: Progress, sound: Iterator[Array], start: int, boxes: list[Box]
+) -> Iterator[Array]:
+    bank = _bank(filters, sr)
+    grid, hertz = bank.grid, bank.frequencies(sr)
+
+    def change(blocks: Iterator[Array]) -> Iterator[Array]:
+        first = -grid.pad
+        for c in coefficients_of(bank, blocks, _TOLERANCE):
+            samples = start + grid.hop * (first + np.arange(c.shape[2]))[:, None]
+            gains = np.ones((len(samples), len(hertz)), np.float32)
+            for region, gain in _during(
+                boxes, max(samples[0, 0] - grid.hop, 0) / sr, max(samples[-1, 0] + grid.hop, 0) / sr
+            ):
+                rows = slice(hertz.searchsorted(region.low), hertz.searchsorted(region.high, "right"))
+                seconds = np.maximum(samples + grid.delays[rows], 0) / sr
+                gains[:, rows][(region.start <= seconds) & (seconds <= region.stop)] *= gain
+            yield c * (gains - 1).T
+            first += len(samples)
+
+    return changed(sound, bank, change, _TOLERANCE, progress)
+
+
+def _during(boxes: list[Box], start: float, stop: float) -> list[Box]:
+    return [box for box in boxes if box[0].start <= stop and box[0].stop >= start]
+
+
+def only_boxes(sound: Iterator[Array], regions: Iterable[Region], sr: float, progress: Progress) -> Iterator[Array]:
+    """Yield what erasing the `regions` would remove from the `sound`."""
+    whole, to_erase = forked(sound)
+    erased = with_boxes(to_erase, [(region, 0) for region in regions], sr, progress)
+    return (block - rest for block, rest in alongside(whole, erased))
