@@ -28,8 +28,11 @@ from wavelat.base.arrays import Array
 SECONDS, HISS_DB, FAINT_HISS_DB, HUM_DB = 20, 15, 30, 10
 # A careful user's process does not load PyTorch, which noisereduce does if it is installed.
 NOISEREDUCE = """
-import sys; sys.modules["torch"] = None
-import noisereduce, soundfile
+import sys
+import scipy.signal, soundfile
+sys.modules["torch"] = None
+import noisereduce
+del sys.modules["torch"]
 x, sr = soundfile.read(sys.argv[1], dtype="float32")
 soundfile.write(sys.argv[2], noisereduce.reduce_noise(x.T, sr).T, sr, "PCM_16")
 """

@@ -1,7 +1,8 @@
 """Ideal (Wiener) masks on known stems: how well each transform lets a perfect model separate them.
 
 STEMS_DIR holds one folder of stems per song. A stem's mask is its share of the stems' summed power, on the grid that
-a model would see. The masks add up to 1, so the parts should add up to the mixture.
+a model would see. The masks add up to 1, so the parts should add up to the mixture. The first table is of masks that
+know no stems, and split the drums from the rest.
 
 python benchmarks/masks.py STEMS_DIR
 """
@@ -10,10 +11,12 @@ import argparse
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import librosa
 import numpy as np
-from common import audio_files, print_machine, print_table, read_mono
+from common import audio_files, print_machine, print_table, race, read_mono
+from scipy.ndimage import median_filter
 
 import wavelat
 from wavelat.base.arrays import Array
@@ -62,12 +65,35 @@ def row(name: str, stems: Array) -> list[str]:
     return [name, *(f"{value:.1f}" for value in (*each, each.mean(), ratio(parts.sum(axis=0), stems.sum(axis=0))))]
 
 
+def drums_by_wavelat(x: Array, sr: int) -> Array:
+    """The recipe of the manual."""
+    view = wavelat.cqt(x, sr, bins_per_octave=96, gamma=6, hop=1024)
+    held, struck = (
+        np.apply_along_axis(median_filter, axis, view.magnitude, size) ** 2 for size, axis in ((17, -1), (61, -2))
+    )
+    return view.apply(struck / (held + struck + 1e-20))
+
+
+def drum_row(song: Path) -> list[Any]:
+    """Split the mixture without knowing the stems, of which the first is the drums."""
+    stems, rates = zip(*map(read_mono, audio_files(song)), strict=True)
+    x, wanted = np.sum(stems, axis=0), np.array([stems[0], np.sum(stems[1:], axis=0)])
+    jobs = {"ours": lambda: drums_by_wavelat(x, rates[0]), "theirs": lambda: librosa.effects.hpss(x)[1]}
+    scores = [ratio(np.array([drums := job(), x - drums]), wanted).mean() for job in jobs.values()]
+    seconds = race(jobs, 3)
+    return [song.name, *(f"{score:.1f}" for score in scores), f"{seconds['ours'] / seconds['theirs']:.2f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("stems", type=Path)
     args = parser.parse_args()
     print_machine()
-    for song in sorted(path for path in args.stems.iterdir() if path.is_dir()):
+    songs = sorted(path for path in args.stems.iterdir() if path.is_dir())
+    print_table(
+        ["Drums and the rest (dB)", "wavelat", "librosa.effects.hpss", "Time, ours over theirs"], map(drum_row, songs)
+    )
+    for song in songs:
         paths = audio_files(song)
         stems = np.array([read_mono(path, RATE)[0] for path in paths])
         header = [f"{song.name}: signal-to-error ratio (dB)", *(path.stem for path in paths), "mean", "sum of parts"]

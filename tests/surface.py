@@ -33,6 +33,8 @@ CALLS = {
     "onsets": "onsets a.npz --reference a.txt",
     "griffinlim": f"griffinlim a.wav -o d.wav --iterations 1 {BANK}",
     "nmf": "nmf a.npz -o parts -k 1 --iterations 1",
+    "denoise": "denoise a.wav -o e.wav --hum auto --residual f.wav",
+    "edit": "edit a.wav -o e.wav --erase 0.1-0.2",
     "info on a view": "info v.npz",
     "info on chroma": "info h.npz",
     "info on factors": "info parts/factors.npz",

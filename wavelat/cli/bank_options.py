@@ -126,11 +126,17 @@ def _section_defaults(command: click.Command, values: dict[str, Any], context: c
             raise ParameterError(f"{key} belongs to the bank: move it above the first section")
         if key not in options:
             raise unknown("key", key, options)
-        items = value if isinstance(value, list) else [value]
+        option, items = options[key], value if isinstance(value, list) else [value]
+        if option.nargs == 2:  # each pair is a list of two, or text with a blank between them
+            pairs = [item.split(maxsplit=1) if isinstance(item, str) else item for item in items]
+            if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+                raise ParameterError(f'{key} must be a list of pairs, each as {option.metavar}: ["-12 C2-B3"]')
+            items = [item for pair in pairs for item in pair]
         if not items or not all(isinstance(item, str | int | float) for item in items):
             raise ParameterError(f"{key} cannot be {brief(value)}")
-        option, texts = options[key], [str(item) for item in items]
-        defaults[str(option.name)] = option.type_cast_value(context, texts if option.multiple else ",".join(texts))
+        texts = [str(item) for item in items]
+        given = [*zip(texts[::2], texts[1::2], strict=True)] if option.nargs == 2 else texts
+        defaults[str(option.name)] = option.type_cast_value(context, given if option.multiple else ",".join(texts))
     return defaults
 
 

@@ -6,6 +6,7 @@ from wavelat.sources.transform_request import Defaults, Settings
 from wavelat.transform.spacing import usual_hop
 
 LOWEST_RATE = 8000  # a signal at a lower rate is treated like one at this rate that has been slowed down
+_LONGEST_HOP = 512  # the duals of a longer one take many seconds to find
 
 
 @dataclass(frozen=True)
@@ -19,4 +20,10 @@ class DenoiseDefaults(Defaults):
         bins, gamma, hop = (12, 20, usual_hop(0.7 * sr / scale)) if self.speech else (60, 4, usual_hop(sr / scale))
         if given.keys() & {"M", "M_C"}:
             return {}
-        return {"bins_per_octave": bins, "fmin": 50 * scale, "gamma": gamma * scale, "hop": hop, "red": 2}
+        return {
+            "bins_per_octave": bins,
+            "fmin": 50 * scale,
+            "gamma": gamma * scale,
+            "hop": min(hop, _LONGEST_HOP),
+            "red": 2,
+        }

@@ -12,7 +12,7 @@ from wavelat.applications.denoise.defaults import LOWEST_RATE, DenoiseDefaults
 from wavelat.applications.denoise.hum import MAINS, HumRemover
 from wavelat.applications.denoise.noise import Floor, power_of_sample
 from wavelat.applications.denoise.reduction import gains
-from wavelat.applications.denoise.smoothing import TOLERANCE
+from wavelat.applications.denoise.smoothing import TOLERANCE, shared_smoothing
 from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.base.region import Region, region_or_file
@@ -81,13 +81,14 @@ class Denoiser:
         sr = job.audio.sample_rate
         bank = self.request.bank(sr)
         job.findings["config"] = bank.settings()
-        floor = Floor(bank, max(sr, LOWEST_RATE), self.speech) if sample is None else None
+        smoothing = shared_smoothing(bank, pace := max(sr, LOWEST_RATE))
+        floor = Floor(smoothing, pace, self.speech) if sample is None else None
 
         def change(blocks: Iterator[Array]) -> Iterator[Array]:
             coefs, for_gains, *for_floor = forked(coefficients_of(bank, blocks, TOLERANCE), 3 if floor else 2)
             noise = floor.powers(*for_floor) if floor else _constant(bank, sample, sr)
             strength = _SPEECH_STRENGTH if self.speech else _STRENGTH
-            for c, gain in alongside(coefs, gains(bank, for_gains, noise, strength, 10 ** (-self.reduce / 20))):
+            for c, gain in alongside(coefs, gains(smoothing, for_gains, noise, strength, 10 ** (-self.reduce / 20))):
                 yield c * (gain - 1)
 
         has_sound = False
@@ -96,8 +97,8 @@ class Denoiser:
             yield block
         if floor and floor.was_too_short and has_sound:
             note("the sound is too short to tell noise from it, so none is removed: give a recording of it as --noise")
-        elif floor and floor.has_pauses and not self.speech:
-            note("the sound has pauses like those of speech: if it is speech, -c speech removes more noise")
+        if floor and not self.speech:
+            job.findings["pauses"] = floor.has_pauses
 
     def _sample(self, sound: Iterator[Array], job: Job, stack: ExitStack) -> tuple[Array | None, Iterator[Array]]:
         """Return the noise alone, if it was given, and the whole `sound`, of which a part may have been read for it."""

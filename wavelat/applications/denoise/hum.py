@@ -27,6 +27,7 @@ _FOUND, _STILL_THERE = 6, 2  # the evidence for hum where none was before, and w
 
 _MEANS = (0.3, 0.6, 1.2, 2.4)  # seconds, as a Gaussian's deviation. After each, more of the drift is taken out
 _SIGNIFICANT = 3  # the clarity below which an amplitude is left in the sound
+_BLOCK = 2**17  # samples
 _TINY = 1e-30
 
 
@@ -49,17 +50,17 @@ class HumRemover:
             hum, x = self._hum_of(x)[:, start - first :], x[:, start - first :]
             if fading is not None:
                 hum[:, : fading.shape[1]] += (fading - hum[:, : fading.shape[1]]) * np.linspace(1, 0, fading.shape[1])
+            fading, stop = hum[:, size : size + overlap // 3].copy(), x.shape[1] if is_last else size
+            for at in range(0, stop, _BLOCK):
+                yield x[:, at : min(at + _BLOCK, stop)] - hum[:, at : min(at + _BLOCK, stop)]
             if is_last:
-                yield x - hum
                 return
-            yield x[:, :size] - hum[:, :size]
-            fading = hum[:, size : size + overlap // 3].copy()
 
     def _hum_of(self, x: Array) -> Array:
         usable = [hertz for hertz in self._nominal if _SHORTEST / x.shape[1] < hertz / self._sr < 0.45]
         if not usable or not (peak := np.abs(x).max()):
             return np.zeros_like(x)
-        scaled = (x / peak).astype(np.float32, copy=False)
+        scaled = np.ascontiguousarray(x / peak).astype(np.float32, copy=False)
         hertz, levels = _steady_spectrum(scaled, self._sr, max(usable))
         fundamental, excess = max(
             (_best_comb(hertz, levels, nominal) for nominal in usable), key=lambda comb: _evidence(comb[1])
@@ -82,6 +83,8 @@ def _evidence(decibels: Array) -> float:
 
 def _steady_spectrum(x: Array, sr: float, fundamental: float) -> tuple[Array, Array]:
     """Return frequencies, and the level of each in dB during its quieter half of the time: notes pass, hum stays."""
+    step = max(int(sr / (2 * _HARMONICS * fundamental)), 1)  # a plain mean lowers the rate well enough for this
+    x, sr = x[:, : x.shape[1] // step * step].reshape(len(x), -1, step) @ np.ones(step, x.dtype), sr / step
     length = min(round(_SPECTRUM_SECONDS * sr), x.shape[1])
     size = 2 ** (2 * length - 1).bit_length()
     hertz = np.fft.rfftfreq(size, 1 / sr)

@@ -7,47 +7,28 @@ moments are as alike as they are in white noise. Only there is the floor trusted
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import count, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from wavelat.applications.denoise.pauses import VOICE, has_pauses
-from wavelat.applications.denoise.smoothing import TOLERANCE, mean_of_neighbours, pilot_mean
+from wavelat.applications.denoise.pauses import VOWELS, has_pauses
+from wavelat.applications.denoise.smoothing import TOLERANCE, Smoothing, mean_of_neighbours
 from wavelat.base.arrays import Array
-from wavelat.base.streams import Tape, portions
+from wavelat.base.streams import Tape
 from wavelat.filterbank import FilterBank
 from wavelat.transform.interface import power
 
-CELL = 4  # frames whose power is averaged first. A level is the mean of two such cells in three rows
 _QUANTILES = (0.03, 0.2)  # of a row's levels. The second gives its floor, and the ratio of the two its spread
 _STEP_SECONDS, _STEPS = 2, 6  # the floor is found anew at each step, in a window of so many steps
 _FEWEST_LEVELS = 12  # in fewer, any sound looks steady
-_WHITE_CELLS = 600
 _SILENT = 1e-9  # of a window's typical level. Digital silence says nothing about the noise in the rest
 
 _BANDS_PER_OCTAVE, _LOWEST_BAND = 3, 100  # on a scale of the frequency plus so many hertz
 _LEEWAY = 0.08  # the share by which a band's spread may differ from white noise's
 _DOUBT, _MILD_DOUBT = 14, 0.5  # a floor shrinks by e to the power of this times the difference beyond the leeway
 _PINK_CORNER = 500  # hertz. Noise that the sound hides is taken to be pink above it, and white below
+_SAMPLE_ROWS = 7  # over which a sample's power is averaged. More would blur the lines of a whine
 _FADE_SECONDS = 0.05
 _TINY = 1e-36
-
-
-class WhiteNoise(NamedTuple):
-    """What a bank makes of white noise whose power is 1 in every row."""
-
-    levels: Array  # (levels, rows)
-    deviations: Array  # of `pilot_mean`, in each row
-
-
-@lru_cache(maxsize=4)
-def white_noise(bank: FilterBank) -> WhiteNoise:
-    grid = bank.grid
-    x = np.random.default_rng(0).standard_normal((CELL * _WHITE_CELLS + 2 * grid.pad) * grid.hop, np.float32)
-    powers = power(bank.analyze(x, tolerance=TOLERANCE)[None, :, 2 * grid.pad :][..., : CELL * _WHITE_CELLS])
-    powers /= powers.mean(axis=0)
-    deviations = mean_of_neighbours(pilot_mean(powers).std(axis=0), 9)
-    return WhiteNoise(_levels(powers.reshape(-1, CELL, powers.shape[1]).mean(axis=1)), deviations)
 
 
 def power_of_sample(bank: FilterBank, noise: Array, sr: float) -> Array:
@@ -57,23 +38,25 @@ def power_of_sample(bank: FilterBank, noise: Array, sr: float) -> Array:
     fade = np.sin(np.pi / 2 * np.minimum(ramp, 1), dtype=np.float32) ** 2
     energy = sum(power(bank.analyze(row[None] * fade, tolerance=TOLERANCE)).sum(axis=0) for row in noise.astype("f"))
     shares = bank.grid.rows.shares
-    density = mean_of_neighbours(energy / shares, 3) * bank.hop / (len(noise) * np.square(fade).sum(dtype=float))
+    density = (
+        mean_of_neighbours(energy / shares, _SAMPLE_ROWS) * bank.hop / (len(noise) * np.square(fade).sum(dtype=float))
+    )
     return np.asarray(density * shares, np.float32)
 
 
 class Floor:
     """Follows the noise through a recording. With `trusting`, the quiet moments of every row are taken for noise."""
 
-    def __init__(self, bank: FilterBank, sr: float, trusting: bool) -> None:
-        rows = bank.grid.rows
-        self._white, self._pad, self._trusting = white_noise(bank).levels, bank.grid.pad, trusting
-        self._step = max(round(_STEP_SECONDS * sr / (CELL * bank.hop)), _FEWEST_LEVELS // 2)  # in cells
+    def __init__(self, smoothing: Smoothing, sr: float, trusting: bool) -> None:
+        bank, rows, self._cell = smoothing.bank, smoothing.bank.grid.rows, smoothing.cell
+        self._white, self._pad, self._trusting = _levels(smoothing.white_cells), bank.grid.pad, trusting
+        self._step = max(round(_STEP_SECONDS * sr / (self._cell * bank.hop)), _FEWEST_LEVELS // 2)  # in cells
         self._shares, self._octaves = rows.shares.astype(np.float32), np.log2(rows.hertz(sr) / _LOWEST_BAND + 1)
         self._starts = np.unique((self._octaves * _BANDS_PER_OCTAVE).astype(int), return_index=True)[1]
         self._centres = self._band_means(self._octaves)
         self._pinkness = np.log(self._band_means(rows.hertz(sr)) + _PINK_CORNER)
         self._of_white = lru_cache(maxsize=4)(self._white_statistics)
-        self._voice, self._cell_seconds = slice(*rows.hertz(sr).searchsorted(VOICE)), CELL * bank.hop / sr
+        self._vowels, self._cell_seconds = slice(*rows.hertz(sr).searchsorted(VOWELS)), self._cell * bank.hop / sr
         self._pauses: list[bool] = []  # of each window
         self.was_too_short = True  # whether no window so far had enough sound to judge by
 
@@ -88,7 +71,7 @@ class Floor:
         A moment takes the highest floor of the windows that hold it, since a fade or a change of the noise lowers the
         floor only in the windows that it falls in.
         """
-        frames = CELL * self._step
+        frames = self._cell * self._step
         share_of_next = (np.arange(frames, dtype=np.float32) / frames)[:, None]
         edges = self._at_steps(coefs)
         yield np.broadcast_to((earlier := next(edges))[:, None], (len(earlier), self._pad))
@@ -107,23 +90,21 @@ class Floor:
             yield np.max(floors, axis=0)
 
     def _cells(self, coefs: Iterable[Array]) -> Iterator[Array]:
-        """Yield the density of power in each channel, as (channels, rows, cells), from the sound's first sample on."""
-
-        def densities() -> Iterator[Array]:
-            passed = 0
-            for c in coefs:
-                own = c[..., max(self._pad - passed, 0) :]
-                passed += c.shape[2]
-                yield np.stack([power(channel[None]) for channel in own]).swapaxes(1, 2)
-
-        for block in portions(densities(), 32 * CELL):
-            frames = block.swapaxes(1, 2)[:, : block.shape[2] // CELL * CELL]
-            yield (sum(frames[:, shift::CELL] for shift in range(CELL)) / (CELL * self._shares)).swapaxes(1, 2)
+        """Yield the density of power in each channel, as (channels, rows, cells), for as long as the sound lasts."""
+        tape = Tape(np.stack([power(channel[None]) for channel in c]).swapaxes(1, 2) for c in coefs)
+        for start in count(self._pad, size := self._cell * self._step):
+            ahead = tape.read(start, start + size + self._pad).swapaxes(1, 2)  # the last frames lie beyond the end
+            frames = ahead[:, : max(ahead.shape[1] - self._pad, 0) // self._cell * self._cell]
+            yield (
+                sum(frames[:, shift :: self._cell] for shift in range(self._cell)) / (self._cell * self._shares)
+            ).swapaxes(1, 2)
+            if frames.shape[1] < size:
+                return
 
     def _of_window(self, cells: Array) -> Array:
         if cells.shape[1] > _FEWEST_LEVELS:
-            voice = cells[..., self._voice].sum(axis=0) @ self._shares[self._voice]
-            self._pauses.append(has_pauses(voice, self._cell_seconds))
+            vowels = cells[..., self._vowels].sum(axis=0) @ self._shares[self._vowels]
+            self._pauses.append(has_pauses(vowels, self._cell_seconds))
         floors = [self._of_channel(channel) for channel in cells]
         return np.asarray(np.mean(floors, axis=0) * self._shares, np.float32)
 
@@ -161,6 +142,7 @@ class Floor:
 
 
 def _levels(cells: Array) -> Array:
+    """Return the means of two cells in three rows, from (cells, rows)."""
     return mean_of_neighbours((cells[1:] + cells[:-1]) / 2, 3, axis=1)
 
 

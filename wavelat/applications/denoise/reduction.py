@@ -9,42 +9,40 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from wavelat.applications.denoise.noise import white_noise
-from wavelat.applications.denoise.smoothing import PILOT_FRAMES, TOLERANCE, mean_of_neighbours, pilot_mean
+from wavelat.applications.denoise.smoothing import TOLERANCE, Smoothing, mean_of_neighbours
 from wavelat.base.arrays import Array
 from wavelat.base.streams import Tape, alongside, forked
-from wavelat.filterbank import FilterBank
 from wavelat.synthesis import coefficients_of, stream_samples
 from wavelat.transform.interface import power
 
-_DEVIATIONS = 1.75  # of the noise's mean power, by which sound must stand out in the first pass
+_DEVIATIONS = 2  # of the noise's mean power, by which sound must stand out in the first pass
 _CLEAREST = 1e8  # times the noise's power. Beyond it, the gain is 1 in single precision
 _TINY = np.float32(1e-36)
 
 
 def gains(
-    bank: FilterBank, coefs: Iterable[Array], noise: Iterable[Array], strength: float, least: float
+    smoothing: Smoothing, coefs: Iterable[Array], noise: Iterable[Array], strength: float, least: float
 ) -> Iterator[Array]:
     """From blocks of (channels, rows, frames) and of the `noise`'s power, (rows, frames), to gains like the latter.
 
     Sound that is `strength` times as strong as the noise is halved, and no gain is below the `least`.
     """
-    for_pilot, for_gain = forked(noise)
-    pilot = stream_samples(bank, _first_pass(bank, coefs, for_pilot), tolerance=TOLERANCE)
+    bank, (for_pilot, for_gain) = smoothing.bank, forked(noise)
+    pilot = stream_samples(bank, _first_pass(smoothing, coefs, for_pilot), tolerance=TOLERANCE)
     powers = (power(c).T for c in coefficients_of(bank, pilot, TOLERANCE))
     for sound, noise_power in alongside(powers, for_gain):
         clarity = mean_of_neighbours(_ratio(sound.T, noise_power.T), 3)
         yield np.where(noise_power.T > _TINY, np.maximum(clarity / (clarity + strength), least), 1).T
 
 
-def _first_pass(bank: FilterBank, coefs: Iterable[Array], noise: Iterable[Array]) -> Iterator[Array]:
-    threshold = 1 + _DEVIATIONS * white_noise(bank).deviations
+def _first_pass(smoothing: Smoothing, coefs: Iterable[Array], noise: Iterable[Array]) -> Iterator[Array]:
+    threshold = 1 + _DEVIATIONS * smoothing.white_deviations
     own, ahead = forked(coefs)
     ratios = Tape(_ratio(power(c), noise_power.T).T for c, noise_power in alongside(ahead, noise))
     start = 0
     for c in own:
-        first, stop = max(start - PILOT_FRAMES // 2, 0), start + c.shape[2]
-        mean = pilot_mean(ratios.read(first, stop + PILOT_FRAMES // 2).T)[start - first : stop - first]
+        first, stop = max(start - smoothing.reach, 0), start + c.shape[2]
+        mean = smoothing.pilot_mean(ratios.read(first, stop + smoothing.reach).T)[start - first : stop - first]
         yield c * (1 - threshold / np.maximum(mean, threshold)).T
         start = stop
 

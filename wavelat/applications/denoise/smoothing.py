@@ -1,25 +1,54 @@
 """The running means that steady the power of noisy coefficients."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from wavelat.base.arrays import Array
+from wavelat.filterbank import FilterBank
+from wavelat.synthesis import coefficients_of
+from wavelat.transform.interface import power
 
 TOLERANCE = 1e-3  # of the filters. Only what is removed passes through them, so its error lies 67 dB below the noise
-PILOT_FRAMES, PILOT_ROWS = 13, 5
+_CELL_FRAMES = 4
+_PILOT_FRAMES, _PILOT_ROWS = 19, 5  # with fewer frames, noise chirps in the long filters of the bass
+_SHORTEST_HOP = 0.008  # seconds. Frames that lie closer are counted in groups of about this length
+_WHITE_CELLS = 600
 
 
 def mean_of_neighbours(values: Array, count: int, axis: int = 0) -> Array:
     """Return the mean of an odd `count` of values round each. Beyond the ends, the outermost value holds."""
     if not (length := values.shape[axis]):
         return values
-    padded = np.moveaxis(values.take(np.arange(length + count - 1) - count // 2, axis, mode="clip"), axis, 0)
-    total = padded[:length] + padded[1 : length + 1]
-    for shift in range(2, count):
-        total += padded[shift : shift + length]
+    along = np.moveaxis(values, axis, 0)
+    sums = np.pad(along, [(count // 2, count // 2)] + [(0, 0)] * (along.ndim - 1), "edge")
+    total, done, width = sums[:length].copy("K"), 1, 1
+    while done < count:  # sums of 2, 4, 8, ... values. A cumulative sum would lose the quiet ones after a loud one
+        sums, width = sums[:-width] + sums[width:], 2 * width
+        if count & width:
+            total += sums[done : done + length]
+            done += width
     total *= 1 / count
     return np.moveaxis(total, 0, axis)
 
 
-def pilot_mean(values: Array) -> Array:
-    """Return the mean round each of (frames, rows) by which the first pass tells sound from noise."""
-    return mean_of_neighbours(mean_of_neighbours(values, PILOT_FRAMES), PILOT_ROWS, axis=1)
+class Smoothing:
+    """The means for a `bank` at the rate `sr`, and what they make of white noise whose power is 1 in every row."""
+
+    def __init__(self, bank: FilterBank, sr: float) -> None:
+        self.bank, grid, group = bank, bank.grid, max(round(_SHORTEST_HOP * sr / bank.hop), 1)
+        self.cell = _CELL_FRAMES * group  # frames whose power is averaged before the noise is looked for
+        self.reach = _PILOT_FRAMES // 2 * group  # frames that `pilot_mean` takes to each side
+        frames = self.cell * _WHITE_CELLS
+        x = np.random.default_rng(0).standard_normal((1, (frames + 2 * grid.pad) * grid.hop), np.float32)
+        powers = np.concatenate([*map(power, coefficients_of(bank, [x], TOLERANCE))])[2 * grid.pad :][:frames]
+        powers /= powers.mean(axis=0)
+        self.white_cells = powers.reshape(_WHITE_CELLS, self.cell, -1).mean(axis=1)
+        self.white_deviations = mean_of_neighbours(self.pilot_mean(powers).std(axis=0), 9)
+
+    def pilot_mean(self, values: Array) -> Array:
+        """Return the mean round each of (frames, rows) by which the first pass tells sound from noise."""
+        return mean_of_neighbours(mean_of_neighbours(values, 2 * self.reach + 1), _PILOT_ROWS, axis=1)
+
+
+shared_smoothing = lru_cache(maxsize=4)(Smoothing)

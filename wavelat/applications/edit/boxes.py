@@ -16,17 +16,19 @@ from wavelat.base.streams import Tape, alongside, forked
 from wavelat.errors import warn
 from wavelat.filterbank import FilterBank
 from wavelat.synthesis import changed, coefficients_of
-from wavelat.transform.spacing import MAX_BINS_PER_OCTAVE, MAX_HOP, usual_hop, usual_q
+from wavelat.transform.spacing import DEFAULT_RED, MAX_BINS_PER_OCTAVE, usual_q
 
 _TOLERANCE = 1e-6
 _FADE_SECONDS = 0.005  # outside a region that has all frequencies, which needs no filters
 # A filter's width in hertz is that between its half amplitudes. It rings for about 2.5 / width seconds to each side.
-_EDGE_Q = 30  # with a width of its frequency over this, a filter at the band's edge leaves the next semitone alone
+_EDGE_Q = 24  # with a width of its frequency over this, a filter at the band's edge leaves the next semitone alone
 _OF_THE_BAND = 0.4  # the widest filters that erase the middle of a band
 _OF_THE_SPAN = 2.5  # over the span's seconds: the narrowest filters that erase the middle of the span
 _NARROWEST_WITH_ENDS, _NARROWEST = 6.5, 1.5  # hertz: for a region that begins or ends within the sound, and for any
 _REACH, _LONGEST_REACH = 8, 1.9  # of the filters and their duals: over the width, and in seconds
 _LOWEST_RATE = 8000  # below it, those limits in hertz and seconds are scaled with the rate
+_HIGHEST_Q, _MOST_EVEN_ROWS, _LONGEST_HOP = 850, 6000, 256  # beyond these, a bank takes long to make
+_HIGHEST_CORNER = 0.45  # times the rate
 _BLOCK = 2**17  # samples
 
 Box = tuple[Region, float]
@@ -68,14 +70,14 @@ def _filters_for(region: Region, sr: float) -> _Filters | None:
     has_ends = region.start > 0 or region.stop < math.inf
     least, most = max(_OF_THE_SPAN / seconds, _NARROWEST_WITH_ENDS * scale * has_ends), _OF_THE_BAND * band
     width = float(np.clip(edge / _EDGE_Q, least, most)) if least < most else math.sqrt(least * most)
-    # The rows of a bank can lie only so close: on its finest scale, or evenly at the longest hop.
-    finest = min(edge / usual_q(MAX_BINS_PER_OCTAVE), sr / (2 * MAX_HOP)) * 2
-    width = _rounded_down(min(max(width, _NARROWEST * scale, finest), sr / 32))
-    return _Filters(width, _rounded_down(min(max(edge * math.sqrt(2), 4 * width), sr / 2.5), 1))
+    corner = min(2 ** math.ceil(math.log2(max(edge, 4 * width))), _HIGHEST_CORNER * sr)
+    # Rows can lie only so close: on a bank's finest scale, or else evenly, as far as there may be so many of them.
+    finest = min(corner / usual_q(MAX_BINS_PER_OCTAVE), max(sr / _MOST_EVEN_ROWS, corner / _HIGHEST_Q))
+    return _Filters(max(_rounded_down(min(max(width, _NARROWEST * scale), sr / 32)), finest), corner)
 
 
-def _rounded_down(value: float, octaves: float = 0.5) -> float:
-    return float(2 ** (octaves * math.floor(math.log2(value) / octaves)))
+def _rounded_down(value: float) -> float:
+    return float(2 ** (math.floor(2 * math.log2(value)) / 2))
 
 
 @lru_cache(maxsize=32)
@@ -83,9 +85,12 @@ def _bank(filters: _Filters, sr: float) -> FilterBank:
     """Rows lie half a width apart, and frames as close as the filters are short."""
     q = max(filters.corner / filters.width, 2)
     per_octave = math.ceil(q / usual_q(12) * 12)
-    hop = 2 ** round(math.log2(sr / (2 * filters.width)))
-    hop = min(hop, MAX_HOP if per_octave > MAX_BINS_PER_OCTAVE else usual_hop(max(sr, _LOWEST_RATE)))
-    return FilterBank(q=q, bins_per_octave=min(per_octave, MAX_BINS_PER_OCTAVE), fmin=filters.corner, hop=hop, sr=sr)
+    is_even = per_octave > MAX_BINS_PER_OCTAVE
+    hop = min(2 ** round(math.log2(sr / (2 * filters.width))), _LONGEST_HOP)
+    red = max(2 * sr / (filters.width * hop) * is_even, DEFAULT_RED)
+    return FilterBank(
+        q=q, bins_per_octave=min(per_octave, MAX_BINS_PER_OCTAVE), fmin=filters.corner, hop=hop, red=red, sr=sr
+    )
 
 
 _Edit = Callable[[Iterator[Array], int, list[Box]], Iterator[Array]]

@@ -12,6 +12,7 @@ from wavelat.batch import tasks
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
 from wavelat.cli.help import GroupedCommand
+from wavelat.errors import note
 
 if TYPE_CHECKING:
     from wavelat.applications.denoise.denoiser import Denoiser
@@ -93,4 +94,7 @@ def _denoise(
     from wavelat.cli.treating import treat_file
 
     noise = task.path(denoiser.noise) if isinstance(denoiser.noise, str) else denoiser.noise
-    return treat_file(replace(denoiser, noise=noise), subtype, track, task, progress)
+    outcome = treat_file(replace(denoiser, noise=noise), subtype, track, task, progress)
+    if outcome.record.pop("pauses", False):
+        note("the sound has pauses like those of speech: if it is speech, -c speech removes more noise")
+    return outcome

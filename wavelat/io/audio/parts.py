@@ -11,7 +11,16 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import IO, NamedTuple
 
-from wavelat.io.audio.headers import LONGEST_MATCH, SEARCH_BYTES, TAGS, read_at, search, stated_size, unexplained_bytes
+from wavelat.io.audio.headers import (
+    LONGEST_MATCH,
+    SEARCH_BYTES,
+    TAGS,
+    id3_size,
+    read_at,
+    search,
+    stated_size,
+    unexplained_bytes,
+)
 from wavelat.io.audio.ogg import ogg_parts
 from wavelat.io.audio.part import FilePart
 
@@ -32,8 +41,8 @@ def find_parts(file: IO[bytes], start: int, stop: int, *, mpeg: bool = False) ->
 
 
 def _after_id3(file: IO[bytes], position: int) -> int:
-    while len(tag := read_at(file, position, 10)) == 10 and tag.startswith(b"ID3"):
-        position += (20 if tag[5] & 0x10 else 10) + sum(byte << 7 * i for i, byte in enumerate(tag[:5:-1]))
+    while size := id3_size(read_at(file, position, 10)):
+        position += size
     return position
 
 

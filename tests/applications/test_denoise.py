@@ -1,0 +1,167 @@
+"""Denoising, judged against the clean sound that the noise was added to."""
+
+import numpy as np
+import pytest
+import soundfile
+from scipy import signal
+from support import noise
+
+import wavelat
+from wavelat.applications.denoise.smoothing import mean_of_neighbours
+from wavelat.cli.demo_piece import demo_piece
+from wavelat.errors import collect_warnings
+
+SR = 16000
+
+
+def decibels(found, reference):
+    return 10 * np.log10(np.sum(np.square(found, dtype=float)) / np.sum(np.square(reference, dtype=float)) + 1e-30)
+
+
+def gained(clean, noisy, result):
+    return decibels(noisy - clean, result - clean)
+
+
+@pytest.fixture(scope="module")
+def piece():
+    return signal.resample_poly(demo_piece().mean(axis=0), 160, 441)
+
+
+def syllables(seconds):
+    """A buzzing voice whose pitch wanders, in bursts with pauses between them."""
+    t = np.arange(seconds * SR) / SR
+    phase = 2 * np.pi * np.cumsum(130 + 25 * np.sin(5 * t)) / SR
+    bursts = np.maximum(np.sin(2 * np.pi * 2.7 * t), 0) ** 2 * (t % 2 < 1.5)
+    return sum(np.sin(k * phase) / k for k in range(1, 25)) * bursts / 5
+
+
+def hum(length, hertz, seed=0):
+    phase = 2 * np.pi * np.cumsum(hertz + 0.03 * np.sin(np.arange(length) / SR)) / SR
+    starts = np.random.default_rng(seed).uniform(0, 7, 20)
+    return sum(np.cos(k * phase + start) / k for k, start in enumerate(starts, 1))
+
+
+@pytest.mark.parametrize("count", [3, 5, 7, 9, 19])
+def test_the_running_mean_is_scipys(count):
+    from scipy.ndimage import uniform_filter1d
+
+    values = noise((30, 12))
+    for axis in (0, 1):
+        assert np.allclose(
+            mean_of_neighbours(values, count, axis), uniform_filter1d(values, count, axis, mode="nearest")
+        )
+
+
+@pytest.mark.parametrize("sample", [None, "array", "span", "pair", "file"])
+def test_hiss_is_lowered_with_no_delay(piece, sample):
+    clean = np.r_[np.zeros(SR), piece]
+    hiss = noise(len(clean)) * piece.std() / 5
+    soundfile.write("noise.wav", signal.resample_poly(hiss[:SR], 3, 1), 3 * SR, "FLOAT")
+    given = {None: None, "array": hiss[:SR], "span": "0-1", "pair": (0, 1), "file": "noise.wav"}[sample]
+    result = wavelat.denoise(clean + hiss, SR, given)
+    assert gained(clean, clean + hiss, result) > 6
+    assert np.argmax(signal.correlate(result, clean)) == len(clean) - 1
+
+
+def test_clean_music_and_held_notes_are_left_alone(piece):
+    t = np.arange(5 * SR) / SR
+    organ = sum(np.sin(2 * np.pi * hertz * k * t + k) / k for hertz in (110, 138.6, 164.8) for k in range(1, 40))
+    # The organ's high overtones beat in each filter much as noise would, which makes it the hardest.
+    for clean, limit in ((piece, -60), (np.sin(2 * np.pi * 440 * t), -60), (organ, -35)):
+        assert decibels(wavelat.denoise(clean, SR) - clean, clean) < limit
+
+
+@pytest.mark.parametrize("speech", [False, True])
+@pytest.mark.parametrize("reduce", [6, 20])
+def test_noise_alone_falls_by_the_limit_and_does_not_chirp(reduce, speech):
+    hiss = noise(6 * SR)
+    result = wavelat.denoise(hiss, SR, reduce=reduce, speech=speech)
+    assert decibels(result, hiss) == pytest.approx(-reduce, abs=0.5)
+    # Chirps are rare loud cells of a spectrogram. In Gaussian noise, the mean square of the powers is 2.
+    powers = np.abs(signal.stft(result, nperseg=512)[2][2:-2, 4:-4]) ** 2
+    assert np.mean((powers / powers.mean(axis=1, keepdims=True)) ** 2) < 2.3
+
+
+def test_noise_is_followed_as_it_changes():
+    level = np.r_[np.geomspace(1, 4, 40 * SR), np.full(20 * SR, 0.5), np.zeros(3 * SR), np.full(17 * SR, 2)]
+    hiss = noise(len(level), dtype=np.float32) * level
+    result = wavelat.denoise(hiss, SR)
+    for start in (0, 15, 30, 43, 57, 64, 77):
+        part = slice(start * SR, (start + 3) * SR)
+        assert decibels(result[part], hiss[part]) < -15, start
+
+
+def test_an_attack_is_not_smeared():
+    clean = np.zeros(4 * SR)
+    clean[2 * SR : 2 * SR + 800] = 30 * noise(800, 1) * np.exp(-np.arange(800) / 150)
+    hiss = noise(len(clean))
+    result = wavelat.denoise(clean + hiss, SR)
+    before, attack = slice(2 * SR - 480, 2 * SR - 16), slice(2 * SR, 2 * SR + 160)
+    assert decibels(result[before], hiss[before]) < 0
+    assert abs(decibels(result[attack], clean[attack])) < 0.5
+
+
+def test_the_stereo_image_stays(piece):
+    source = piece + noise(len(piece)) * piece.std() / 5
+    left, right = wavelat.denoise(np.outer([1, 0.3], source), SR)
+    assert decibels(right - 0.3 * left, right) < -90
+
+
+def test_speech_removes_more_from_a_voice_in_unsteady_noise():
+    clean = syllables(6)
+    noisy = clean + noise(len(clean)) * clean.std() / 2 * (1 + 0.3 * np.sin(np.arange(len(clean)) / SR * 4))
+    usual, speech = (gained(clean, noisy, wavelat.denoise(noisy, SR, speech=flag)) for flag in (False, True))
+    assert speech > max(usual + 1, 6)
+
+
+@pytest.mark.parametrize(("hertz", "given"), [(50.07, "auto"), (59.9, "auto"), (48.5, 48.5)])
+def test_hum_is_removed(piece, hertz, given):
+    for clean in (piece, syllables(45)):
+        noisy = clean + hum(len(clean), hertz) * clean.std() / 3
+        assert gained(clean, noisy, wavelat.denoise(noisy, SR, reduce=0, hum=given)) > 16
+
+
+def test_without_hum_auto_says_so_and_changes_nothing(piece):
+    with pytest.warns(wavelat.WavelatWarning, match="found no hum"):
+        assert np.array_equal(wavelat.denoise(piece, SR, reduce=0, hum="auto"), piece)
+
+
+@pytest.mark.parametrize("sr", [256, 8000, 192000])
+@pytest.mark.parametrize("shape", [(1,), (80,), (6, 30000)])
+def test_any_rate_length_and_channels(sr, shape):
+    for x in (np.zeros(shape, np.float32), noise(shape), noise(shape, dtype=np.float32) * np.float32(1e-12)):
+        with collect_warnings():
+            result = wavelat.denoise(x, sr, hum="auto")
+        assert (result.shape, result.dtype) == (x.shape, x.dtype)
+        assert np.square(result, dtype=float).sum() <= 1.001 * np.square(x, dtype=float).sum()
+
+
+def test_a_clip_too_short_to_judge_stays_as_it_is():
+    with pytest.warns(wavelat.WavelatWarning, match="too short"):
+        assert np.array_equal(wavelat.denoise(x := noise(2000), SR), x)
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ("2-1", "reversed"),
+        ("1-1", "empty"),
+        ("5-6", "past the end"),
+        ("0-0.001", "lasts only"),
+        ("0-1,50-60Hz", "has a band"),
+        ("absent.wav", "no file"),
+        (np.zeros((100, 2)), "channels, samples"),
+    ],
+)
+def test_wrong_noise_is_refused(given, cause):
+    with pytest.raises(wavelat.WavelatError, match=cause):
+        wavelat.denoise(noise(2 * SR), SR, given)
+
+
+def test_the_command_names_the_preset_for_speech_only(cli, piece):
+    for name, clean in (("voice", syllables(5)), ("music", piece)):
+        soundfile.write(f"{name}.wav", clean + noise(len(clean)) / 300, SR)
+    assert "-c speech" in cli("denoise", "voice.wav").err
+    assert "-c speech" not in cli("denoise", "music.wav").err
+    assert "-c speech" not in cli("denoise", "voice.wav", "-o", "a.wav", "-c", "speech", "--subtype", "FLOAT").err
+    assert np.array_equal(soundfile.read("a.wav", dtype="float32")[0], wavelat.denoise("voice.wav", speech=True))
