@@ -49,9 +49,11 @@ def quietest(x: Array, sr: int) -> Array:
 
 
 def tuned_noisereduce(x: Array, sr: int, noise: Array | None) -> Array:
-    sample, size = quietest(x, sr) if noise is None else noise, 2048 if sr > 22050 else 512
-    smoothing = {"freq_mask_smooth_hz": 2 * sr / size, "time_mask_smooth_ms": 32, "n_fft": size}
-    keys = {"stationary": True, "y_noise": sample, "prop_decrease": 0.8, "n_std_thresh_stationary": 0.5}
+    """With the best of a few settings for speech at 16 kHz, and for music."""
+    size, hertz, deviations = (512, 250, 1) if sr <= 22050 else (2048, 2 * sr / 2048, 0.5)
+    sample = quietest(x, sr) if noise is None else noise
+    smoothing = {"freq_mask_smooth_hz": hertz, "time_mask_smooth_ms": 32, "n_fft": size}
+    keys = {"stationary": True, "y_noise": sample, "prop_decrease": 0.8, "n_std_thresh_stationary": deviations}
     return np.asarray(noisereduce.reduce_noise(x, sr, **keys, **smoothing))
 
 

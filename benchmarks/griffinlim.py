@@ -1,41 +1,33 @@
 """Phase retrieval beside librosa's, in mono.
 
-clips  The paper's experiment, on the first 5 s of each recording. Every method gets 250 iterations in all: fgla
-       spends 120 of them on its six starts.
+clips  The first 5 s of each recording, at oversampling 3 and with 250 iterations. The paper's own comparison is
+       the preset experiment-phase.
 views  The same clips at 22.05 kHz, from 96 constant-Q bins alone, with 100 iterations.
 song   The command on three minutes, against excerpts of them.
 
-python benchmarks/griffinlim.py AUDIO_DIR [--parts clips views song] [--red 3 5 10] [--plot griffinlim.png]
+python benchmarks/griffinlim.py AUDIO_DIR [--parts clips views song]
 """
 
 import argparse
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
-from unittest import mock
 
 import librosa
 import numpy as np
 import soundfile
-from common import RATE, WAVELAT, audio_files, measure, music, print_table, read_mono, whisker_plot
+from common import RATE, WAVELAT, audio_files, measure, music, print_table, read_mono
 
 import wavelat
-from wavelat.applications.phase.defaults import PaperDefaults, PhaseDefaults
+from wavelat.applications.phase.defaults import PhaseDefaults
 from wavelat.applications.phase.spectral_error import err_ms, err_stft
 from wavelat.applications.phase.stretches import plan_spans
 from wavelat.base.arrays import Array
 from wavelat.sources.source import from_signal
 from wavelat.sources.transform_request import TransformRequest
 
-CASES = {
-    "raar, musical bank": ("raar", PhaseDefaults(), "wavelet"),
-    "raar, paper's bank": ("raar", PaperDefaults(), "wavelet"),
-    "fgla, paper's bank": ("fgla", PaperDefaults(), "wavelet"),
-    "fgla, classical": ("fgla", PaperDefaults(), "classical"),
-    "fgla, stft": ("fgla", PaperDefaults(), "stft"),
-    "raar, stft": ("raar", PaperDefaults(), "stft"),
-}
 MEASURES = {"err_MS": err_ms, "err_STFT": err_stft}
 VIEW_RATE, VIEW_BINS, VIEW_HOP, VIEW_ITERATIONS = 22050, 96, 256, 100  # librosa fails nearer to Nyquist
 Series = dict[str, list[float]]
@@ -51,27 +43,18 @@ def print_series(title: str, names: Sequence[str], series: Mapping[str, Sequence
     print_table([title, "median", *names], rows)
 
 
-def rebuilt_clips(x: Array, sr: int, red: float) -> Iterator[tuple[str, Array]]:
-    for name, (method, defaults, kind) in CASES.items():
-        transform = TransformRequest(defaults, kind, {"red": red}).build(sr)
-        yield name, wavelat.griffinlim(x, sr, transform=transform, method=method).signal
-    with mock.patch("wavelat.applications.phase.retrieval.integrate_phase", return_value=np.empty((0, 1))):
-        bank = TransformRequest(PhaseDefaults(), settings={"red": red}).build(sr)
-        yield "raar, musical bank, random start", wavelat.griffinlim(x, sr, transform=bank).signal
-    hop = round(1536 / red)
-    magnitude = np.abs(librosa.stft(x, n_fft=1536, hop_length=hop))
-    yield "librosa", librosa.griffinlim(magnitude, n_iter=250, hop_length=hop, length=len(x), random_state=0)
-
-
-def clips(folder: Path, reds: Sequence[float], plot: Path) -> None:
-    recordings, panels = first_seconds(folder), {}
-    for red in reds:
-        results = [(x, sr, dict(rebuilt_clips(x, sr, red))) for x, sr in recordings.values()]
-        for label, error in MEASURES.items():
-            title = f"{label} (dB), oversampling {red:g}"
-            panels[title] = {name: [error(x, ys[name], sr) for x, sr, ys in results] for name in results[0][2]}
-            print_series(title, list(recordings), panels[title])
-    whisker_plot(plot, panels, "Minimum, median and maximum over the recordings")
+def clips(folder: Path) -> None:
+    recordings, series = first_seconds(folder), Series()
+    for x, sr in recordings.values():
+        magnitude = np.abs(librosa.stft(x, n_fft=1536, hop_length=512))
+        rebuilt = {
+            "wavelat": wavelat.griffinlim(x, sr).signal,
+            "wavelat --transform stft": wavelat.griffinlim(x, sr, transform="stft").signal,
+            "librosa": librosa.griffinlim(magnitude, n_iter=250, hop_length=512, length=len(x), random_state=0),
+        }
+        for (name, y), (label, error) in product(rebuilt.items(), MEASURES.items()):
+            series.setdefault(f"{label} (dB), {name}", []).append(error(x, y, sr))
+    print_series("From a clip's coefficients", list(recordings), dict(sorted(series.items())))
 
 
 def from_our_view(x: Array) -> tuple[Array, float]:
@@ -135,11 +118,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("audio", type=Path)
     parser.add_argument("--parts", nargs="+", choices=["clips", "views", "song"], default=["clips", "views", "song"])
-    parser.add_argument("--red", type=float, nargs="+", default=[3])
-    parser.add_argument("--plot", type=Path, default="griffinlim.png")
     args = parser.parse_args()
     if "clips" in args.parts:
-        clips(args.audio, args.red, args.plot)
+        clips(args.audio)
     if "views" in args.parts:
         views(args.audio)
     if "song" in args.parts:

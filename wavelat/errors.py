@@ -68,6 +68,11 @@ def warn(message: str) -> None:
         collected.append(message)
 
 
+def warnings_so_far() -> list[str]:
+    """Return what the innermost `collect_warnings` has collected."""
+    return list(_collector.get() or ())
+
+
 class Note(str):
     """A remark among the warnings: the result is right, but the user may have expected another. -q hides it."""
 

@@ -173,3 +173,16 @@ def test_bounds_sweeps_every_option_of_a_bank(cli):
     musical = ["--bins-per-octave", "3,4", "--fmin", "1kHz", "--sr", "8000", "--gamma", "0,20"]
     assert "bins_per_octave  gamma" in cli("bounds", *musical, "-o", "t.json").out
     assert [row.get("gamma") for row in json.loads(Path("t.json").read_text())] == [None, 20, None, 20]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("db", ["max", 0.5])
+def test_the_layer_gives_the_commands_decibels(cli, song, db):
+    torch = pytest.importorskip("torch")
+    from wavelat.nn import CQT
+
+    cli("cqt", song, "-o", "a.npy", "--fmin", "200", "--db", db, "--top-db", "12")
+    x = torch.from_numpy(soundfile.read(song, dtype="float32")[0].T)
+    levels = CQT(8000, fmin=200, db=db, top_db=12)(torch.stack([x, x / 1000]).requires_grad_())
+    assert np.abs(levels[0].detach().numpy() - np.load("a.npy")).max() < 1e-3
+    assert np.allclose(np.ptp(levels[1].detach().numpy()), 12, atol=1e-3)  # each item has its own maximum

@@ -3,11 +3,9 @@
 from collections.abc import Callable, Generator
 
 from wavelat.base.progress import Progress, no_progress
-from wavelat.batch.tasks import Outcome, Task
+from wavelat.batch.tasks import Outcome, Task, Work
 from wavelat.errors import collect_warnings, explain
 
-Work = Callable[[Task, Progress], Outcome]
-"""What a command does with one input. It must survive pickling."""
 Watch = Callable[[Task, str | None, float], None]
 """Follows the progress of each task. The stage None says that it has ended."""
 Results = Generator[tuple[Task, Outcome], None, None]
@@ -31,5 +29,5 @@ def attempt(work: Work, task: Task, debug: bool, progress: Progress = no_progres
             if debug:
                 raise
             outcome = failure(*explain(error, task.path(task.input)))
-    outcome.warnings = warnings
+    outcome.warnings = warnings + outcome.warnings
     return outcome

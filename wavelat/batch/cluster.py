@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wavelat.batch.attempt import Results, Work, attempt, failure
-from wavelat.batch.tasks import Outcome, Task
+from wavelat.batch.attempt import Results, attempt, failure
+from wavelat.batch.tasks import Outcome, Task, Work
 from wavelat.errors import ParameterError, WavelatError
 
 _CONNECT_SECONDS = 10

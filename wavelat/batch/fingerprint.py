@@ -35,6 +35,10 @@ class Fingerprint(NamedTuple):
             return self.crc is None or _crc(file) == self.crc
 
 
+def is_unchanged(source: Fingerprint, path: str, status: os.stat_result) -> bool:
+    return source.has_stamp_of(status) or (source.size == status.st_size and source.has_contents_of(path))
+
+
 def stamp_of(status: os.stat_result) -> tuple[int, ...]:
     """A program can set a file's time of modification back, but not its time of change or its number."""
     return status.st_mtime_ns, status.st_ctime_ns, status.st_ino

@@ -11,8 +11,10 @@ from wavelat.base.atomic import STANDARD_STREAM
 from wavelat.base.partial_files import remove_stale_drafts
 from wavelat.batch.attempt import failure
 from wavelat.batch.doubts import Doubt, Reason, changed, refusal, unrecorded
-from wavelat.batch.fingerprint import Fingerprint, of_companions, stamp_of
+from wavelat.batch.fingerprint import Fingerprint, is_unchanged, of_companions, stamp_of
 from wavelat.batch.record import Entry, Record, Records, Run, true_mention
+from wavelat.batch.recorder import Recorded
+from wavelat.batch.results import Result, Results
 from wavelat.batch.tasks import Batch, FileSet, Guard, Outcome, Task
 from wavelat.config.compare import Settings, differences
 from wavelat.errors import brief, explain
@@ -35,15 +37,19 @@ class _Finding:
 
 
 class KeptOutputs:
-    """Compares the outputs that exist with what this `run` of the `batch` would make."""
+    """Compares the outputs that exist with what a run would make."""
 
-    def __init__(self, run: Run, batch: Batch) -> None:
-        self._run, self._batch, self._records = run, batch, Records(with_cache=True)
-        self._differences: dict[int, list[str]] = {}  # from each earlier run
+    _run: Run
+    _batch: Batch
+
+    def __init__(self) -> None:
+        self._records, self._results = Records(with_cache=True), Results()
+        self._differences: dict[tuple[int, int], list[str]] = {}  # between an earlier run and a present one
         self._renewed: dict[Record, list[dict[str, Any]]] = defaultdict(list)
 
-    def verdict(self, task: Task) -> Task | Outcome:
+    def verdict(self, task: Task, recorded: Recorded) -> Task | Outcome:
         """Return the task with its `guard` if it needs work, or else its outcome."""
+        self._run, self._batch = recorded.run, recorded.batch
         try:
             findings = {role: self._of_file(name) for role, name in task.files.items() if self._must_look_at(name)}
             if error := self._in_the_way(task, findings.get("output")):
@@ -55,7 +61,12 @@ class KeptOutputs:
                     self._compare(finding, finding.entry, task)
         except OSError as error:
             return failure(*explain(error))
-        return self._resumed(task, findings) if self._batch.skip_existing else self._repeated(task, findings)
+        if not self._batch.skip_existing:
+            return self._repeated(task, findings)
+        is_wanted, record = self._batch.is_experiment or self._batch.json, recorded.record_of_result(task)
+        return self._resumed(
+            task, findings, self._results.of(recorded.digest, record, task) if is_wanted and record else None
+        )
 
     def renew_stamps(self) -> None:
         """Record the new dates of the files that were found unchanged, so that the next run need not read them."""
@@ -68,12 +79,17 @@ class KeptOutputs:
         batch = self._batch
         return batch.skip_existing or not (batch.force or name in (batch.output, batch.plot, batch.residual))
 
-    def _resumed(self, task: Task, findings: dict[str, _Finding]) -> Task | Outcome:
+    def _resumed(self, task: Task, findings: dict[str, _Finding], result: Result | None) -> Task | Outcome:
         doubtful = {role: finding.doubt for role, finding in findings.items() if finding.doubt}
-        is_due = not findings or STANDARD_STREAM in (task.output, task.plot) or (self._batch.force and doubtful)
+        lacks_result = result is None and not doubtful and (self._batch.is_experiment or not findings)
+        is_due = lacks_result or STANDARD_STREAM in (task.output, task.plot) or (self._batch.force and doubtful)
         if not is_due and all(finding.is_whole or finding.doubt for finding in findings.values()):
-            summary = f"skipped, as {next(iter(findings.values())).name} exists"
-            return Outcome({"skipped": True}, summary=summary, doubts=[*doubtful.values()])
+            reason = f"{next(iter(findings.values())).name} exists" if findings else "its result is known"
+            outcome = Outcome({"skipped": True}, summary=f"skipped, as {reason}", doubts=[*doubtful.values()])
+            if result and not doubtful:
+                outcome.record |= result.values
+                outcome.seconds, outcome.warnings = result.seconds, result.warnings
+            return outcome
         if self._batch.force:
             doubtful = {}
         elif "file_set" in doubtful and findings["file_set"].entry is None:
@@ -142,7 +158,7 @@ class KeptOutputs:
         name, status = finding.name, None
         if task.input != STANDARD_STREAM and os.path.isfile(task.input):
             status = os.stat(task.input)
-        is_same = bool(status and entry.source and _is_unchanged(entry.source, task.input, status))
+        is_same = bool(status and entry.source and is_unchanged(entry.source, task.input, status))
         if not is_same and not _names_the_input(entry, task):
             if finding.is_whole or finding.is_numbered:
                 finding.doubt = Doubt(Reason.OTHER_INPUT, name, f"was made from {entry.input}, not from {task.input}")
@@ -161,9 +177,9 @@ class KeptOutputs:
             finding.doubt = Doubt(Reason.UNCHECKED, name, clause)
 
     def _other_settings(self, earlier: Run) -> list[str]:
-        if id(earlier) not in self._differences:
-            self._differences[id(earlier)] = _phrases_between(earlier, self._run)
-        return self._differences[id(earlier)]
+        if (pair := (id(earlier), id(self._run))) not in self._differences:
+            self._differences[pair] = _phrases_between(earlier, self._run)
+        return self._differences[pair]
 
     def _renew(self, entry: Entry, finding: _Finding, task: Task, status: os.stat_result) -> None:
         assert entry.source
@@ -180,10 +196,6 @@ class KeptOutputs:
 
 def _ours(findings: dict[str, _Finding]) -> dict[str, Fingerprint]:
     return {name: fingerprint for finding in findings.values() for name, fingerprint in finding.ours.items()}
-
-
-def _is_unchanged(source: Fingerprint, path: str, status: os.stat_result) -> bool:
-    return source.has_stamp_of(status) or (source.size == status.st_size and source.has_contents_of(path))
 
 
 def _names_the_input(entry: Entry, task: Task) -> bool:

@@ -17,9 +17,9 @@ from typing import TYPE_CHECKING, Any
 
 from wavelat.base.memory import reuse_freed_memory
 from wavelat.base.progress import no_progress
-from wavelat.batch.attempt import Results, Watch, Work, attempt, failure
+from wavelat.batch.attempt import Results, Watch, attempt, failure
 from wavelat.batch.signals import INTERRUPTS, end_on_signals
-from wavelat.batch.tasks import Outcome, Task
+from wavelat.batch.tasks import Outcome, Task, Work
 
 if TYPE_CHECKING:
     from concurrent.futures import Future

@@ -3,7 +3,7 @@
 It is a file of JSON lines that only grows. A line for a run has its settings. A line for an output, or for a set of
 outputs, names the run and has the fingerprints of the input and of each output. That line is written before the outputs
 take their place. So after a kill, or with several runs at once, the last line that fits a file is still the true one,
-also in a copy of the folder.
+also in a copy of the folder. When a task has ended, a last line has its result.
 """
 
 import hashlib
@@ -21,6 +21,7 @@ from wavelat.base.partial_files import locked
 from wavelat.batch.fingerprint import Fingerprint
 
 NAME = ".wavelat.jsonl"
+RESULT = "result_of"  # the first key of a line that holds what a task found
 
 Run = dict[str, Any]
 """The "version", the "command", its "settings" and, if settings name files, the contents of those as "files"."""
@@ -87,17 +88,19 @@ class Entry(NamedTuple):
 
     def line(self) -> dict[str, Any]:
         (name, first), *others = self.files.items()
-        files = {"outputs": {name: _fields(item) for name, item in self.files.items()}} if others else {}
+        files = {"outputs": {name: fields_of(item) for name, item in self.files.items()}} if others else {}
         origin = {"input": self.input, "run": self.run_name, "place": self.place}
         origin |= {"companions": self.companions} if self.companions else {}
-        return (files or {"output": name} | _fields(first)) | origin | {"source": self.source and _fields(self.source)}
+        return (
+            (files or {"output": name} | fields_of(first)) | origin | {"source": self.source and fields_of(self.source)}
+        )
 
 
-def _fields(fingerprint: Fingerprint) -> dict[str, Any]:
+def fields_of(fingerprint: Fingerprint) -> dict[str, Any]:
     return {key: value for key, value in fingerprint._asdict().items() if value}
 
 
-def _fingerprint(fields: dict[str, Any]) -> Fingerprint:
+def fingerprint_from(fields: dict[str, Any]) -> Fingerprint:
     fingerprint = Fingerprint(str(fields["checksum"]), fields.get("crc"), tuple(fields.get("stamp", ())))
     _ = fingerprint.size  # raises if the line is damaged
     return fingerprint
@@ -168,15 +171,15 @@ def _read(record: Record) -> _Index:
     """Return the entries for each output, the oldest first."""
     runs: dict[str, Run] = {}
     index: _Index = defaultdict(list)
-    for line in _whole_lines(record.path):
+    for line in whole_lines(record.path):
         with suppress(KeyError, TypeError, ValueError, AttributeError):
             if "settings" in line:
                 run: Run = {key: str(line[key]) for key in ("version", "command")}
                 runs[line["run"]] = run | {key: dict(line[key]) for key in ("settings", "files") if key in line}
                 continue
             outputs = line.get("outputs") or {line["output"]: line}
-            files = {name: _fingerprint(fields) for name, fields in outputs.items()}
-            source = _fingerprint(line["source"]) if line.get("source") else None
+            files = {name: fingerprint_from(fields) for name, fields in outputs.items()}
+            source = fingerprint_from(line["source"]) if line.get("source") else None
             origin = str(line["input"]), line.get("place"), source, line.get("companions")
             entry = Entry(record, line["run"], runs[line["run"]], files, *origin)
             for name in files:
@@ -184,9 +187,10 @@ def _read(record: Record) -> _Index:
     return index
 
 
-def _whole_lines(path: str) -> Iterator[Any]:
-    """Yield the record's complete lines. A kill can leave the last one unfinished."""
+def whole_lines(path: str, *, results: bool = False) -> Iterator[Any]:
+    """Yield the record's complete lines of `results`, or all others. A kill can leave the last one unfinished."""
     with suppress(OSError), open(path, encoding="utf-8-sig", errors="replace") as file:
         for line in file:
-            with suppress(ValueError, RecursionError):
-                yield _DECODER.decode(line)
+            if line.startswith(f'{{"{RESULT}"') == results:
+                with suppress(ValueError, RecursionError):
+                    yield _DECODER.decode(line)

@@ -1,10 +1,11 @@
 """Just before an output takes its place, the old file is checked once more, and the new one is recorded."""
 
 import os
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
@@ -12,12 +13,12 @@ from wavelat.base import atomic
 from wavelat.base.file_set import file_set
 from wavelat.base.progress import Progress
 from wavelat.batch import fingerprint
-from wavelat.batch.attempt import Work
 from wavelat.batch.doubts import Doubt, changed, refusal, unrecorded
 from wavelat.batch.fingerprint import Fingerprint
 from wavelat.batch.record import NAME, Entry, Record, Run
-from wavelat.batch.tasks import Batch, Outcome, Task
-from wavelat.errors import WavelatError, explain, warn
+from wavelat.batch.results import Result, brief_values, result_key, run_digest
+from wavelat.batch.tasks import Batch, Outcome, Task, Work
+from wavelat.errors import WavelatError, explain, warn, warnings_so_far
 from wavelat.io.kinds import is_cut_short
 
 _MOST_READ_FOR_AN_EXCERPT = 2**28  # bytes. Reading a larger input whole could take far longer than the work
@@ -33,9 +34,9 @@ class Recorded:
 
     work: Work
     run: Run
-    force: bool
-    skip_existing: bool
-    records: dict[str, Record | None]  # for a task's `files`, by their roles, and for its "file_set"
+    batch: Batch  # without its inputs, of which there may be too many to send to each worker
+    records: dict[str, Record | None]  # for a task's `files`, by their roles, for its "file_set", and for the "table"
+    digest: str  # of the run
     name: str = field(default_factory=lambda: os.urandom(6).hex())
 
     @classmethod
@@ -52,10 +53,22 @@ class Recorded:
             of_sets = Record.inside(os.path.abspath(batch.set_folder))
         options = {"output": batch.output, "plot": batch.plot, "residual": batch.residual}
         records = {role: record(option) for role, option in options.items()} | {"file_set": of_sets}
-        return cls(work, run, batch.force, batch.skip_existing, records)
+        if batch.is_experiment:
+            beside = next(
+                (name for name in (batch.table, batch.summary) if name and name != atomic.STANDARD_STREAM), ""
+            )
+            is_named = beside or batch.skip_existing
+            records["table"] = Record.inside(os.path.abspath(os.path.dirname(beside))) if is_named else None
+        return cls(work, run, replace(batch, inputs=(), found=[], remarks=[]), records, run_digest(run))
+
+    def record_of_result(self, task: Task) -> Record | None:
+        """A result is kept with its task's outputs, or else beside the table."""
+        record = self.records.get(next(iter(task.files), "file_set" if task.file_set else "table"))
+        return self.records.get("table") if record is None or record.is_cached else record
 
     def __call__(self, task: Task, progress: Progress) -> Outcome:
-        if not (task.files or task.file_set):
+        start = time.perf_counter()
+        if not (task.files or task.file_set or self.batch.is_experiment):
             return self.work(task, progress)
         recorder = _Recorder(self, task)
         token = _current.set(recorder)
@@ -64,8 +77,9 @@ class Recorded:
                 outcome = self.work(task, progress)
         finally:
             _current.reset(token)
-        outcome.doubts = recorder.doubts
+        outcome.doubts, outcome.seconds = recorder.doubts, round(time.perf_counter() - start, 4)
         outcome.summary = "" if outcome.doubts else outcome.summary  # which says that everything was written
+        recorder.keep_result(outcome)
         return outcome
 
 
@@ -127,20 +141,28 @@ class _Recorder:
             return True
         return False
 
+    def keep_result(self, outcome: Outcome) -> None:
+        task, record = self._task, self._recorded.record_of_result(self._task)
+        if record and (self._source or not task.input) and not outcome.doubts:
+            values, seconds = brief_values(outcome.record), outcome.seconds or 0
+            result = Result(values, seconds, warnings_so_far(), self._source, self._companions)
+            with suppress(OSError, ValueError):  # without the line, the task is only done again
+                record.append([result.line(result_key(self._recorded.digest, record, task))])
+
     def _is_unchanged(self, name: str) -> bool:
         return self._task.guard.ours[name].has_contents_of(self._task.path(name))
 
     def _may_replace(self, name: str, new: IO[bytes], must_be_ours: bool = False) -> bool:
         """Someone may have edited the old file since the run began, or without changing its date."""
         path, is_recorded = self._task.path(name), name in self._task.guard.ours
-        if self._recorded.force or not (is_recorded or must_be_ours) or not os.path.isfile(path):
+        if self._recorded.batch.force or not (is_recorded or must_be_ours) or not os.path.isfile(path):
             return True
         if (is_recorded and self._is_unchanged(name)) or is_cut_short(path) or _holds_nothing_but(path, new):
             return True
         return self._spare(changed(name) if is_recorded else unrecorded(name))
 
     def _spare(self, doubt: Doubt) -> bool:
-        if not self._recorded.skip_existing:
+        if not self._recorded.batch.skip_existing:
             raise WavelatError(refusal(doubt))
         self.doubts.append(doubt)
         return False

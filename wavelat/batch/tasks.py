@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -11,13 +11,15 @@ from typing import Any
 
 from wavelat.base import system
 from wavelat.base.atomic import STANDARD_STREAM
+from wavelat.base.progress import Progress
 from wavelat.batch.doubts import Doubt
 from wavelat.batch.finder import Finder
 from wavelat.batch.fingerprint import Fingerprint
-from wavelat.errors import ParameterError, WavelatError
+from wavelat.errors import Note, ParameterError, WavelatError
 from wavelat.io.kinds import AUDIO_SUFFIXES, PICTURE_SUFFIXES
 
 _NUMBERED = re.compile(r"(?P<prefix>.*\D)\d{4,}(?P<suffix>\.\w+)", re.DOTALL)
+_LIKE_TABLES = (".csv", ".tsv", ".txt", ".json", ".jsonl")
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,39 @@ class Batch:
     scheduler: str | None = None
     json: bool = False  # whether standard output carries the records
     debug: bool = False  # whether an error is raised, with its traceback, instead of being reported
+    table: str | None = None
+    combination: str = ""  # of a sweep: the name of the subfolders for its outputs
+    summary: str | None = None  # the picture of a sweep
+    # The combinations of a sweep share these two, as a list of inputs may come from a pipe.
+    found: list[tuple[str, str]] = field(default_factory=list, compare=False)  # the inputs, with their stems
     remarks: list[str] = field(default_factory=list, compare=False)  # for the user, from `plan_tasks`
 
     @cached_property
     def is_several(self) -> bool:
         """Whether the inputs are of a kind that needs a folder for the outputs, however many they turn out to be."""
         folders = (name != STANDARD_STREAM and os.path.isdir(name) for name in self.inputs)
-        return len(self.inputs) > 1 or self.files_from is not None or any(folders)
+        return len(self.inputs) > 1 or self.files_from is not None or bool(self.combination) or any(folders)
+
+    @property
+    def is_experiment(self) -> bool:
+        """Whether it ends in a table or a summary, which need the result of every task."""
+        return bool(self.table or self.combination)
+
+    @property
+    def has_stdout(self) -> bool:
+        """Whether standard output is free for results in plain text."""
+        return not self.json and self.table != STANDARD_STREAM
+
+    def within(self, folder: str | None) -> str:
+        """Return the place in the `folder` of an option that this batch writes to."""
+        return os.path.join(folder or "", self.combination) if self.combination else folder or ""
+
+    def make_folders(self, has_outputs: bool) -> None:
+        for option in (self.output if has_outputs else None, self.plot, self.residual):
+            if option and self.names_folder(option):
+                Path(option).mkdir(parents=True, exist_ok=True)
+        if self.set_folder and self.is_experiment:  # the table may be meant to lie there
+            Path(self.set_folder).mkdir(parents=True, exist_ok=True)
 
     @property
     def output_file(self) -> str | None:
@@ -114,6 +142,8 @@ class Task:
     file_set: FileSet | None = None
     residual: str | None = None
     companions: tuple[str, ...] = ()  # other files that the work reads, such as labels. A change makes it due again
+    work: "Work | None" = field(default=None, compare=False)  # this and the next are set when it is dispatched
+    place: tuple[int, int] = (0, 0)  # the number of its combination, and its own among the inputs
     guard: Guard = field(default=Guard(), compare=False)
 
     @property
@@ -139,6 +169,11 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     status: int = 0
     doubts: list[Doubt] = field(default_factory=list)  # about the outputs that were kept
+    seconds: float | None = None  # that the work took, also if that was in an earlier run
+
+
+Work = Callable[[Task, Progress], Outcome]
+"""What a command does with one input. It must survive pickling."""
 
 
 def plan_tasks(
@@ -157,15 +192,16 @@ def plan_tasks(
     `accepted` holds the extensions, and the kinds of .npz, to look for in folders. `kind` is as in `Task`, and
     `file_set` gives a task's `FileSet` from its stem.
     """
-    finder = Finder(accepted, batch.output, batch.plot, batch.residual, batch.set_folder)
-    found = [item for name in batch.inputs for item in finder.named(name)]
     several = batch.is_several
     if several and batch.plot and Path(batch.plot).suffix.lower() in PICTURE_SUFFIXES:
         raise ParameterError("several inputs give several pictures: give --plot a folder")
     if (*batch.inputs, batch.files_from).count(STANDARD_STREAM) > 1:
         raise ParameterError("standard input can be read only once: give - once")
-    if batch.files_from is not None:
-        found += finder.listed(batch.files_from)
+    if not batch.found:
+        finder = Finder(accepted, batch.output, batch.plot, batch.residual, batch.set_folder)
+        found = [item for name in batch.inputs for item in finder.named(name)]
+        batch.found.extend(found + ([] if batch.files_from is None else finder.listed(batch.files_from)))
+        batch.remarks.extend([*map(Note, finder.remarks()), *_doubts_of_folder(batch)])
     if batch.residual == STANDARD_STREAM:
         raise ParameterError("--residual cannot go to standard output: name a file or a folder")
     if STANDARD_STREAM in (batch.output, batch.plot):
@@ -184,21 +220,24 @@ def plan_tasks(
             file_set=file_set(stem) if file_set else None,
             residual=residual(name, stem) if residual else None,
         )
-        for name, stem in found
+        for name, stem in batch.found
     ]
     inputs = [task.input for task in tasks] + ([batch.files_from] if batch.files_from else [])
     # A line of a list that names no file will fail alone, so it claims no output.
     claims = tasks if batch.files_from is None else [task for task in tasks if os.path.exists(task.input)]
     check_outputs(inputs, [(task.input, name) for task in claims for name in task.files.values()])
     if file_set:
-        _check_numbered_sets(inputs, claims)
+        _check_sets(inputs, claims)
     for option in (batch.output if output else None, batch.plot, batch.residual):
-        if option and batch.names_folder(option):
-            Path(option).mkdir(parents=True, exist_ok=True)
-        elif option and option != STANDARD_STREAM:
+        if option and option != STANDARD_STREAM and not batch.names_folder(option):
             require_folder(option)
-    batch.remarks.extend(finder.remarks())
     return tasks
+
+
+def _doubts_of_folder(batch: Batch) -> Iterator[str]:
+    name = batch.output or ""
+    if batch.is_several and os.path.splitext(name)[1].lower() in _LIKE_TABLES and not os.path.isdir(name):
+        yield f"-o {name} becomes a folder, with a file for each input: for one table of the results, use --table"
 
 
 def require_folder(output: str) -> None:
@@ -223,12 +262,14 @@ def check_outputs(inputs: Iterable[str], outputs: Iterable[tuple[str, str | None
         owners[key] = owner
 
 
-def _check_numbered_sets(inputs: Sequence[str], tasks: Sequence[Task]) -> None:
-    """No two sets may share their names, and no input or other output may have a name of a set."""
+def _check_sets(inputs: Sequence[str], tasks: Sequence[Task]) -> None:
+    """No two sets may share their names, and no input or other output may have a name of a numbered set."""
     labels = [(task.input, task.file_set.label) for task in tasks if task.file_set]
     check_outputs([], labels)
     identity = partial(system.identity, real_folder=cache(os.path.realpath))
-    owners = {identity(label): owner for owner, label in labels}
+    owners = {
+        identity(task.file_set.label): task.input for task in tasks if task.file_set and task.file_set.is_numbered
+    }
     for name in (*inputs, *(name for task in tasks for name in task.files.values())):
         prefix = _prefix_of(os.path.realpath(name) if os.path.islink(name) else name)
         if prefix and (owner := owners.get(identity(f"{prefix}*"))):
@@ -238,7 +279,7 @@ def _check_numbered_sets(inputs: Sequence[str], tasks: Sequence[Task]) -> None:
 def _check_stdout(batch: Batch, several: bool, binary: bool, suffix: object) -> None:
     if several:
         raise ParameterError("standard output takes one result: give -o a folder for several inputs")
-    if batch.json or batch.output == batch.plot or (not binary and batch.output is None):
+    if not batch.has_stdout or batch.output == batch.plot or (not binary and batch.output is None):
         raise ParameterError("two kinds of output would share standard output: write one to a file")
     if system.is_terminal(sys.stdout) and (
         not str(suffix).endswith((".csv", ".txt", ".json")) or batch.plot == STANDARD_STREAM
@@ -254,4 +295,6 @@ def _destination(batch: Batch, option: str | None, suffix: str | Callable[[str],
         return lambda _name, _stem: option
     if option is not None and Path(option).is_file():
         raise ParameterError(f"{option} is a file, but the outputs need a folder")
-    return lambda name, stem: os.path.join(option or "", stem + (suffix if isinstance(suffix, str) else suffix(name)))
+    return lambda name, stem: os.path.join(
+        batch.within(option), stem + (suffix if isinstance(suffix, str) else suffix(name))
+    )

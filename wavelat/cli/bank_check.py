@@ -1,9 +1,10 @@
 """What can be said of a bank's settings before any input is open."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from wavelat.base import notes
+from wavelat.batch.tasks import Task
 from wavelat.cli import report
 from wavelat.errors import ParameterError
 from wavelat.sources.transform_request import TransformRequest
@@ -23,6 +24,17 @@ def check_at_any_rate(build: Callable[[int], object], sr: int | None) -> int:
         else:
             return rate
     raise refusals[0]
+
+
+def check_request(request: TransformRequest, tasks: Sequence[Task], sr: int | None) -> None:
+    """Report wrong bank settings once and up front, not once per input."""
+    if reads_audio(tasks):
+        check_bank(request, sr)
+
+
+def reads_audio(tasks: Sequence[Task]) -> bool:
+    """Return whether any input is audio. An .npz file brings its own settings."""
+    return not all(task.input.lower().endswith(".npz") for task in tasks)
 
 
 def check_bank(request: TransformRequest, sr: int | None) -> None:

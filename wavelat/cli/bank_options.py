@@ -18,7 +18,7 @@ from wavelat.config.names import presets_for
 from wavelat.config.view_keys import VIEW_KEYS, ViewKey, doubt_of_tuning, flag
 from wavelat.errors import ParameterError, brief, unknown
 
-_CONFIG = "wavelat.config"
+CONFIG = "wavelat.config"
 VIEW_PRESETS = ("music", "live")
 
 
@@ -93,7 +93,7 @@ def _load_config(context: click.Context, _parameter: click.Parameter, name: str 
     from wavelat.config.files import read_config
 
     commands = context.find_root().command.commands  # type: ignore[attr-defined]
-    config = context.meta[_CONFIG] = read_config(name, {title: _options(item) for title, item in commands.items()})
+    config = context.meta[CONFIG] = read_config(name, {title: _options(item) for title, item in commands.items()})
     for section, values in config.sections.items():
         try:
             defaults = _section_defaults(commands[section], values, context)
@@ -160,7 +160,7 @@ def _bank_settings(**flags: Any) -> dict[str, Any]:
     if doubt := doubt_of_tuning(given.get("tuning")):
         report.warning(doubt)
     context = click.get_current_context()
-    config = context.meta.get(_CONFIG)
+    config = context.meta.get(CONFIG)
     if given.keys() >= {"bins", "fmax"}:  # a flag wins over the config's way to say the same
         from_config = [
             key for key in ("bins", "fmax") if context.get_parameter_source(key) is ParameterSource.DEFAULT_MAP

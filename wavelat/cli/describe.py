@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 from typing import Any
 
+from wavelat.applications.onsets.transforms.wideband import Wideband
 from wavelat.base.progress import Progress
 from wavelat.errors import warn
 from wavelat.filterbank import FilterBank
@@ -13,8 +14,11 @@ from wavelat.frames.kernels import Kernels
 from wavelat.io.chroma_file import ChromaHeader
 from wavelat.io.coefs_file import Header
 from wavelat.io.view_file import ViewHeader
+from wavelat.transform.classical import ClassicalWavelets, classical_settings
 from wavelat.transform.delays import parse_delays
 from wavelat.transform.design import Design
+from wavelat.transform.stft import STFT
+from wavelat.views.measure import Measure
 
 _SPARSE_RATIO = 100  # the sparsest banks in use, at oversampling 1.2, have about 20
 
@@ -33,6 +37,19 @@ def bank_record(bank: FilterBank) -> dict[str, Any]:
     } | {key: settings[key] for key in ("bins_per_octave", "fmin", "spacing", "gamma") if key in settings}
 
 
+def transform_record(transform: object) -> dict[str, Any]:
+    """Return the settings of the transform that a command really used."""
+    if isinstance(transform, Wideband):  # its bank runs at a lower rate
+        return transform_record(transform.low) | {"decimation": transform.factor}
+    if isinstance(transform, STFT):
+        size = transform.grid.rows.ticks_per_cycle
+        return {"transform": "stft", "size": size, "hop": transform.hop, "red": size / transform.hop}
+    if isinstance(transform, ClassicalWavelets):
+        return {"transform": "classical"} | classical_settings(transform)
+    assert isinstance(transform, FilterBank)
+    return {"transform": "wavelet"} | bank_record(transform)
+
+
 def audio_record(sample_rate: float, channels: int, length: int, subtype: str) -> dict[str, Any]:
     return _signal_record(sample_rate, channels, length) | {"subtype": subtype}
 
@@ -47,16 +64,18 @@ def _signal_record(sample_rate: float, channels: int, length: int) -> dict[str, 
     return {"sample_rate": sample_rate, "channels": channels, "length": length, "duration": length / sample_rate}
 
 
-def view_record(header: ViewHeader) -> dict[str, Any]:
-    measure, bins = header.measure, header.measure.bins
-    matrix = {"shape": header.shape, "bins": bins.count, "chroma": header.chroma}
+def measure_record(measure: Measure) -> dict[str, Any]:
     settings = measure.settings()
     if measure.pooled_bank:
         own = {key: settings[key] for key in ("tuning", "pad_mode", "reassign") if key in settings}
-        settings = bank_record(measure.pooled_bank) | own
-    else:
-        settings = {key: value for key, value in settings.items() if key not in ("sr", "exact")}
-        settings["complex"] = header.values
+        return bank_record(measure.pooled_bank) | own
+    return {key: value for key, value in settings.items() if key not in ("sr", "exact")}
+
+
+def view_record(header: ViewHeader) -> dict[str, Any]:
+    measure, bins = header.measure, header.measure.bins
+    matrix = {"shape": header.shape, "bins": bins.count, "chroma": header.chroma}
+    settings = measure_record(measure) | ({} if measure.pooled_bank else {"complex": header.values})
     return _signal_record(bins.sr, header.channels, header.length) | matrix | settings
 
 

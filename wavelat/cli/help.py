@@ -15,7 +15,7 @@ _GROUPS = {
         *(flag(name) for name in VIEW_KEYS if name != "like"),
     ],
     "Audio": ["--mono", "--start", "--duration", "--sr", "--track"],
-    "Many inputs": ["--files-from", "--skip-existing", "--jobs", "--scheduler"],
+    "Many inputs and settings": ["--files-from", "--sweep", "--table", "--skip-existing", "--jobs", "--scheduler"],
     "Messages": ["--json", "--quiet", "--debug", "--help"],
 }
 _TITLES = {flag: title for title, flags in _GROUPS.items() for flag in flags}

@@ -20,6 +20,7 @@ from wavelat.io.kinds import PICTURE_SUFFIXES, format_for
 Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]
 
+COMBINATION = "wavelat.combination"  # in the context of a sweep, the name of the combination that is being planned
 _USUAL_TOP_DB = 80.0  # as in librosa
 
 
@@ -111,11 +112,40 @@ audio_options = stack(
 )
 
 
-def new_batch(inputs: tuple[str, ...], output: str | None = None, **flags: Any) -> Batch:
-    if not inputs and flags.get("files_from") is None:
-        context = click.get_current_context()
-        raise click.MissingParameter(ctx=context, param=next(p for p in context.command.params if p.name == "inputs"))
-    return Batch(inputs, output, json=report.mode.json, debug=report.mode.debug, **flags)
+def new_batch(inputs: tuple[str, ...], output: str | None = None, sweep: object = (), **flags: Any) -> Batch:
+    """`sweep` has become the combination in the context by now."""
+    context = click.get_current_context()
+    arguments = [parameter for parameter in context.command.params if parameter.name == "inputs"]
+    if arguments and not inputs and flags.get("files_from") is None:
+        raise click.MissingParameter(ctx=context, param=arguments[0])
+    if (table := flags.get("table")) is not None and (not table or table.endswith(("/", "\\")) or Path(table).is_dir()):
+        raise ParameterError(f"--table writes one file: give it a name such as results.csv, not {table!r}")
+    if table == "-" and report.mode.json:
+        raise ParameterError("two kinds of output would share standard output: write one to a file")
+    if combination := context.meta.get(COMBINATION, ""):
+        summary = flags.pop("plot", None)
+        if summary is not None and Path(summary).suffix.lower() not in PICTURE_SUFFIXES:
+            raise ParameterError("with a sweep, --plot draws one summary: give it a name such as summary.png")
+        flags |= {"summary": summary} | context.meta.setdefault("wavelat.shared", {"found": [], "remarks": []})
+    return Batch(inputs, output, combination=combination, json=report.mode.json, debug=report.mode.debug, **flags)
+
+
+table_option = click.option(
+    "--table",
+    metavar="FILE",
+    help="Write a row for each input and combination, with its settings and results: CSV, TSV or JSON lines.",
+)
+experiment_options = stack(
+    click.option(
+        "--sweep",
+        metavar="KEY=A,B,C",
+        multiple=True,
+        help="Run every combination of these values. KEY is any setting, and --plot then draws the summary.",
+    ),
+    table_option,
+    click.option("--skip-existing", is_flag=True, help="Leave out work that is finished and up to date."),
+    click.option("-j", "--jobs", type=Number(1, whole=True), default=1, metavar="N", help="Work on N inputs at once."),
+)
 
 
 def input_options(metavar: str) -> Decorator:
@@ -139,24 +169,21 @@ def misnamed() -> list[str]:
     return cast(list[str], click.get_current_context().meta.setdefault("wavelat.misnamed", []))
 
 
-def batch_options(metavar: str, *, plot: str | None = None) -> Decorator:
-    """The inputs, the outputs and how they are run. `plot` is the help of --plot, if the command has it."""
+def batch_options(
+    metavar: str, *, plot: str | None = None, output: str = "A file, a folder, or - for standard output."
+) -> Decorator:
+    """The inputs, the outputs and how they are run. `plot` and `output` are the help of --plot, if any, and of -o."""
     pictures = (
         [click.option("--plot", metavar="PNG", type=check_picture, help=f"{plot} (PNG, SVG or PDF).")] if plot else []
     )
     return stack(
         input_options(metavar),
-        click.option("-o", "--output", metavar="OUT", help="A file, a folder, or - for standard output."),
+        click.option("-o", "--output", metavar="OUT", help=output),
         *pictures,
         click.option("--force", is_flag=True, help="Also replace files that were edited, or that wavelat would keep."),
-        click.option(
-            "--skip-existing", is_flag=True, help="Leave out inputs whose outputs are finished and up to date."
-        ),
-        click.option(
-            "-j", "--jobs", type=Number(1, whole=True), default=1, metavar="N", help="Work on N inputs at once."
-        ),
+        experiment_options,
         click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler (shared storage)."),
-        gather("batch", tuple(Batch.__dataclass_fields__), new_batch),
+        gather("batch", (*Batch.__dataclass_fields__, "sweep"), new_batch),
     )
 
 
@@ -178,7 +205,8 @@ def _features(form: str | None, top_db: float | str | None, **steps: Any) -> Any
         raise ParameterError("--top-db is the floor of decibels: give --db too")
     floor = None if steps["db"] is None or isinstance(top_db, str) else _USUAL_TOP_DB if top_db is None else top_db
     given = click.get_current_context().params
-    batch = Batch(given["inputs"], given["output"], files_from=given["files_from"])
+    combination = click.get_current_context().meta.get(COMBINATION, "")
+    batch = Batch(given["inputs"], given["output"], files_from=given["files_from"], combination=combination)
     chosen = output_format(batch.output_file, {".npz": "npz", ".npy": "npy", ".csv": "csv"}, form)
     return Features(top_db=floor, format=chosen, **steps)
 

@@ -19,6 +19,7 @@ from wavelat.base.progress import Progress, no_progress
 
 class _Mode:
     quiet = json = debug = interrupted = False
+    said: set[str] | None = None  # the messages that are not to be repeated
 
     def reset(self) -> None:
         self.quiet = self.json = self.debug = self.interrupted = False
@@ -77,7 +78,20 @@ def error(message: str) -> None:
     _say("error: ", "red", message)
 
 
+@contextmanager
+def each_message_once() -> Iterator[None]:
+    mode.said = set()
+    try:
+        yield
+    finally:
+        mode.said = None
+
+
 def _say(prefix: str, colour: str, message: str) -> None:
+    if mode.said is not None:
+        if message in mode.said:
+            return
+        mode.said.add(message)
     if prefix and system.shows_colours(sys.stderr):
         prefix = click.style(prefix, fg=colour)
     sys.stderr.write(prefix + one_line(message) + "\n")

@@ -64,6 +64,8 @@ def treat_file(
             _plot(both, replace(audio, expected=length), task, progress)
     record = describe.audio_record(audio.sample_rate, audio.channels, length, stored_as)
     summary = f"{record['duration']:.3f} s of {stored_as} written to {task.output}"
+    banks = [describe.bank_record(bank) for bank in dict.fromkeys(job.banks)]
+    record |= banks[0] if len(banks) == 1 else {"banks": banks}
     return tasks.Outcome(record | {"clipped": clipped} | job.findings, summary=summary)
 
 

@@ -12,6 +12,7 @@ from wavelat.base.atomic import PathLike, write_text
 from wavelat.base.text import read_text
 from wavelat.config.keys import BANK_KEYS
 from wavelat.config.names import SUFFIXES, command_names, presets
+from wavelat.config.sweep import Axes, section_axes
 from wavelat.errors import ParameterError, WavelatError, brief, unknown
 
 MAX_BYTES = 2**20
@@ -23,6 +24,7 @@ MAX_VALUES = 40_000
 class Config:
     bank: dict[str, Any] = field(default_factory=dict)
     sections: dict[str, dict[str, Any]] = field(default_factory=dict)
+    sweep: list[Axes] = field(default_factory=list)
 
 
 def read_config(source: PathLike, options: Mapping[str, Collection[str]] | None = None) -> Config:
@@ -133,7 +135,9 @@ def _structure(document: object, options: Mapping[str, Collection[str]]) -> Conf
         raise ParameterError("a config must hold keys and values, such as red = 4 (TOML) or red: 4 (YAML)")
     config, sections = Config(), command_names()
     for key, value in _table(document.items()).items():
-        if key in sections:
+        if key == "sweep":
+            config.sweep.extend(section_axes(value))
+        elif key in sections:
             if not isinstance(value, dict | None):
                 raise ParameterError(f"{key} must be a section of options, not {brief(value)}")
             config.sections[key] = _table((value or {}).items())
@@ -141,7 +145,9 @@ def _structure(document: object, options: Mapping[str, Collection[str]]) -> Conf
             if homes := [f"[{section}]" for section, keys in options.items() if key in keys]:
                 raise ParameterError(f"{key} is an option of a command: move it into the section {' or '.join(homes)}")
             keys = (*BANK_KEYS, "oversampling")
-            raise unknown("key", key, (*keys, *sections), near=sections if isinstance(value, dict) else keys)
+            raise unknown(
+                "key", key, (*keys, *sections, "sweep"), near=[*sections, "sweep"] if isinstance(value, dict) else keys
+            )
         elif value is None:
             raise ParameterError(f"the key {key} has no value")
         else:

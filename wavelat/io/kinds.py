@@ -41,7 +41,7 @@ _UNKNOWN_RIFF_SIZE = 0x7FFF0000  # programs that write into a pipe state this si
 _OTHER_FORMATS = (
     "npz npy csv tsv txt json jsonl toml yaml yml xml html md lab textgrid jams mid midi mat h5 hdf5 hdf nc pt pth pkl "
     "pickle parquet feather arrow safetensors onnx tfrecord rds rdata xls xlsx ods doc docx tar gz bz2 xz 7z "
-    "jpg jpeg gif bmp tif tiff webp eps ps"
+    "jpg jpeg gif bmp tif tiff webp eps ps tex latex ltx typ rst adoc org rtf odt htm ndjson sql sqlite db ini"
 )
 _WELL_KNOWN = AUDIO_SUFFIXES.union(PICTURE_SUFFIXES, (f".{name}" for name in _OTHER_FORMATS.split()))
 _CONTENTS = {".npz": "a NumPy .npz archive", ".txt": "plain text", ".csv": "CSV", ".toml": "TOML"}

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from wavelat.applications.cqt.features import LEAST_MAGNITUDE
 from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.config.view_keys import AUTO, UNSET, VIEW_KEYS
@@ -147,6 +148,9 @@ class CQT(ViewLayer, _BankLayer):
         filter_scale: Multiplies the length of every filter.
         window: The filters' shape, as `scipy.signal.get_window` names it. It needs `like`.
         pad_mode: What lies beyond the signal's ends: "constant" for silence, or "reflect".
+        db: Give decibels, as `--db` does: against each item's maximum with "max", or against this magnitude.
+            An item is an index of the first axis, so the channels of (items, channels, samples) share one maximum.
+        top_db: With `db`, the floor lies so far below each item's maximum. None for no floor.
 
     Attributes:
         frequencies: Hertz, one per bin, as a NumPy array.
@@ -157,6 +161,8 @@ class CQT(ViewLayer, _BankLayer):
         >>> CQT(22050, bins=84, hop=512, like="librosa").values(torch.randn(22050)).dtype
         torch.complex64
     """
+
+    _db: float | str | None = None
 
     def __init__(
         self,
@@ -173,6 +179,8 @@ class CQT(ViewLayer, _BankLayer):
         filter_scale: float = UNSET["filter_scale"],
         window: str | tuple[Any, ...] | float = UNSET["window"],
         pad_mode: str = UNSET["pad_mode"],
+        db: float | str | None = None,
+        top_db: float | None = 80.0,
     ) -> None:
         # The default of fmin is C1 in so few digits that librosa's numbers would show it.
         settings = ViewSettings.of_arguments(locals() | {"fmin": None if fmin is MUSICAL_FMIN else fmin})
@@ -180,6 +188,8 @@ class CQT(ViewLayer, _BankLayer):
             raise ParameterError("a layer's bins are fixed before it hears a sound: give tuning in cents")
         super().__init__(settings.resolve(checks.sample_rate(sr)))
         self._given, self._version = settings.given, EXACT_CHECKPOINT
+        self._db = db if db is None or db == "max" else checks.number("db (a number, or 'max')", db, 1e-30, 1e38)
+        self._top_db = None if top_db is None else checks.number("top_db", top_db, 0)
         self._make_maps()
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, metadata: dict[str, Any], *rest: Any) -> None:
@@ -218,12 +228,19 @@ class CQT(ViewLayer, _BankLayer):
             name for name, key in VIEW_KEYS.items() if name not in (*numbers, "fmax") and settings[name] != key.default
         ]
         shown = [f"{name}={settings[name]:g}" for name in numbers] + [f"{name}={settings[name]!r}" for name in changed]
-        return ", ".join(shown)
+        return ", ".join(shown + ([] if self._db is None else [f"db={self._db!r}", f"top_db={self._top_db}"]))
 
     def forward(self, x: Tensor) -> Tensor:
-        """The signal `x`, (..., samples), to magnitudes, (..., bins, 1 + samples // hop): float64 or else float32."""
+        """The signal `x`, (..., samples), to magnitudes or their decibels, (..., bins, 1 + samples // hop)."""
         power = power_of(self._coefficients(as_signals(x)))
-        return with_leading_axes(root(power if self._pooling is None else self._pooling(power)), x.shape[:-1])
+        magnitude = with_leading_axes(root(power if self._pooling is None else self._pooling(power)), x.shape[:-1])
+        return magnitude if self._db is None else self._in_decibels(magnitude)
+
+    def _in_decibels(self, magnitude: Tensor) -> Tensor:
+        levels = 20 * magnitude.clamp(min=LEAST_MAGNITUDE).log10()
+        peak = levels.amax(dim=[*range(int(levels.ndim > 2), levels.ndim)], keepdim=True)
+        levels = levels if self._top_db is None else torch.maximum(levels, peak - self._top_db)
+        return levels - (peak if isinstance(self._db, str) else 20 * math.log10(max(self._db or 0, LEAST_MAGNITUDE)))
 
     def values(self, x: Tensor) -> Tensor:
         """The signal `x` to the complex matrix whose magnitudes the layer gives. It needs `like`."""

@@ -58,10 +58,13 @@ class _Figure(Figure):
         return file.getvalue()
 
 
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else "\ufffd" for character in text)
+
+
 def new_figure(title: str, width: float, height: float, *, constrained: bool = True) -> Figure:
     figure = _Figure((width, height), DPI, layout="constrained" if constrained else None)
-    printable = "".join(character if character.isprintable() else "\ufffd" for character in title)
-    figure.suptitle(printable, parse_math=False, usetex=False)
+    figure.suptitle(printable(title), parse_math=False, usetex=False)
     return figure
 
 

@@ -32,7 +32,12 @@ class Picture:
     seconds: Array  # the edges of the columns
     hertz: Array  # the edges of the rows
     notes: bool  # whether the axis names notes, rather than hertz
-    tuning: float = 0  # of those notes, in cents
+    view: Measure | None = None  # if it shows one
+
+    @property
+    def tuning(self) -> float:
+        """The cents by which the notes lie above those of A440."""
+        return self.view.bins.tuning if self.view else 0
 
 
 @dataclass(frozen=True)
@@ -130,7 +135,7 @@ class Pool:
         named = musical if axis == "auto" else axis == "notes"
         if view and view.reassigned:
             pixels = without_speckles(pixels, edges, self._pixel, view)
-        return Picture(pixels, self._seconds + offset, edges, named, view.bins.tuning if view else 0)
+        return Picture(pixels, self._seconds + offset, edges, named, view)
 
 
 def picture_of_view(measure: Measure, length: int, blocks: Iterable[Array]) -> Picture:

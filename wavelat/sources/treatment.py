@@ -11,6 +11,7 @@ from wavelat.base.atomic import STANDARD_STREAM
 from wavelat.base.progress import Progress
 from wavelat.base.streams import portions
 from wavelat.errors import OVERFLOW, WavelatError
+from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import Audio
 from wavelat.sources.arguments import SourceLike, opened
 from wavelat.sources.source import as_audio
@@ -26,6 +27,7 @@ class Job:
     progress: Progress
     output: str = STANDARD_STREAM  # temporary files go beside it
     findings: dict[str, Any] = field(default_factory=dict)  # for --json. They are complete when the sound has ended
+    banks: list[FilterBank] = field(default_factory=list)  # that were used
 
     def sound(self) -> Iterator[Array]:
         """Yield blocks of one size, so that an array, a file and a pipe give the very same result."""

@@ -184,3 +184,7 @@ def _solve(layout: _Layout, target: Array, tolerance: float) -> Array:
         previous, energy = energy, np.vdot(residual, scaled).real
         direction = scaled + energy / previous * direction
     raise NotInvertibleError("the classical transform is not invertible at this oversampling: raise red")
+
+
+def classical_settings(transform: ClassicalWavelets) -> dict[str, Any]:
+    return {"wavelet": transform._wavelet.spec(), "red": transform._red, "M": len(transform._centres)}

@@ -12,7 +12,7 @@ from wavelat.errors import warn
 from wavelat.io.features_file import write_csv, write_features, write_npy
 from wavelat.io.spool import Spool
 
-_FLOOR = 1e-5  # the least magnitude that has its own level, as in librosa.amplitude_to_db
+LEAST_MAGNITUDE = 1e-5  # the least magnitude that has its own level, as in librosa.amplitude_to_db
 _NOISE = 1e-6  # of the peak. Smaller values are the rounding errors of float32, and no loss in float16
 _HALF = np.finfo(np.float16)
 
@@ -79,8 +79,8 @@ class Features:
         return blocks
 
     def _in_decibels(self, block: Array, peak: float) -> Array:
-        reference = max(peak if isinstance(self.db, str) else self.db or 0, _FLOOR)
-        lowest = _FLOOR if self.top_db is None else max(_FLOOR, peak * 10 ** (-self.top_db / 20))
+        reference = max(peak if isinstance(self.db, str) else self.db or 0, LEAST_MAGNITUDE)
+        lowest = LEAST_MAGNITUDE if self.top_db is None else max(LEAST_MAGNITUDE, peak * 10 ** (-self.top_db / 20))
         levels = np.maximum(block, lowest)
         levels /= reference
         np.log10(levels, out=levels)

@@ -27,7 +27,8 @@ from wavelat.sources.treatment import Job
 from wavelat.synthesis import changed, coefficients_of
 
 _SAMPLE_SECONDS = (0.05, 30)  # of noise alone: the least that tells its spectrum, and the most that is listened to
-_STRENGTH, _SPEECH_STRENGTH = 1.0, 1.5
+_STRENGTH, _SPEECH_STRENGTH = 1.0, 1.5  # times the noise's power: sound of so much is halved
+_ROWS, _SPEECH_ROWS = 5, 11  # over which the first pass averages. Consonants are wide and weak
 _REPEATED_FRAMES = 256
 
 
@@ -80,8 +81,8 @@ class Denoiser:
     def _lowered(self, sound: Iterable[Array], sample: Array | None, job: Job) -> Iterator[Array]:
         sr = job.audio.sample_rate
         bank = self.request.bank(sr)
-        job.findings["config"] = bank.settings()
-        smoothing = shared_smoothing(bank, pace := max(sr, LOWEST_RATE))
+        job.banks.append(bank)
+        smoothing = shared_smoothing(bank, pace := max(sr, LOWEST_RATE), _SPEECH_ROWS if self.speech else _ROWS)
         floor = Floor(smoothing, pace, self.speech) if sample is None else None
 
         def change(blocks: Iterator[Array]) -> Iterator[Array]:

@@ -11,7 +11,7 @@ from wavelat.transform.interface import power
 
 TOLERANCE = 1e-3  # of the filters. Only what is removed passes through them, so its error lies 67 dB below the noise
 _CELL_FRAMES = 4
-_PILOT_FRAMES, _PILOT_ROWS = 19, 5  # with fewer frames, noise chirps in the long filters of the bass
+_PILOT_FRAMES = 19  # with fewer frames, noise chirps in the long filters of the bass
 _SHORTEST_HOP = 0.008  # seconds. Frames that lie closer are counted in groups of about this length
 _WHITE_CELLS = 600
 
@@ -35,7 +35,8 @@ def mean_of_neighbours(values: Array, count: int, axis: int = 0) -> Array:
 class Smoothing:
     """The means for a `bank` at the rate `sr`, and what they make of white noise whose power is 1 in every row."""
 
-    def __init__(self, bank: FilterBank, sr: float) -> None:
+    def __init__(self, bank: FilterBank, sr: float, pilot_rows: int) -> None:
+        self._pilot_rows = pilot_rows
         self.bank, grid, group = bank, bank.grid, max(round(_SHORTEST_HOP * sr / bank.hop), 1)
         self.cell = _CELL_FRAMES * group  # frames whose power is averaged before the noise is looked for
         self.reach = _PILOT_FRAMES // 2 * group  # frames that `pilot_mean` takes to each side
@@ -48,7 +49,7 @@ class Smoothing:
 
     def pilot_mean(self, values: Array) -> Array:
         """Return the mean round each of (frames, rows) by which the first pass tells sound from noise."""
-        return mean_of_neighbours(mean_of_neighbours(values, 2 * self.reach + 1), _PILOT_ROWS, axis=1)
+        return mean_of_neighbours(mean_of_neighbours(values, 2 * self.reach + 1), self._pilot_rows, axis=1)
 
 
 shared_smoothing = lru_cache(maxsize=4)(Smoothing)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wavelat.base.arrays import Array
-from wavelat.base.progress import Progress
 from wavelat.base.region import Region
 from wavelat.base.streams import Tape, alongside, forked
 from wavelat.errors import warn
 from wavelat.filterbank import FilterBank
+from wavelat.sources.treatment import Job
 from wavelat.synthesis import changed, coefficients_of
 from wavelat.transform.spacing import DEFAULT_RED, MAX_BINS_PER_OCTAVE, usual_q
 
@@ -35,8 +35,9 @@ Box = tuple[Region, float]
 """A region, and the factor for the sound in it."""
 
 
-def with_boxes(sound: Iterator[Array], boxes: Iterable[Box], sr: float, progress: Progress) -> Iterator[Array]:
+def with_boxes(sound: Iterator[Array], boxes: Iterable[Box], job: Job) -> Iterator[Array]:
     """From blocks of (channels, samples) to the same with each box's gain. Where boxes overlap, the gains multiply."""
+    sr = job.audio.sample_rate
     by_filters: dict[_Filters | None, list[Box]] = defaultdict(list)
     for region, gain in boxes:
         region.require_below(sr / 2)
@@ -48,7 +49,7 @@ def with_boxes(sound: Iterator[Array], boxes: Iterable[Box], sr: float, progress
             sound = _near(sound, own, _FADE_SECONDS, sr, partial(_faded, sr))
         else:
             reach = min(_REACH / filters.width, _LONGEST_REACH / min(sr / _LOWEST_RATE, 1))
-            sound = _near(sound, own, reach, sr, partial(_filtered, filters, sr, progress))
+            sound = _near(sound, own, reach, sr, partial(_filtered, filters, job))
     return sound
 
 
@@ -134,10 +135,9 @@ def _faded(sr: float, sound: Iterator[Array], start: int, boxes: list[Box]) -> I
         start += block.shape[1]
 
 
-def _filtered(
-    filters: _Filters, sr: float, progress: Progress, sound: Iterator[Array], start: int, boxes: list[Box]
-) -> Iterator[Array]:
-    bank = _bank(filters, sr)
+def _filtered(filters: _Filters, job: Job, sound: Iterator[Array], start: int, boxes: list[Box]) -> Iterator[Array]:
+    sr = job.audio.sample_rate
+    job.banks.append(bank := _bank(filters, sr))
     grid, hertz = bank.grid, bank.frequencies(sr)
 
     def change(blocks: Iterator[Array]) -> Iterator[Array]:
@@ -154,15 +154,15 @@ def _filtered(
             yield c * (gains - 1).T
             first += len(samples)
 
-    return changed(sound, bank, change, _TOLERANCE, progress)
+    return changed(sound, bank, change, _TOLERANCE, job.progress)
 
 
 def _during(boxes: list[Box], start: float, stop: float) -> list[Box]:
     return [box for box in boxes if box[0].start <= stop and box[0].stop >= start]
 
 
-def only_boxes(sound: Iterator[Array], regions: Iterable[Region], sr: float, progress: Progress) -> Iterator[Array]:
+def only_boxes(sound: Iterator[Array], regions: Iterable[Region], job: Job) -> Iterator[Array]:
     """Yield what erasing the `regions` would remove from the `sound`."""
     whole, to_erase = forked(sound)
-    erased = with_boxes(to_erase, [(region, 0) for region in regions], sr, progress)
+    erased = with_boxes(to_erase, [(region, 0) for region in regions], job)
     return (block - rest for block, rest in alongside(whole, erased))

@@ -52,8 +52,8 @@ class Editor:
         if self.keep:
             if not kept:
                 raise WavelatError("there is no region to keep, so only silence would be left")
-            sound = only_boxes(sound, kept, sr, job.progress)
-        sound = with_boxes(sound, boxes, sr, job.progress)
+            sound = only_boxes(sound, kept, job)
+        sound = with_boxes(sound, boxes, job)
         length = 0
         with ExitStack() as stack:
             for mask in self.masks:
@@ -67,6 +67,7 @@ class Editor:
     def _masked(self, sound: Iterable[Array], mask: str, job: Job, stack: ExitStack) -> Iterator[Array]:
         sr, stored = job.audio.sample_rate, stack.enter_context(open_gain(mask))
         view = stored.view(sr, self.view)
+        job.banks.append(view.bank)
         counted = stack.enter_context(Spool((block[None] for block in sound), job.output))
         gain = stored.for_sound(view.bank, sr, job.audio.channels, counted.frames, self.outside).less_one()
         blocks = (block[0] for block in counted)

@@ -105,6 +105,17 @@ def find_onsets(
     return selected(parts, options.min_gap, pitched) if pitched or options.min_gap else parts
 
 
+def threshold_of(source: Source, options: OnsetOptions) -> float:
+    """Return the threshold that `find_onsets` uses. The default of the method "flux" depends on the transform."""
+    if options.threshold is not None:
+        return options.threshold
+    if options.method != "flux":
+        return float(METHODS[options.method].threshold)  # type: ignore[attr-defined]
+    transform, sr = source.matrix, source.sample_rate
+    regridded = Regridded(source.bank, sr) if needs_regridding(transform, sr) else None
+    return METHODS["flux"](regridded or transform, sr, options.online).threshold
+
+
 def _has_sound(source: Source, progress: Progress) -> bool:
     """Return whether the source is audio, or coefficients that can go back to it."""
     if not (source.audio or source.magnitude):

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from wavelat.sources.transform_request import TransformRequest
 
 
-@click.command("analyze", cls=GroupedCommand)
+@click.command("analyze", cls=BatchCommand)
 @options.batch_options("AUDIO...", plot="Also draw the scalogram")
 @click.option(
     "--precision",
@@ -32,7 +33,9 @@ if TYPE_CHECKING:
 @bank_options()
 @options.audio_options
 @options.verbosity_options
-def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, precision: str, magnitude: bool) -> int:
+def command(
+    batch: tasks.Batch, bank: dict[str, Any], selection: Selection, precision: str, magnitude: bool
+) -> Workload:
     """Turn audio into a coefficient file.
 
     \b
@@ -41,7 +44,6 @@ def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, prec
       wavelat analyze song.wav -o coefs.npz --bins-per-octave 36 --fmin A0
       wavelat analyze corpus/ -o coefs/ --jobs 2 --skip-existing
     """
-    from wavelat.cli import runner
     from wavelat.cli.bank_check import check_bank
     from wavelat.sources.transform_request import TransformRequest
 
@@ -51,7 +53,7 @@ def command(batch: tasks.Batch, bank: dict[str, Any], selection: Selection, prec
     planned = tasks.plan_tasks(batch, kinds.AUDIO_SUFFIXES, ".npz", kind="coefficient")
     work = partial(analyze_file, request, selection, precision, magnitude)
     described = asdict(selection) | bank | {"precision": precision, "magnitude": magnitude}
-    return runner.run_tasks(work, planned, batch, settings=described)
+    return Workload(work, planned, batch, settings=described)
 
 
 def analyze_file(

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
+import time
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,11 +13,13 @@ import click
 from wavelat.base import checks
 from wavelat.base.atomic import write_text
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.config.keys import BANK_KEYS
-from wavelat.errors import ParameterError
+from wavelat.errors import ParameterError, warn
+from wavelat.io.tables import FORMATS, table_text
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _OTHER_COLUMNS = ("boundary", "fmin", "bins_per_octave", "spacing", "gamma")
 
 
-@click.command("bounds", cls=GroupedCommand)
+@click.command("bounds", cls=BatchCommand)
 @bank_options(lists=True)
 @click.option(
     "--sr",
@@ -57,6 +58,7 @@ _OTHER_COLUMNS = ("boundary", "fmin", "bins_per_octave", "spacing", "gamma")
     type=options.check_picture,
     help="Draw accumulated spectrograms of four sampling schemes.",
 )
+@options.experiment_options
 @options.verbosity_options
 def command(
     banks: list[dict[str, Any]],
@@ -67,27 +69,37 @@ def command(
     save_config: str | None,
     plot: str | None,
     plot_coverage: str | None,
-) -> None:
+    **experiment: Any,
+) -> Workload | int:
     """Print the frame bounds of a bank, or search for the best one.
 
     The energy of the coefficients lies between A and B times that of the signal. The nearer B/A is
-    to 1, the more stable the inverse. For a table of all combinations, repeat any of a bank's
+    to 1, the more stable the inverse. To compare banks, use --sweep, or repeat any of a bank's
     options, or list its numbers with commas.
 
     \b
     Example:
       wavelat bounds --wavelet cauchy:900 --red 4
-      wavelat bounds --red 2,4 --delays kronecker --delays vdc -o table.csv
+      wavelat bounds --sweep red=2,4 --sweep delays=kronecker,vdc --table table.csv
       wavelat bounds --q 4 --red 2 --optimize --max-M 256 --save-config mine.toml
     """
     from wavelat.cli.bank_check import suggest_musical
-    from wavelat.cli.describe import bank_record
     from wavelat.config.keys import BankSettings
-    from wavelat.filterbank import FilterBank
-    from wavelat.frames import bounds, search
+    from wavelat.frames import bounds
     from wavelat.transform.design import resolve
-    from wavelat.transform.spacing import DEFAULT_RED
 
+    if optimize:
+        _check_searchable(banks[0])
+    designs = [resolve(BankSettings(**variant, sr=sr)) for variant in banks]
+    most_M = max_M if optimize else None
+    if (batch := options.new_batch((), plot=plot, **experiment)).combination:
+        if len(banks) > 1 or output or save_config or plot_coverage:
+            raise ParameterError(
+                "with --sweep, give each of a bank's options one value, and write only --table and --plot"
+            )
+        given = banks[0] | {"sr": sr, "optimize": optimize, "max_M": most_M}
+        task = tasks.Task("", "", alone=False)
+        return Workload(partial(_swept, banks[0], sr, most_M), [task], batch, given, measures=("ratio",))
     outputs = [name for name in (save_config, plot, plot_coverage) if name is not None]
     if outputs and len(banks) > 1:
         raise ParameterError("--save-config and the pictures are for one bank: give each option one value")
@@ -99,26 +111,18 @@ def command(
         raise ParameterError(f"bounds writes one table: give -o a file, not {output!r}")
     form = options.output_format(output, {".csv": "csv", ".json": "json", ".txt": "text"})
     options.output_format(save_config, {".toml": "toml", ".yaml": "yaml", ".yml": "yaml"})
-    outputs += [] if output is None else [output]
+    table_form = options.output_format(batch.table, FORMATS)
+    outputs += [name for name in (output, batch.table) if name is not None]
     tasks.check_outputs([], [("one output", name) for name in outputs])
     for name in outputs:
         tasks.require_folder(name)
-    if optimize:
-        _check_searchable(banks[0])
-    designs = [resolve(BankSettings(**variant, sr=sr)) for variant in banks]
-    records = []
+    records, seconds = [], []
     with report.progress_bar() as progress:
         for variant, chosen in zip(banks, designs, strict=True):
-            ratios = None
-            if optimize:
-                best = search.optimize(chosen, variant.get("red", DEFAULT_RED), max_M, progress)
-                chosen, found, ratios = best.design, best.bounds, best.ratios
-            else:
-                found = bounds.frame_bounds(chosen, progress)
-            record = {"lower": found.lower, "upper": found.upper, "ratio": found.ratio if found.invertible else None}
-            record |= {"invertible": found.invertible, **bank_record(FilterBank(**chosen.settings()))}
-            record["fmin"] = float(chosen.rows.hertz(sr)[chosen.rows.compensation])
+            start = time.perf_counter()
+            record, chosen, ratios = _bounds_of(chosen, variant, sr, most_M, progress)
             records.append(record)
+            seconds.append(round(time.perf_counter() - start, 4))
             if report.mode.json:
                 report.record(record)
         title = "{wavelet}, M = {M}, M_C = {M_C}, hop {hop}, B/A = ".format(**record) + _ratio_text(record)
@@ -127,17 +131,50 @@ def command(
         report.warning(doubt)
     suggest_musical(banks[0])
     if output is not None:
+        as_text = {"csv": _csv, "text": _table, "json": lambda rows: json.dumps(rows) + "\n"}[form]
+        write_text(output, as_text(records))
+    if batch.table:
         write_text(
-            output,
-            _csv(records) if form == "csv" else _table(records) if form == "text" else json.dumps(records) + "\n",
+            batch.table, _csv([row | {"seconds": s} for row, s in zip(records, seconds, strict=True)], table_form)
         )
-    if not report.mode.json and output != "-":
+    if batch.has_stdout and output != "-":
         report.result(_table(records) if len(records) > 1 else _fields(record, sr))
     for record in records:
         if not record["invertible"]:
             report.warning(
                 f"{record['wavelet']} at oversampling {record['red']:.3g} is not invertible: {bounds.REMEDY}"
             )
+    return 0
+
+
+def _bounds_of(
+    design: Design, given: dict[str, Any], sr: float, most_M: int | None, progress: Progress
+) -> tuple[dict[str, Any], Design, dict[int, float] | None]:
+    """Return a bank's record, its design, and B/A for each M that was tried. With `most_M`, it is the best bank."""
+    from wavelat.cli.describe import bank_record
+    from wavelat.filterbank import FilterBank
+    from wavelat.frames import bounds, search
+    from wavelat.transform.spacing import DEFAULT_RED
+
+    best = None if most_M is None else search.optimize(design, given.get("red", DEFAULT_RED), most_M, progress)
+    design, found = (best.design, best.bounds) if best else (design, bounds.frame_bounds(design, progress))
+    record = {"lower": found.lower, "upper": found.upper, "ratio": found.ratio if found.invertible else None}
+    record |= {"invertible": found.invertible, **bank_record(FilterBank(**design.settings()))}
+    record["fmin"] = float(design.rows.hertz(sr)[design.rows.compensation])
+    return record, design, best.ratios if best else None
+
+
+def _swept(
+    given: dict[str, Any], sr: float, most_M: int | None, _task: tasks.Task, progress: Progress
+) -> tasks.Outcome:
+    from wavelat.config.keys import BankSettings
+    from wavelat.frames.bounds import REMEDY
+    from wavelat.transform.design import resolve
+
+    record = _bounds_of(resolve(BankSettings(**given, sr=sr)), given, sr, most_M, progress)[0]
+    if not record["invertible"]:
+        warn(f"the bank is not invertible: {REMEDY}")
+    return tasks.Outcome(record)
 
 
 def _check_searchable(bank: dict[str, Any]) -> None:
@@ -220,12 +257,8 @@ def _table(records: list[dict[str, Any]]) -> str:
     return report.table(["wavelet", "Q", "M", "M_C", "hop", "red", "delays", *swept, "A", "B", "B/A"], rows)
 
 
-def _csv(records: list[dict[str, Any]]) -> str:
+def _csv(records: list[dict[str, Any]], form: str = "csv") -> str:
     """The columns have the names of the JSON keys. A cell that does not apply is empty."""
-    columns = ["wavelet", "q_factor", "M", "M_C", "hop", "red", "delays", *_OTHER_COLUMNS]
-    table = csv.DictWriter(
-        text := io.StringIO(), [*columns, "lower", "upper", "ratio", "invertible"], lineterminator="\n"
-    )
-    table.writeheader()
-    table.writerows(record | {"delays": _delays_text(record)} for record in records)
-    return text.getvalue()
+    columns = ["wavelet", "q_factor", "M", "M_C", "hop", "red", "delays", *_OTHER_COLUMNS, "lower", "upper", "ratio"]
+    rows = [record | {"delays": _delays_text(record)} for record in records]
+    return table_text(rows, [*columns, *(key for key in ("invertible", "seconds") if key in records[0])], form)

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options
 from wavelat.cli.bank_options import view_options
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from wavelat.io.audio.reader import Selection
 
 
-@click.command("chroma", cls=GroupedCommand)
+@click.command("chroma", cls=BatchCommand)
 @options.batch_options("INPUT...", plot="Also draw the chroma")
 @view_options("hop", "tuning", tuning="auto")
 @click.option(
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 @options.feature_options
 @options.audio_options
 @options.verbosity_options
-def command(batch: tasks.Batch, keys: dict[str, Any], selection: Selection, features: Features, norm: str) -> int:
+def command(batch: tasks.Batch, keys: dict[str, Any], selection: Selection, features: Features, norm: str) -> Workload:
     """The strength of the twelve pitch classes, frame by frame.
 
     It finds the recording's tuning first, and tells neighbouring semitones apart.
@@ -43,7 +44,6 @@ def command(batch: tasks.Batch, keys: dict[str, Any], selection: Selection, feat
       wavelat chroma song.wav -o chroma.csv --plot chroma.png
     """
     from wavelat.applications.chroma.chromagram import ChromaSettings
-    from wavelat.cli import runner
     from wavelat.cli.bank_check import check_at_any_rate
 
     settings = ChromaSettings(keys.get("hop"), keys.get("tuning", "auto"), norm)
@@ -52,7 +52,7 @@ def command(batch: tasks.Batch, keys: dict[str, Any], selection: Selection, feat
     check_at_any_rate(lambda sr: settings.view(sr).resolve(sr), selection.sr)
     work = _Chroma(settings, selection, features)
     described = asdict(selection) | asdict(settings) | features.settings()
-    return runner.run_tasks(work, planned, batch, settings=described)
+    return Workload(work, planned, batch, settings=described, measures=("tuning",))
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,7 @@ class _Chroma:
             sums, bins, length = pitch_class_sums(source, self.settings, progress, scratch_folder(output))
         header = ChromaHeader(int(bins.sr), length, source.channels, bins.hop, bins.tuning, norm, bool(bins.estimated))
         record, mixed = describe.chroma_record(header), sums.mean(axis=0, keepdims=True)
+        record |= {"bins_per_octave": bins.per_octave, "fmin": bins.fmin, "bins": bins.count}
         if features.is_plain:
             write_chroma(output, header, normalized(sums, norm))
         else:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import view_options
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.errors import ParameterError
 from wavelat.io import kinds
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 _CLEAN_CHROMA = 24  # bins an octave. With fewer, a note leaks into the pitch classes beside it
 
 
-@click.command("cqt", cls=GroupedCommand)
+@click.command("cqt", cls=BatchCommand)
 @options.batch_options("INPUT...", plot="Also draw the view")
 @view_options()
 @options.feature_options
@@ -33,7 +34,7 @@ _CLEAN_CHROMA = 24  # bins an octave. With fewer, a note leaks into the pitch cl
 @options.verbosity_options
 def command(
     batch: tasks.Batch, keys: dict[str, Any], selection: Selection, features: Features, values: bool, chroma: bool
-) -> int:
+) -> Workload:
     """A constant-Q matrix, with a row per semitone or finer.
 
     The matrix, which the manual calls a view, has the shape and the scale of librosa's, and with --like librosa's
@@ -45,8 +46,7 @@ def command(
       wavelat cqt song.wav -o sharp.npz --reassign
       wavelat cqt corpus/ -o features/ --like librosa --sr 22050 --mono --bins 84 --hop 512 --format npy --db max
     """
-    from wavelat.cli import runner
-    from wavelat.cli.bank_check import check_at_any_rate
+    from wavelat.cli import bank_check
     from wavelat.views.settings import ViewSettings
 
     settings = ViewSettings(keys)
@@ -56,8 +56,10 @@ def command(
     kind = "cqt" if features.is_plain else "features"
     planned = tasks.plan_tasks(batch, kinds.SOUND, f".{features.format}", kind=kind)
     described = settings.given
-    if runner.reads_audio(planned):
-        described = settings.description(check_at_any_rate(settings.resolve, selection.sr), is_fixed=bool(selection.sr))
+    if bank_check.reads_audio(planned):
+        described = settings.description(
+            bank_check.check_at_any_rate(settings.resolve, selection.sr), is_fixed=bool(selection.sr)
+        )
     described = asdict(selection) | described | features.settings() | {"complex": values, "chroma": chroma}
     coarse = False
 
@@ -65,11 +67,14 @@ def command(
         nonlocal coarse
         coarse |= chroma and outcome.record.get("bins_per_octave", _CLEAN_CHROMA) < _CLEAN_CHROMA
 
+    def conclude() -> None:
+        if coarse:
+            report.note(
+                f"under {_CLEAN_CHROMA} bins an octave, each note leaks into its neighbours: see wavelat chroma"
+            )
+
     work = _Viewing(settings, selection, features, values, chroma)
-    status = runner.run_tasks(work, planned, batch, settings=described, observe=observe)
-    if coarse:
-        report.note(f"under {_CLEAN_CHROMA} bins an octave, each note leaks into its neighbours: see wavelat chroma")
-    return status
+    return Workload(work, planned, batch, described, observe=observe, conclude=conclude)
 
 
 def _check_contents(features: Features, values: bool, chroma: bool) -> None:

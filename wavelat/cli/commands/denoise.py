@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.errors import note
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from wavelat.base.progress import Progress
 
 
-@click.command("denoise", cls=GroupedCommand)
+@click.command("denoise", cls=BatchCommand)
 @options.batch_options("INPUT...", plot="Draw the sound before and after, and what was removed")
 @click.option(
     "--noise",
@@ -54,7 +55,7 @@ def command(
     speech: bool,
     subtype: str | None,
     track: int | None,
-) -> int:
+) -> Workload:
     """Remove steady noise: hiss, a fan, mains hum.
 
     In doubt, it leaves noise rather than harm the sound. The output has the input's rate, channels, length, sample
@@ -67,7 +68,7 @@ def command(
       wavelat denoise corpus/ -o clean/ --noise 0-0.5 --hum auto --jobs 2
     """
     from wavelat.applications.denoise.denoiser import Denoiser, hum_of, noise_of
-    from wavelat.cli import runner, treating
+    from wavelat.cli import bank_check, treating
 
     denoiser = Denoiser(
         None if noise is None else noise_of(noise), reduce, None if hum is None else hum_of("--hum", hum), speech, bank
@@ -75,7 +76,7 @@ def command(
     files = {"noise": denoiser.noise} if isinstance(denoiser.noise, str) else {}
     planned = treating.plan(batch, "denoised", subtype)
     tasks.check_outputs(files.values(), [(task.input, name) for task in planned for name in task.files.values()])
-    runner.check_request(denoiser.request, planned, None)
+    bank_check.check_request(denoiser.request, planned, None)
     given = {
         "noise": noise,
         "reduce": reduce,
@@ -85,7 +86,7 @@ def command(
         "track": track,
     }
     work = partial(_denoise, denoiser, subtype, track)
-    return runner.run_tasks(work, planned, batch, settings=given | bank, files=files)
+    return Workload(work, planned, batch, settings=given | bank, files=files)
 
 
 def _denoise(

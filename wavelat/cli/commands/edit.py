@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options
 from wavelat.cli.bank_options import view_options
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from wavelat.base.progress import Progress
 
 
-@click.command("edit", cls=GroupedCommand)
+@click.command("edit", cls=BatchCommand)
 @options.batch_options("INPUT...", plot="Draw the sound before and after, and what was removed")
 @click.option("--erase", metavar="REGION", multiple=True, help="Silence it.")
 @click.option("--keep", metavar="REGION", multiple=True, help="Silence everything outside all kept regions.")
@@ -55,7 +56,7 @@ def command(
     outside: float | None,
     subtype: str | None,
     track: int | None,
-) -> int:
+) -> Workload:
     """Erase, keep or change the level of regions of time and frequency.
 
     A REGION is a span, a band, or both, and an end may be left open: 1:02-1:04, -80Hz, C2-B3 or 30-,8kHz-. It may also
@@ -70,7 +71,7 @@ def command(
     """
     from wavelat.applications.edit.editor import Editor, decibels_of
     from wavelat.base.region import region_or_file
-    from wavelat.cli import runner, treating
+    from wavelat.cli import treating
     from wavelat.views.gain import checked_outside
 
     if not (erase or keep or gain or mask):
@@ -87,7 +88,7 @@ def command(
     given = {"erase": erase, "keep": keep, "gain": gain, "mask": mask}
     texts = {key: " ".join(map(str, values)) or None for key, values in given.items()}
     settings = texts | {"outside": outside, "subtype": subtype, "track": track} | (keys if mask else {})
-    return runner.run_tasks(partial(_edit, editor, subtype, track), planned, batch, settings=settings)
+    return Workload(partial(_edit, editor, subtype, track), planned, batch, settings=settings)
 
 
 def _files_of(editor: Editor, task: tasks.Task) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -9,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
@@ -21,9 +23,10 @@ if TYPE_CHECKING:
     from wavelat.sources.transform_request import TransformRequest
 
 _LABELS = {"spectral_convergence_db": "spectral convergence", "err_ms_db": "err_MS", "err_stft_db": "err_STFT"}
+_SIZES = {"M", "M_C", "bins_per_octave"}  # keys that say which kind of bank is meant
 
 
-@click.command("griffinlim", cls=GroupedCommand)
+@click.command("griffinlim", cls=BatchCommand)
 @options.batch_options("INPUT...", plot="Draw the convergence")
 @click.option(
     "--method",
@@ -55,7 +58,7 @@ def command(
     iterations: int | None,
     starts: int | None,
     seed: int,
-) -> int:
+) -> Workload:
     """Rebuild audio from magnitudes alone.
 
     It takes a file from analyze or cqt, of any length. Given audio, it throws the phase away first and reports the
@@ -66,55 +69,72 @@ def command(
     Example:
       wavelat analyze song.wav --magnitude --bins-per-octave 12 -o magnitudes.npz
       wavelat griffinlim magnitudes.npz -o rebuilt.wav --iterations 30
+      wavelat griffinlim corpus/ --iterations 5 --sweep transform=wavelet,stft --table phase.csv
     """
     from wavelat.applications.phase.defaults import PhaseDefaults
     from wavelat.applications.phase.retrieval import PhaseOptions
-    from wavelat.cli import runner
+    from wavelat.cli import bank_check
     from wavelat.io.audio.writer import container_of
     from wavelat.sources.transform_request import TransformRequest
 
     request = TransformRequest(PhaseDefaults(), transform, bank)
-    planned = tasks.plan_tasks(batch, kinds.SOUND | {"cqt"}, ".wav")
-    container_of(str(planned[0].output))
-    runner.check_request(request, planned, selection.sr)
+    only_reports = batch.is_experiment and batch.output is None
+    planned = tasks.plan_tasks(batch, kinds.SOUND | {"cqt"}, None if only_reports else ".wav")
+    if not only_reports:
+        container_of(str(planned[0].output))
+    bank_check.check_request(request, planned, selection.sr)
+    switching = sorted(bank.keys() - {"red"})
+    if transform == "wavelet" and switching and not bank.keys() & _SIZES and bank_check.reads_audio(planned):
+        report.warning(
+            f"with {switching[0]}, the bank is the paper's even one, which rebuilds the bass far worse than the usual "
+            "musical one: add --bins-per-octave 12, or give -M to show that you mean it"
+        )
     settings = PhaseOptions(method, iterations, starts, seed)
     described = asdict(selection) | asdict(settings) | {"transform": transform} | bank
-    return runner.run_tasks(partial(_rebuild, request, selection, settings), planned, batch, settings=described)
+    return Workload(
+        partial(_rebuild, request, selection, settings), planned, batch, settings=described, measures=(*_LABELS,)
+    )
 
 
 def _rebuild(
     request: TransformRequest, selection: Selection, settings: PhaseOptions, task: tasks.Task, progress: Progress
 ) -> tasks.Outcome:
     from wavelat.applications.phase.rebuilding import Rebuilding
+    from wavelat.applications.phase.retrieval import METHODS
     from wavelat.base.atomic import scratch_folder
+    from wavelat.cli import describe
     from wavelat.io.audio import writer
     from wavelat.sources.source import open_source
 
-    path, output = task.path(task.input), task.path(task.output)
-    with open_source(
-        path, request, selection, precision="single", counted=True, scratch=scratch_folder(output), views=True
-    ) as source:
+    path, output = task.path(task.input), task.output and task.path(task.output)
+    scratch = scratch_folder(output) if output else None
+    with open_source(path, request, selection, precision="single", counted=True, scratch=scratch, views=True) as source:
         rebuilding = Rebuilding(source, settings, progress)
-        writer.write_audio(
-            output,
-            rebuilding.blocks(),
-            sample_rate=int(source.sample_rate),
-            channels=source.channels,
-            length=source.length or 0,
-            subtype=writer.nearest_subtype(output, "LOSSY"),
-            speakers=source.speakers,
-        )
+        if output:
+            writer.write_audio(
+                output,
+                rebuilding.blocks(),
+                sample_rate=int(source.sample_rate),
+                channels=source.channels,
+                length=source.length or 0,
+                subtype=writer.nearest_subtype(output, "LOSSY"),
+                speakers=source.speakers,
+            )
+        else:
+            deque(rebuilding.blocks(), 0)
     if task.plot:
         from wavelat.plotting import figure, results
 
         drawing = results.convergence_figure(rebuilding.convergence(), f"{task.title}: {settings.method}")
         figure.save_figure(drawing, task.path(task.plot))
     errors = rebuilding.errors()
-    outcome = tasks.Outcome(dict(errors))
+    usual_iterations, usual_starts = METHODS[settings.method]
+    used = {"iterations": settings.iterations or usual_iterations, "starts": settings.starts or usual_starts}
+    outcome = tasks.Outcome(errors | used | describe.transform_record(source.transform))
     line = "  ".join(f"{_LABELS[key]} {value:.1f} dB" for key, value in errors.items())
     if task.output == "-" or task.plot == "-":
         outcome.summary = line
     else:
         outcome.text = f"{line}  {report.one_line(task.input)}\n"
-        outcome.summary = f"written to {task.output}"
+        outcome.summary = f"written to {task.output}" if task.output else ""
     return outcome

@@ -13,8 +13,9 @@ import click
 
 from wavelat.batch import tasks
 from wavelat.batch.finder import Finder
+from wavelat.batch.workload import Workload
 from wavelat.cli import options, report
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
@@ -22,11 +23,12 @@ if TYPE_CHECKING:
     from wavelat.batch.record import Records
 
 
-@click.command("info", cls=GroupedCommand)
+@click.command("info", cls=BatchCommand)
 @options.input_options("FILE...")
+@options.table_option
 @options.track_option
 @options.verbosity_options
-def command(inputs: tuple[str, ...], files_from: str | None, track: int | None) -> int:
+def command(inputs: tuple[str, ...], files_from: str | None, table: str | None, track: int | None) -> Workload | int:
     """Describe audio, or any file that wavelat writes.
 
     Each is read to its end, so the length is the true one and damage shows. Of a folder, the audio and the
@@ -38,10 +40,9 @@ def command(inputs: tuple[str, ...], files_from: str | None, track: int | None) 
       wavelat info corpus/ --json
     """
     from wavelat.batch.record import Records
-    from wavelat.cli import runner
 
     records, accepted = Records(), kinds.SOUND.union(kinds.NPZ_KINDS.values())
-    batch, rest = options.new_batch(inputs, files_from=files_from), []
+    batch, rest = options.new_batch(inputs, files_from=files_from, table=table), []
     for name in inputs:
         runs, has_more = _runs_in(name, accepted, records) if name != "-" and Path(name).is_dir() else ([], True)
         for run in runs:
@@ -50,7 +51,7 @@ def command(inputs: tuple[str, ...], files_from: str | None, track: int | None) 
     if not rest and files_from is None:
         return 0
     batch = replace(batch, inputs=tuple(rest))
-    return runner.run_tasks(partial(_inspect, records, track), tasks.plan_tasks(batch, accepted, None), batch)
+    return Workload(partial(_inspect, records, track), tasks.plan_tasks(batch, accepted, None), batch)
 
 
 def _runs_in(folder: str, accepted: frozenset[str], records: Records) -> tuple[list[dict[str, Any]], bool]:

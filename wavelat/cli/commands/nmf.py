@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import filecmp
 import math
-from dataclasses import asdict, dataclass
+import os
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +14,13 @@ from click.core import ParameterSource
 
 from wavelat.base.file_set import check_replaceable
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.help import GroupedCommand
 from wavelat.cli.mixes import Mixes, parse_mixes
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.errors import ParameterError, warn
+from wavelat.io import kinds
 
 if TYPE_CHECKING:
     from wavelat.applications.nmf.factorization import NmfOptions
@@ -33,9 +36,12 @@ _FACTORS, _PICTURE = "factors.npz", "components.png"
 _MOST_NAMED = 12  # stale files in one warning
 
 
-@click.command("nmf", cls=GroupedCommand)
-@click.argument("source", metavar="INPUT")
-@click.option("-o", "--output", metavar="DIR", required=True, help="The folder for the results.")
+@click.command("nmf", cls=BatchCommand)
+@options.batch_options(
+    "INPUT...",
+    plot="With --sweep, draw the summary",
+    output="The folder for the results. Several inputs get a folder each in it.",
+)
 @click.option(
     "-k", "--components", "k", type=options.Number(1, 999, whole=True), default=10, show_default=True, metavar="K"
 )
@@ -64,14 +70,12 @@ _MOST_NAMED = 12  # stale files in one warning
 @click.option(
     "--pan", metavar="NAME=-0.5", multiple=True, help="Also write upmix.wav, with this group between -1 (left) and 1."
 )
-@click.option("--force", is_flag=True, help="Also replace results that were edited since.")
 @options.transform_option("stft")
 @bank_options("nmf", wavelet="cauchy:450", red=2)
 @options.audio_options
 @options.verbosity_options
 def command(
-    source: str,
-    output: str,
+    batch: tasks.Batch,
     bank: dict[str, Any],
     transform: str,
     selection: Selection,
@@ -84,8 +88,7 @@ def command(
     smoothness: float,
     iterations: int,
     seed: int,
-    force: bool,
-) -> int:
+) -> Workload:
     """Split a recording into components by smooth NMF.
 
     To denoise, keep the defaults, which are the paper's. To separate instruments, use
@@ -100,12 +103,18 @@ def command(
     """
     from wavelat.applications.nmf.defaults import NmfDefaults
     from wavelat.applications.nmf.factorization import NmfOptions
-    from wavelat.cli import runner
+    from wavelat.cli import bank_check
     from wavelat.io.factors_file import read_factors
     from wavelat.sources.transform_request import TransformRequest
 
-    if output in ("", "-") or Path(output).is_file():
+    if (output := batch.output) is None and not batch.is_experiment:
+        raise ParameterError("nmf writes several files: name their folder with -o")
+    if output is not None and (output in ("", "-") or Path(output).is_file()):
         raise ParameterError(f"nmf writes several files: give -o a folder, not {output!r}")
+    if batch.plot:
+        raise ParameterError(f"nmf always draws {_PICTURE}: --plot is only for the summary of a sweep")
+    if factors is not None and batch.is_several:
+        raise ParameterError("--factors belong to one recording and its settings: give one input, and no sweep")
     request = TransformRequest(NmfDefaults(), transform, bank)
     plan: NmfOptions | Factors = NmfOptions(k, smoothness, iterations, seed, divergence)
     stored_bank = None
@@ -115,13 +124,23 @@ def command(
         request, selection = TransformRequest(NmfDefaults(), origin.transform, origin.settings), origin.selection
         if origin.musical and origin.transform == "wavelet":  # its rows are for its own sr, whatever the input's is
             stored_bank = origin.bank()
-    work = _Separation(request, stored_bank, selection, plan, parse_mixes(group, drop, pan, plan.k), Path(output))
-    guarded = (name for name in work.names() if not (factors and name == _FACTORS))  # users may edit those they give
-    task = tasks.Task(source, source, file_set=tasks.FileSet(output, tuple(guarded)))
+    work = _Separation(request, stored_bank, selection, plan, parse_mixes(group, drop, pan, plan.k))
+    guarded = tuple(
+        name for name in work.names() if not (factors and name == _FACTORS)
+    )  # users may edit those they give
+
+    def files_of(stem: str) -> tasks.FileSet:
+        return tasks.FileSet(os.path.join(batch.within(output), stem) if batch.is_several else str(output), guarded)  # noqa: PTH118
+
+    batch = replace(batch, set_folder=output if batch.is_several or batch.skip_existing else None)
+    planned = tasks.plan_tasks(batch, kinds.SOUND, None, file_set=None if output is None else files_of)
     if stored_bank is None:
-        runner.check_request(request, [task], selection.sr)
-    tasks.check_outputs([source], [(source, str(work.folder / name)) for name in work.names()])
-    return runner.run_tasks(work, [task], options.new_batch((source,), output, force=force))
+        bank_check.check_request(request, planned, selection.sr)
+    written = [(task.input, task.file_set.path(name)) for task in planned if task.file_set for name in work.names()]
+    tasks.check_outputs([task.input for task in planned], written)
+    given = {"factors": factors} if factors else asdict(plan) | asdict(selection) | {"transform": transform} | bank
+    given |= {"group": " ".join(group) or None, "drop": drop, "pan": " ".join(pan) or None}
+    return Workload(work, planned, batch, given, {"factors": factors} if factors else {}, measures=("final_cost",))
 
 
 def _check_agreement(origin: Origin, factors: Factors, bank: dict[str, Any]) -> None:
@@ -146,7 +165,7 @@ class _Separation:
     selection: Selection
     plan: NmfOptions | Factors
     mixes: Mixes
-    folder: Path
+    folder: Path = Path()  # of the task at hand
 
     def component_paths(self) -> list[Path]:
         return [self.folder / f"component_{index + 1:02d}.wav" for index in range(self.plan.k)]
@@ -161,14 +180,33 @@ class _Separation:
 
     def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
         from wavelat.applications.nmf.api import decompose
-        from wavelat.batch.recorder import write_set
+        from wavelat.cli import describe
         from wavelat.sources.source import open_source
 
         progress("reading", 0)
-        with open_source(task.input, self.stored_bank or self.request, self.selection, counted=True) as source:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            check_replaceable(self.folder, self.names())
+        with open_source(
+            task.path(task.input), self.stored_bank or self.request, self.selection, counted=True
+        ) as source:
+            if task.file_set:
+                (folder := Path(task.path(task.file_set.folder))).mkdir(parents=True, exist_ok=True)
+                check_replaceable(folder, self.names())
             parts, factors, own = decompose(source, self.plan, progress)
+        costs = parts.cost.tolist()
+        outcome = tasks.Outcome({"cost": costs, "final_cost": costs[-1] if costs else None})
+        outcome.record |= describe.transform_record(source.transform)
+        if task.file_set:
+            replace(self, folder=folder)._write(task, parts, factors, own, source, progress)
+            named = replace(self, folder=Path(task.file_set.folder))
+            outcome.record = named._outputs() | outcome.record
+            extras = "".join(f", {path.name}" for path in named.mix_paths().values())
+            outcome.summary = f"{len(parts.H)} components{extras} written to {named.folder}"
+        return outcome
+
+    def _write(
+        self, task: tasks.Task, parts: Decomposition, factors: Factors, own: bool, source: Source, progress: Progress
+    ) -> None:
+        from wavelat.batch.recorder import write_set
+
         rerun = any(path.exists() for path in (self.folder / _FACTORS, self.component_paths()[0]))
         same = False
 
@@ -182,17 +220,15 @@ class _Separation:
 
         write_set(self.names(), write)
         if rerun:
-            self._name_stale(task.input, same and own)
-        mixes = self.mix_paths()
-        record = {
+            self._name_stale(task.path(task.input), same and own)
+
+    def _outputs(self) -> dict[str, Any]:
+        return {
             "output": str(self.folder),
             "components": [str(path) for path in self.component_paths()],
             "factors": str(self.folder / _FACTORS),
-            "mixes": {name: str(path) for name, path in mixes.items()},
-            "cost": parts.cost.tolist(),
+            "mixes": {name: str(path) for name, path in self.mix_paths().items()},
         }
-        extras = "".join(f", {path.name}" for path in mixes.values())
-        return tasks.Outcome(record, summary=f"{len(parts.H)} components{extras} written to {self.folder}")
 
     def _write_factors(self, draft: Path, factors: Factors, source: Source) -> None:
         from wavelat.filterbank import FilterBank

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -14,11 +13,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.errors import ParameterError, WavelatError, collect_warnings, explain
 from wavelat.io import kinds
+from wavelat.io.tables import as_path_cell, csv_line
 
 if TYPE_CHECKING:
     from wavelat.applications.onsets.detection import OnsetOptions, Onsets
@@ -29,8 +30,10 @@ if TYPE_CHECKING:
     from wavelat.sources.transform_request import TransformRequest
     from wavelat.transform.interface import Frames
 
+_SCORES = ("precision", "recall", "f_measure", "hits", "labelled")
 
-@click.command("onsets", cls=GroupedCommand)
+
+@click.command("onsets", cls=BatchCommand)
 @options.batch_options("INPUT...", plot="Draw the detection")
 @click.option(
     "--method",
@@ -81,7 +84,7 @@ def command(
     min_gap: float,
     pitched: bool,
     cut: str | None,
-) -> int:
+) -> Workload:
     """Find where notes begin, in audio or a coefficient file.
 
     Without -o the times are printed, or with --reference the scores. For a solo singer, use -c voice,
@@ -92,50 +95,65 @@ def command(
       wavelat onsets song.wav
       wavelat onsets song.wav --cut pieces/
       wavelat onsets song.wav -c voice --threshold 0.01
-      wavelat onsets corpus/ --reference corpus/
+      wavelat onsets corpus/ --reference corpus/ --sweep transform=wavelet,stft --table scores.csv
     """
     from wavelat.applications.onsets.defaults import OnsetDefaults, OnsetRequest
     from wavelat.applications.onsets.detection import OnsetOptions
-    from wavelat.applications.onsets.scores import Score
-    from wavelat.cli import runner
+    from wavelat.cli import bank_check
 
     if batch.output == "-":
         batch = replace(batch, output=None)
-    if batch.skip_existing and batch.output is None:
-        raise ParameterError("--skip-existing looks for outputs: give -o")
+    if batch.skip_existing and batch.output is None and not batch.is_experiment:
+        raise ParameterError("--skip-existing looks for outputs: give -o or --table")
+    if style and reference is not None and batch.output is None:
+        report.warning("--format is that of the onsets' times, which need -o: for a table of the scores, use --table")
     if cut is not None and (cut in ("", "-") or Path(cut).is_file()):
         raise ParameterError(f"--cut writes several files: give it a folder, not {cut!r}")
     batch = replace(batch, set_folder=cut)
     style = options.output_format(batch.output_file, {".txt": "seconds", ".csv": "csv", ".json": "json"}, style)
     suffix = f".onsets.{style}" if style in ("csv", "json") else ".onsets.txt"
-    pieces = None if cut is None else partial(_pieces_of, cut, batch.is_several)
+    pieces = None if cut is None else partial(_pieces_of, batch.within(cut), batch.is_several)
     suffix_if_any = None if batch.output is None else suffix
     planned = tasks.plan_tasks(batch, kinds.SOUND, suffix_if_any, binary=False, file_set=pieces)
-    prints_times = batch.output is None and reference is None and not report.mode.json
+    prints_times = batch.output is None and reference is None and not (report.mode.json or batch.is_experiment)
     live = online and prints_times and planned[0].alone and not batch.scheduler and style != "json"
     request = OnsetRequest(OnsetDefaults(method), transform, bank)
     settings = OnsetOptions(method, threshold, online, min_gap, pitched)
     work = _Detection(request, selection, settings, reference, merge, style, prints_times, live)
-    runner.check_request(request, planned, selection.sr)
+    bank_check.check_request(request, planned, selection.sr)
     if reference is not None:
-        _check_reference(reference, planned)
+        planned = _with_labels(reference, planned, batch.table)
     if style == "csv" and prints_times and not planned[0].alone:
         report.result("input,time,strength\n")
-    scores: list[Score] = []
+    scored: list[dict[str, Any]] = []
 
     def observe(task: tasks.Task, outcome: tasks.Outcome) -> None:
-        if reference is not None and "skipped" in outcome.record:
+        if reference is not None and "skipped" in outcome.record and task.output:
             _score_kept_output(work, task, outcome)
+        elif reference is None:  # the result of an earlier run may have scores
+            outcome.record = {key: value for key, value in outcome.record.items() if key not in _SCORES}
         if "hits" in outcome.record:
-            scores.append(Score(*(outcome.record[key] for key in ("hits", "detected", "labelled"))))
+            scored.append({key: outcome.record[key] for key in ("hits", "detected", "labelled")})
+
+    def conclude() -> None:
+        if scored and not planned[0].alone:
+            files = f"{len(scored)}" if len(scored) == len(planned) else f"only {len(scored)} of {len(planned)}"
+            line = _score_line(_pooled(scored), f"pooled over {files} files")
+            report.result(line + "\n") if batch.has_stdout else report.note(line)
 
     described = asdict(selection) | asdict(settings) | {"format": style, "transform": transform, "cut": cut} | bank
-    status = runner.run_tasks(work, planned, batch, settings=described, observe=observe, bar=not live)
-    if scores and not planned[0].alone:
-        files = f"{len(scores)} files" if len(scores) == len(planned) else f"only {len(scores)} of {len(planned)} files"
-        line = _score_line(sum(scores, Score()), f"pooled over {files}")
-        report.note(line) if report.mode.json else report.result(line + "\n")
-    return status
+    if batch.output is None and reference is not None and cut is None:  # the scores are then all that is made
+        described["merge"] = merge
+    measures = ("detected",) if reference is None else _SCORES[:3]
+    return Workload(work, planned, batch, described, {}, observe, conclude, not live, measures, _pooled)
+
+
+def _pooled(results: Sequence[dict[str, Any]]) -> dict[str, float]:
+    """Return the scores of all the labels together, so that a short recording counts less than a long one."""
+    from wavelat.applications.onsets.scores import Score
+
+    total = sum((Score(row["hits"], row["detected"], row["labelled"]) for row in results if "hits" in row), Score())
+    return {key: getattr(total, key) for key in _SCORES[:3]}
 
 
 def _pieces_of(cut: str, is_batch: bool, stem: str) -> tasks.FileSet:
@@ -161,20 +179,25 @@ def _score_kept_output(work: _Detection, task: tasks.Task, outcome: tasks.Outcom
 
 
 def _add_score(outcome: tasks.Outcome, task: tasks.Task, score: Score) -> None:
-    keys = ("precision", "recall", "f_measure", "hits", "detected", "labelled")
-    outcome.record |= {key: getattr(score, key) for key in keys}
-    outcome.text = _score_line(score, task.input) + "\n"
+    outcome.record |= {key: getattr(score, key) for key in (*_SCORES, "detected")}
+    outcome.text = _score_line(outcome.record, task.input) + "\n"
 
 
-def _check_reference(reference: str, planned: list[tasks.Task]) -> None:
+def _with_labels(reference: str, planned: list[tasks.Task], table: str | None) -> list[tasks.Task]:
+    """Return the tasks. One without an output depends on its labels, as it cannot be scored again without work."""
     from wavelat.io.labels import label_candidates
 
     if not Path(reference).exists():
         raise ParameterError(f"--reference {reference}: no such file or folder")
     if len(planned) > 1 and not Path(reference).is_dir():
         raise ParameterError("several inputs need a folder of labels as --reference")
-    labels = [str(path) for task in planned for path in label_candidates(Path(reference), Path(task.stem))[:1]]
-    tasks.check_outputs(labels, [(task.input, task.output) for task in planned])
+    labels = [(*map(str, label_candidates(Path(reference), Path(task.stem))[:1]),) for task in planned]
+    outputs = [*((task.input, task.output) for task in planned), ("the table", table)]
+    tasks.check_outputs([name for names in labels for name in names], outputs)
+    return [
+        task if task.output else replace(task, companions=own or (reference,))
+        for task, own in zip(planned, labels, strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -195,8 +218,9 @@ class _Detection:
 
         reference = self.labels(task)
         with readable_twice(task.path(task.input)) if task.file_set else nullcontext(task.path(task.input)) as path:
-            found = self._detect(path, task, reference, progress)
+            found, used = self._detect(path, task, reference, progress)
             outcome = tasks.Outcome({"onsets": found.times.tolist(), "strengths": found.strengths.tolist()})
+            outcome.record |= used | {"detected": len(found.times)}
             if task.file_set and (pieces := self._cut(path, task, task.file_set, found, progress)):
                 outcome.record["pieces"] = pieces
                 outcome.summary = f"{len(pieces)} pieces written to {task.file_set.folder}"
@@ -230,10 +254,14 @@ class _Detection:
         with open_pieces(path, self.selection, found.times, str(files.prefix), task.input, folder, progress) as pieces:
             return [files.path(name) for name in pieces.names] if write_set(pieces.names, pieces.write) else []
 
-    def _detect(self, path: str, task: tasks.Task, reference: Array | None, progress: Progress) -> Onsets:
-        from wavelat.applications.onsets.api import find_onsets
+    def _detect(
+        self, path: str, task: tasks.Task, reference: Array | None, progress: Progress
+    ) -> tuple[Onsets, dict[str, Any]]:
+        """Return the onsets, and the settings that they were really found with."""
+        from wavelat.applications.onsets.api import find_onsets, threshold_of
         from wavelat.applications.onsets.detection import join
         from wavelat.applications.onsets.lead_in import LeadIn
+        from wavelat.cli import describe
         from wavelat.io import labels
         from wavelat.plotting.pooling import Pool
         from wavelat.sources.source import open_source
@@ -267,7 +295,7 @@ class _Detection:
                 pool.picture(offset=lead_in.to_read.start), found, reference, f"{task.title}: {self.settings.method}"
             )
             figure.save_figure(drawing, task.path(task.plot))
-        return found
+        return found, describe.transform_record(source.transform) | {"threshold": threshold_of(source, self.settings)}
 
 
 def _with_name(name: str, lines: str, style: str) -> str:
@@ -277,13 +305,11 @@ def _with_name(name: str, lines: str, style: str) -> str:
     name = report.one_line(name)
     prefix = name + "\t"
     if style == "csv":
-        cell = io.StringIO()
-        # A spreadsheet would run a cell that begins like a formula. "./" disarms it and keeps the path valid.
-        csv.writer(cell).writerow(["./" + name if name[0] in "=+-@" else name, ""])
-        prefix = cell.getvalue().removesuffix("\r\n")
+        prefix = csv_line([as_path_cell(name), ""]).removesuffix("\n")
     return "".join(prefix + line for line in lines.splitlines(keepends=True))
 
 
-def _score_line(score: Score, name: str) -> str:
-    figures = f"precision {score.precision:.3f}  recall {score.recall:.3f}  F {score.f_measure:.3f}"
-    return f"{figures}  {report.one_line(name)}"
+def _score_line(scores: dict[str, Any], name: str) -> str:
+    return "precision {precision:.3f}  recall {recall:.3f}  F {f_measure:.3f}  ".format(**scores) + report.one_line(
+        name
+    )

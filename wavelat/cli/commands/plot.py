@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from wavelat.sources.transform_request import TransformRequest
 
 
-@click.command("plot", cls=GroupedCommand)
+@click.command("plot", cls=BatchCommand)
 @options.batch_options("INPUT...")
 @click.option("--freq-min", type=options.FREQUENCY, metavar="HZ|NOTE", help="The bottom of the picture.")
 @click.option("--freq-max", type=options.FREQUENCY, metavar="HZ|NOTE", help="The top of the picture.")
@@ -50,7 +51,7 @@ def command(
     db_range: float,
     axis: str,
     reassign: bool,
-) -> int:
+) -> Workload:
     """Draw the scalogram of audio, a coefficient file or a cqt file.
 
     The output's extension sets its format: PNG, SVG or PDF.
@@ -61,16 +62,16 @@ def command(
       wavelat plot song.wav -o sharp.png --reassign
       wavelat plot song.wav -o detail.svg --start 0.5 --duration 0.5 --freq-min 200
     """
-    from wavelat.cli import runner
+    from wavelat.cli import bank_check
     from wavelat.sources.transform_request import TransformRequest
 
     work = Drawing(TransformRequest(settings=bank), selection, freq_min, freq_max, db_range, axis, reassign)
     planned = tasks.plan_tasks(batch, kinds.SOUND | {"cqt"}, ".png")
     options.check_picture(str(planned[0].output))
     if not reassign:
-        runner.check_request(work.request, planned, work.selection.sr)
+        bank_check.check_request(work.request, planned, work.selection.sr)
     picture = {"freq_min": freq_min, "freq_max": freq_max, "db_range": db_range, "axis": axis, "reassign": reassign}
-    return runner.run_tasks(work, planned, batch, settings=asdict(selection) | picture | bank)
+    return Workload(work, planned, batch, settings=asdict(selection) | picture | bank)
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ class Drawing:
     reassign: bool = False
 
     def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+        from wavelat.cli import describe
         from wavelat.plotting import figure, pooling, scalogram, sharp
         from wavelat.sources.source import open_source
         from wavelat.views.settings import ViewSettings
@@ -103,4 +105,5 @@ class Drawing:
                 picture = pooling.picture_of(source, excerpt, progress)
         drawing = scalogram.scalogram_figure(picture, task.title, self.db_range)
         figure.save_figure(drawing, task.path(task.output))
-        return tasks.Outcome(summary=f"drawn to {task.output}")
+        used = describe.measure_record(picture.view) if picture.view else describe.transform_record(source.transform)
+        return tasks.Outcome(used, summary=f"drawn to {task.output}")

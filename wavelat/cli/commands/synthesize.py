@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING
 import click
 
 from wavelat.batch import tasks
+from wavelat.batch.workload import Workload
 from wavelat.cli import options
-from wavelat.cli.help import GroupedCommand
+from wavelat.cli.sweeping import BatchCommand
 from wavelat.errors import ParameterError, WavelatError
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
 
 
-@click.command("synthesize", cls=GroupedCommand)
+@click.command("synthesize", cls=BatchCommand)
 @options.batch_options("COEFS...")
 @options.subtype_option
 @click.option(
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     help="The factor below and above the bins of --gain.  [default: those of its edge bins]",
 )
 @options.verbosity_options
-def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: float | None) -> int:
+def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: float | None) -> Workload:
     """Turn a coefficient file back into audio.
 
     Edited coefficients give the signal that fits them best. The output's extension sets its format.
@@ -44,7 +45,6 @@ def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: 
       wavelat synthesize coefs.npz -o back.wav
       wavelat synthesize coefs.npz -o back.flac --subtype PCM_24
     """
-    from wavelat.cli import runner
     from wavelat.io.audio import writer
 
     if outside is not None and gain is None:
@@ -55,12 +55,12 @@ def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: 
     subtype = subtype and writer.check_subtype(output, subtype)
     if gain is not None:
         tasks.check_outputs([gain], [(task.input, task.output) for task in planned])
-    return runner.run_tasks(
+    return Workload(
         partial(synthesize_file, subtype, gain, outside=outside),
         planned,
         batch,
         settings={"subtype": subtype, "gain": gain, "outside": outside},
-        files={"gain": gain} if gain else None,
+        files={"gain": gain} if gain else {},
     )
 
 
@@ -106,4 +106,4 @@ def synthesize_file(
         )
     record = describe.audio_record(header.sample_rate, header.channels, header.length, subtype)
     summary = f"{record['duration']:.3f} s of {subtype} written to {task.output}"
-    return tasks.Outcome(record | {"clipped": written.clipped}, summary=summary)
+    return tasks.Outcome(record | {"clipped": written.clipped} | describe.bank_record(bank), summary=summary)
