@@ -17,6 +17,7 @@ import numpy as np
 import psutil
 import soundfile
 import soxr
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_info
 
 import wavelat
@@ -130,3 +131,19 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
             flush=True,
         )
     print()
+
+
+def whisker_plot(path: Path, panels: Mapping[str, Mapping[str, Sequence[float]]], label: str) -> None:
+    """The minimum, median and maximum of each series, as in the paper's figures."""
+    figure = Figure((8, 0.5 + sum(0.5 + 0.25 * len(series) for series in panels.values())), 110, layout="constrained")
+    grid = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for axes, (title, series) in zip(grid, panels.items(), strict=True):
+        for row, values in enumerate(series.values()):
+            low, median, high = np.percentile(values, [0, 50, 100])
+            axes.errorbar(median, row, xerr=[[median - low], [high - median]], fmt="o", capsize=4)
+        axes.set_yticks(range(len(series)), list(series))
+        axes.set_ylim(len(series) - 0.5, -0.5)
+        axes.set_title(title, parse_math=False)
+        axes.grid(axis="x", alpha=0.3)
+    grid[-1].set_xlabel(label)
+    figure.savefig(path)

@@ -145,6 +145,7 @@ def test_the_examples_of_the_help_run_and_their_options_come_first(cli, recordin
         assert "warning" not in cli(*arguments).err
     if command:
         title, _, common = text.partition("Example:")[2].split("\n\n")[1].partition("\n")
-        used = {word for arguments in examples if arguments[:1] == command for word in arguments if word[0] == "-"}
+        words = {word for arguments in examples if arguments[:1] == command for word in arguments}
+        used = {word for word in words if re.match("--?[A-Za-z]", word)}
         assert title == "Common options:"
         assert used <= {*re.findall(r"-[\w-]+", common)}

@@ -154,7 +154,7 @@ def test_refusals(refused, corpus, arguments, cause):
         ("a.toml", "[sweep]\ndelays = ['vdc', 'digital']\ncombinations = [{red = 2.0, mc = 3}, {red = 3, M_C = 4}]"),
         (
             "a.toml",
-            "[[sweep]]\nred = 2\nmc = 3\ndelays = 'vdc,digital'\n[[sweep]]\nred = 3\nmc = 4\ndelays = ['vdc', 'digital']",
+            "[[sweep]]\nred = 2\nmc = 3\ndelays = 'vdc,digital'\n[[sweep]]\nred = 3\nmc = 4\ndelays = 'vdc, digital'",
         ),
         (
             "a.yaml",

@@ -63,10 +63,11 @@ class KeptOutputs:
             return failure(*explain(error))
         if not self._batch.skip_existing:
             return self._repeated(task, findings)
-        is_wanted, record = self._batch.is_experiment or self._batch.json, recorded.record_of_result(task)
-        return self._resumed(
-            task, findings, self._results.of(recorded.digest, record, task) if is_wanted and record else None
-        )
+        result = None
+        if (self._batch.is_experiment or self._batch.json) and (record := recorded.record_of_result(task)):
+            source = next((finding.entry.source for finding in findings.values() if finding.entry), None)
+            result = self._results.of(recorded.digest, record, task, source)
+        return self._resumed(task, findings, result)
 
     def renew_stamps(self) -> None:
         """Record the new dates of the files that were found unchanged, so that the next run need not read them."""

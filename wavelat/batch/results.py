@@ -43,14 +43,20 @@ class Results:
     def __init__(self) -> None:
         self._by_record: dict[Record, dict[str, Any]] = {}
 
-    def of(self, digest: str, record: Record, task: Task) -> Result | None:
-        """Return the task's latest result, unless a file that it was found from has changed since."""
+    def of(self, digest: str, record: Record, task: Task, known: Fingerprint | None) -> Result | None:
+        """Return the task's latest result, unless a file that it was found from has changed since.
+
+        The input is not looked at if its fingerprint is `known` from the record of the task's outputs.
+        """
         if record not in self._by_record:
             self._by_record[record] = {line[RESULT]: line for line in whole_lines(record.path, results=True)}
         with suppress(KeyError, TypeError, ValueError, AttributeError, OSError):
             line = self._by_record[record][result_key(digest, record, task)]
             source = fingerprint_from(line["source"]) if task.input else None
-            is_current = source is None or is_unchanged(source, task.input, os.stat(task.input))
+            if source and known:
+                is_current = (source.checksum, source.crc) == (known.checksum, known.crc)
+            else:
+                is_current = source is None or is_unchanged(source, task.input, os.stat(task.input))
             if is_current and line["companions"] == of_companions(task.companions):
                 return Result(dict(line["values"]), line["seconds"], list(line["warnings"]), source, line["companions"])
         return None

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
+from contextlib import suppress
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +13,7 @@ from click.core import ParameterSource
 
 from wavelat.batch.tasks import Batch
 from wavelat.cli import options, report
-from wavelat.cli.bank_options import CONFIG
+from wavelat.cli.bank_options import CONFIG, as_recorded
 from wavelat.cli.help import GroupedCommand
 from wavelat.config import sweep
 from wavelat.config.keys import BANK_KEYS
@@ -30,7 +32,20 @@ class BatchCommand(GroupedCommand):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
         single = [option for option in self._settings().values() if not (option.multiple or option.is_flag)]
-        ctx.meta[_REPEATED] = [option for option in dict.fromkeys(single) if given[option] > 1]
+        repeated = [option for option in dict.fromkeys(single) if given[option] > 1]
+        ctx.meta[_REPEATED] = [option for option in repeated if self._has_several_values(ctx, option, args)]
+        return super().parse_args(ctx, args)
+
+    def _has_several_values(self, ctx: click.Context, option: click.Option, args: list[str]) -> bool:
+        name, listing = str(option.name), copy.copy(option)
+        listing.multiple = True
+        parser = click.Command(None, params=[listing if item is option else item for item in self.params]).make_parser(
+            ctx
+        )
+        texts = parser.parse_args(list(args))[0][name]
+        with suppress(click.BadParameter, WavelatError):
+            return len({as_recorded({name: option.type_cast_value(ctx, text)})[name] for text in texts}) > 1
+        return True
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> int:
