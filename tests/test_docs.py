@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import pywt.data
 import soundfile
 import surface
 import yaml
@@ -34,6 +35,7 @@ def recordings():
     piece = demo_piece().T[:50_000]
     Path("corpus").mkdir()
     soundfile.write("song.wav", piece, 44100)
+    np.savetxt("ecg.csv", pywt.data.ecg(), "%d")
     for name, channel in (("a", 0), ("b", 1)):
         soundfile.write(f"corpus/{name}.flac", piece[:, channel], 44100)
         np.savetxt(f"corpus/{name}.onsets", [0.25, 0.5, 0.75, 1.0])

@@ -12,6 +12,7 @@ from wavelat.errors import NotInvertibleError, ParameterError, WavelatError, Wav
 if TYPE_CHECKING:
     from wavelat.applications.chroma.api import chroma
     from wavelat.applications.cqt.api import cqt, cqt_stream
+    from wavelat.applications.cwt.api import cwt
     from wavelat.applications.denoise.api import denoise
     from wavelat.applications.edit.api import edit
     from wavelat.applications.nmf.api import nmf
@@ -40,6 +41,7 @@ __all__ = [
     "chroma",
     "cqt",
     "cqt_stream",
+    "cwt",
     "denoise",
     "edit",
     "griffinlim",
@@ -61,6 +63,7 @@ _MODULES = {
     "chroma": "applications.chroma.api",
     "cqt": "applications.cqt.api",
     "cqt_stream": "applications.cqt.api",
+    "cwt": "applications.cwt.api",
     "denoise": "applications.denoise.api",
     "edit": "applications.edit.api",
     "griffinlim": "applications.phase.api",

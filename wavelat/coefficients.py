@@ -33,7 +33,7 @@ class Coefficients:
 
     coefs: Array
     bank: FilterBank
-    sample_rate: int
+    sample_rate: float
     length: int
     subtype: str = "FLOAT"
     speakers: tuple[str, ...] | None = None
@@ -42,7 +42,7 @@ class Coefficients:
         if not isinstance(self.bank, FilterBank):
             raise ParameterError(f"bank must be a FilterBank, not {type(self.bank).__name__}")
         set_field = object.__setattr__
-        set_field(self, "sample_rate", checks.integer("sample_rate", self.sample_rate, 1, 2**31 - 1))
+        set_field(self, "sample_rate", checks.sample_rate(checks.number("sample_rate", self.sample_rate, 1e-300)))
         set_field(self, "length", checks.integer("length", self.length, 1))
         set_field(self, "subtype", checks.plain(self.subtype))
         set_field(self, "coefs", as_coefs(self.coefs, self.bank.grid.shape(self.length)))

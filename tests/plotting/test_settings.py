@@ -37,7 +37,7 @@ def test_a_notebooks_backend(backend, chosen):
     script = """
 import os, numpy
 from wavelat.plotting import figure, results
-figure.save_figure(results.components_figure(numpy.ones((3, 1)), numpy.arange(3), [numpy.eye(3)], "a_b"), "a.png")
+figure.save_figure(results.components_figure(numpy.ones((3, 1)), numpy.arange(3), [numpy.eye(2)], "a_b"), "a.png")
 import matplotlib
 print(os.environ["MPLBACKEND"], matplotlib.get_backend(), matplotlib.rcParams["text.usetex"])
 """

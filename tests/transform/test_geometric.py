@@ -7,6 +7,8 @@ from support import error, noise, tones
 
 import wavelat
 from wavelat import FilterBank, ParameterError, WavelatError
+from wavelat.frames.kernels import Kernels
+from wavelat.transform.filters import analysis_filters
 
 SR = 22050
 TABLE = {  # bins an octave, lowest bin, hop, gamma: rows
@@ -178,3 +180,19 @@ def test_bad_settings(keys, cause):
 def test_morlet_wavelets_invert_too():
     bank, x = FilterBank("morlet", bins_per_octave=8, fmin=1, spacing="geometric", sr=250), noise(3000)
     assert error(bank.synthesize(bank.analyze(x), 3000), x) < 1e-13
+
+
+def test_long_morlet_filters_take_the_fft_path_in_double_precision_too():
+    """That wavelet is not narrow to the last digit, and as products its filters took a hundred times as long."""
+    bank = FilterBank("morlet:6", bins_per_octave=2, spacing="geometric", fmin=4, sr=256)
+    x = np.random.default_rng(0).standard_normal(3000)
+    kernels, c = Kernels.of(bank.settings()), bank.analyze(x)
+    assert kernels.analysis("double", None).narrow
+    assert kernels.synthesis("double", None).narrow
+    filters = analysis_filters(kernels.design)
+    padded, first = np.pad(x, 10_000), 10_000 - bank.grid.pad * bank.hop + filters.starts[1]
+    plain = [
+        padded[first + frame * bank.hop :][: len(filters.taps[1])] @ filters.taps[1] for frame in range(c.shape[1])
+    ]
+    assert np.abs(c[1] - plain).max() < 1e-13
+    assert np.abs(bank.synthesize(c, len(x)) - x).max() < 1e-12

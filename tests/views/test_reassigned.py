@@ -13,7 +13,7 @@ import wavelat
 from wavelat.base.notes import note_hertz
 from wavelat.base.progress import no_progress
 from wavelat.plotting.pooling import Excerpt, picture_of
-from wavelat.plotting.sharp import sharp_picture
+from wavelat.plotting.suited import suited_picture
 from wavelat.sources.source import from_signal
 from wavelat.views.settings import ViewSettings
 
@@ -181,7 +181,7 @@ def test_a_stored_gain_acts_where_its_view_showed_the_sound(cli, rate):
 def test_the_picture_has_thin_lines_at_the_right_place():
     x = np.concatenate([np.zeros(3 * SR), chord([57])]).astype(np.float32)
     excerpt = Excerpt(2.5, 1.5, 100, 1000)
-    found = sharp_picture(from_signal(x, SR, None), {}, excerpt, no_progress)
+    found = suited_picture(from_signal(x, SR, None).audio, {"reassign": True}, excerpt, no_progress)
     usual = picture_of(from_signal(x, SR, wavelat.FilterBank()), excerpt, no_progress)
     assert found.seconds == pytest.approx(usual.seconds)
     line, blurred = (picture.power[:, -1] > picture.power[:, -1].max() / 100 for picture in (found, usual))

@@ -10,6 +10,7 @@ from wavelat.errors import ParameterError, brief, unknown
 
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600}
 _HERTZ = {"millihertz": 1e-3, "hz": 1, "k": 1e3, "khz": 1e3, "mhz": 1e6}
+_LOWEST_RATE = 1e-15  # a sample in thirty million years
 
 
 def plain(value: Any) -> Any:
@@ -56,7 +57,11 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
 
 
 def sample_rate(value: object) -> float:
-    return hertz("the sample rate", value, 1, 2**31 - 1)
+    """A number of hertz, or text such as "16kHz" or "1/60". A whole rate comes back as an integer."""
+    numerator, slash, denominator = value.partition("/") if isinstance(value, str) else (value, "", "")
+    rate = hertz("the sample rate", numerator) / (number("the rate's denominator", denominator, 1e-300) if slash else 1)
+    rate = number("the sample rate", rate, _LOWEST_RATE, 2**31 - 1)
+    return int(rate) if rate.is_integer() else rate
 
 
 def number_text(value: float) -> str:

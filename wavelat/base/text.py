@@ -1,8 +1,11 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 from wavelat.base.atomic import PathLike
 from wavelat.errors import WavelatError
@@ -27,6 +30,26 @@ def read_text(path: PathLike, limit: int) -> str:
     if "\0" in text:
         raise WavelatError("this is not a text file")
     return re.sub(r"\r+\n?", "\n", text.translate(_LOOKALIKES))
+
+
+def decoded_lines(file: IO[bytes]) -> Iterator[str]:
+    """Yield the lines of a file of any size, as `read_text` would give them. The `file` stays open."""
+    encoding = _encoding(file.read(4))
+    file.seek(0)
+    text = io.TextIOWrapper(file, encoding, "replace")
+    try:
+        for line in text:
+            yield line if line.isascii() and "\x1a" not in line else line.translate(_LOOKALIKES)
+    finally:
+        if not file.closed:
+            text.detach()
+
+
+def is_text(data: bytes) -> bool:
+    """Whether the first bytes of a file have no control characters but tabs and line ends."""
+    return not re.search(r"[\x00-\x08\x0e-\x19]", beginning(data)[:-1]) and (
+        data[:1] != b"\xff" or is_marked_text(data)
+    )
 
 
 def marked_encoding(data: bytes) -> str | None:

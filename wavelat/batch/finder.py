@@ -8,7 +8,7 @@ from pathlib import Path
 
 from wavelat.base.atomic import STANDARD_STREAM, is_special
 from wavelat.errors import ParameterError, WavelatError
-from wavelat.io.kinds import is_among
+from wavelat.io.kinds import SIGNAL_SUFFIXES, is_among
 
 _MOST_NAMED = 5  # of the extensions or names that were passed over
 
@@ -99,7 +99,9 @@ class Finder:
 
         for path in self.walk(folder, unreadable):
             stem, suffix = os.path.splitext(path[start:])
-            if is_among(path, self._accepted):
+            if is_among(path, self._accepted) and not (
+                suffix.lower() in SIGNAL_SUFFIXES and os.path.realpath(path) in self._outputs
+            ):
                 found.append((path, stem))
             else:
                 self._passed_over[suffix.lower()] += 1

@@ -16,7 +16,7 @@ from wavelat.batch.doubts import Doubt
 from wavelat.batch.finder import Finder
 from wavelat.batch.fingerprint import Fingerprint
 from wavelat.errors import Note, ParameterError, WavelatError
-from wavelat.io.kinds import AUDIO_SUFFIXES, PICTURE_SUFFIXES
+from wavelat.io.kinds import AUDIO_SUFFIXES, PICTURE_SUFFIXES, SIGNAL_SUFFIXES
 
 _NUMBERED = re.compile(r"(?P<prefix>.*\D)\d{4,}(?P<suffix>\.\w+)", re.DOTALL)
 _LIKE_TABLES = (".csv", ".tsv", ".txt", ".json", ".jsonl")
@@ -38,6 +38,7 @@ class Batch:
     scheduler: str | None = None
     json: bool = False  # whether standard output carries the records
     debug: bool = False  # whether an error is raised, with its traceback, instead of being reported
+    signals: bool = False  # whether the tables and arrays in a folder count as inputs, beside its audio
     table: str | None = None
     combination: str = ""  # of a sweep: the name of the subfolders for its outputs
     summary: str | None = None  # the picture of a sweep
@@ -198,7 +199,14 @@ def plan_tasks(
     if (*batch.inputs, batch.files_from).count(STANDARD_STREAM) > 1:
         raise ParameterError("standard input can be read only once: give - once")
     if not batch.found:
-        finder = Finder(accepted, batch.output, batch.plot, batch.residual, batch.set_folder)
+        finder = Finder(
+            accepted | SIGNAL_SUFFIXES if batch.signals else accepted,
+            batch.table,
+            batch.output,
+            batch.plot,
+            batch.residual,
+            batch.set_folder,
+        )
         found = [item for name in batch.inputs for item in finder.named(name)]
         batch.found.extend(found + ([] if batch.files_from is None else finder.listed(batch.files_from)))
         batch.remarks.extend([*map(Note, finder.remarks()), *_doubts_of_folder(batch)])

@@ -22,11 +22,11 @@ CONFIG = "wavelat.config"
 VIEW_PRESETS = ("music", "live")
 
 
-class _ViewKey(click.Option):
-    """An option of a view. A command's section of a config may set it, even if it is also a bank's key."""
+class SectionOption(click.Option):
+    """An option that a command's section of a config may set, even if it has the name of a bank's key."""
 
 
-def _config_option(named_presets: Iterable[str]) -> Decorator:
+def config_option(named_presets: Iterable[str]) -> Decorator:
     listed = ", ".join(named_presets)
     return click.option(
         "-c",
@@ -56,7 +56,7 @@ def bank_options(
     gathered = (
         gather("banks", tuple(BANK_KEYS), _combinations) if lists else gather("bank", tuple(BANK_KEYS), _bank_settings)
     )
-    return stack(_config_option(presets_for(command)), *flags, gathered)
+    return stack(config_option(presets_for(command)), *flags, gathered)
 
 
 def view_options(*names: str, tuning: str = "0") -> Decorator:
@@ -67,12 +67,12 @@ def view_options(*names: str, tuning: str = "0") -> Decorator:
     flags = [_view_option(name, key, tuning) for name, key in VIEW_KEYS.items() if name in names or not names]
     others = [name for name in BANK_KEYS if not names and name not in VIEW_KEYS]
     hidden = [click.option(*BANK_KEYS[name].flags, name, hidden=True) for name in others]
-    config = _config_option(() if names else VIEW_PRESETS)
+    config = config_option(() if names else VIEW_PRESETS)
     return stack(config, *flags, *hidden, gather("keys", (*BANK_KEYS, *VIEW_KEYS), _bank_settings))
 
 
 def _view_option(name: str, key: ViewKey, tuning: str) -> Decorator:
-    option = partial(click.option, flag(name), cls=_ViewKey, help=key.help.format(tuning=tuning))
+    option = partial(click.option, flag(name), cls=SectionOption, help=key.help.format(tuning=tuning))
     if key.is_switch:
         return option(is_flag=True, default=None)
     if isinstance(key.metavar, str):
@@ -113,7 +113,7 @@ def _options(command: click.Command) -> dict[str, click.Parameter]:
         for option in command.params
         for name in option.opts
         if (name.startswith("--") or name == "-k")
-        and (isinstance(option, _ViewKey) or option.name not in ("config", *BANK_KEYS))
+        and (isinstance(option, SectionOption) or option.name not in ("config", *BANK_KEYS))
     }
 
 

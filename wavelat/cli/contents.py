@@ -13,7 +13,7 @@ from wavelat.cli import describe
 from wavelat.config import names
 from wavelat.config.files import read_config
 from wavelat.errors import WavelatError
-from wavelat.io import labels
+from wavelat.io import cwt_file, labels
 from wavelat.io.audio.reader import InputFile, Selection, open_audio, open_file
 from wavelat.io.chroma_file import ChromaReader
 from wavelat.io.factors_file import load_factors
@@ -34,11 +34,12 @@ _VECTOR_SIZES = {
 }
 
 
-def contents(path: str, progress: Progress, *, is_output: bool, track: int | None = None) -> Record:
+def contents(path: str, progress: Progress, *, is_output: bool, selection: Selection) -> Record:
     """Read a file to its end, and describe it. An .npy is taken for a gain, unless it `is_output` of a recorded run."""
     suffix = Path(path).suffix.lower()
-    named_as_text = suffix in (*_LABEL_SUFFIXES, *names.SUFFIXES)
-    if Path(path).is_file() and (kind := file_kind(path)) and not npz_kind(path):
+    is_signal = selection.rate or selection.channel
+    named_as_text = suffix in (*_LABEL_SUFFIXES, *names.SUFFIXES) and not is_signal
+    if not is_signal and Path(path).is_file() and (kind := file_kind(path)) and not npz_kind(path):
         if not _beginning(path).startswith(NPY_MAGIC):
             return {"kind": kind, "shape": read_csv_shape(path)}
         if (matrix := _bare_matrix(path))["dtype"].startswith("complex") or is_output:
@@ -48,7 +49,7 @@ def contents(path: str, progress: Progress, *, is_output: bool, track: int | Non
         return _config(path) if suffix in names.SUFFIXES else _labels(path)
     with open_file(path) as source:
         try:
-            return _by_content(source, progress, track)
+            return _by_content(source, progress, selection)
         except WavelatError:
             if source.path and suffix not in AUDIO_SUFFIXES and (record := _text_of_any_name(source.path)):
                 return record
@@ -60,23 +61,35 @@ def _beginning(path: str) -> bytes:
         return file.read(1024)
 
 
-def _by_content(source: InputFile, progress: Progress, track: int | None) -> Record:
+def _by_content(source: InputFile, progress: Progress, selection: Selection) -> Record:
     if source.holds_coefs:
-        return {"factors": _factors, "gain": _gain}.get(npz_kind(source.file) or "", _matrix)(source.file, progress)
-    if source.head.startswith(NPY_MAGIC):
+        return {"factors": _factors, "gain": _gain, "cwt": _cwt}.get(npz_kind(source.file) or "", _matrix)(
+            source.file, progress
+        )
+    if source.head.startswith(NPY_MAGIC) and not selection.rate:
         return _gain(source.file, progress)
     if source.head.startswith((b"\x89PNG", b"%PDF", b"<?xml", b"<svg")):
         return _picture(source.file)
-    return _audio(source, progress, track)
+    return _audio(source, progress, selection)
 
 
-def _audio(source: InputFile, progress: Progress, track: int | None) -> Record:
+def _audio(source: InputFile, progress: Progress, selection: Selection) -> Record:
     length = 0
-    with open_audio(source, Selection(track=track)) as audio:
+    with open_audio(source, selection) as audio:
         for block in audio.blocks:
             length += block.shape[1]
             progress("reading", min(1, length / audio.expected) if audio.expected else 0)
-    return {"kind": "audio"} | describe.audio_record(audio.sample_rate, audio.channels, length, audio.subtype)
+    record = describe.audio_record(audio.sample_rate, audio.channels, length, audio.subtype)
+    return (
+        {"kind": "signal"} | record | {"names": ", ".join(audio.form.names)}
+        if audio.form
+        else {"kind": "audio"} | record
+    )
+
+
+def _cwt(file: IO[bytes], _progress: Progress) -> Record:
+    header, values, _ = cwt_file.read_cwt(file)
+    return {"kind": "cwt", "format_version": cwt_file.FORMAT_VERSION} | describe.cwt_record(header, values.shape)
 
 
 def _matrix(file: IO[bytes], progress: Progress) -> Record:

@@ -13,6 +13,7 @@ from wavelat.frames.estimate import estimate_bounds
 from wavelat.frames.kernels import Kernels
 from wavelat.io.chroma_file import ChromaHeader
 from wavelat.io.coefs_file import Header
+from wavelat.io.cwt_file import CwtHeader
 from wavelat.io.view_file import ViewHeader
 from wavelat.transform.classical import ClassicalWavelets, classical_settings
 from wavelat.transform.delays import parse_delays
@@ -77,6 +78,11 @@ def view_record(header: ViewHeader) -> dict[str, Any]:
     matrix = {"shape": header.shape, "bins": bins.count, "chroma": header.chroma}
     settings = measure_record(measure) | ({} if measure.pooled_bank else {"complex": header.values})
     return _signal_record(bins.sr, header.channels, header.length) | matrix | settings
+
+
+def cwt_record(header: CwtHeader, shape: tuple[int, ...]) -> dict[str, Any]:
+    matrix = {"shape": shape, "precision": header.precision}
+    return _signal_record(header.rate, math.prod(shape[:-2]), header.length) | matrix | header.settings()
 
 
 def chroma_record(header: ChromaHeader) -> dict[str, Any]:

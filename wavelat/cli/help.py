@@ -14,7 +14,7 @@ _GROUPS = {
         *("--config", "--transform", *(key.flags[0] for key in BANK_KEYS.values())),
         *(flag(name) for name in VIEW_KEYS if name != "like"),
     ],
-    "Audio": ["--mono", "--start", "--duration", "--sr", "--track"],
+    "Reading": ["--mono", "--start", "--duration", "--sr", "--rate", "--channel", "--track"],
     "Many inputs and settings": ["--files-from", "--sweep", "--table", "--skip-existing", "--jobs", "--scheduler"],
     "Messages": ["--json", "--quiet", "--debug", "--help"],
 }

@@ -43,7 +43,7 @@ class Number(Checked):
 
 
 SECONDS = Checked("time", functools.partial(checks.seconds, low=0))
-FREQUENCY = Checked("frequency", functools.partial(notes.frequency, low=0.001))
+FREQUENCY = Checked("frequency", functools.partial(notes.frequency, low=1e-18))
 RATE = Checked("rate", lambda name, value: checks.integer(name, checks.hertz(name, value, 0)))
 
 
@@ -102,13 +102,25 @@ track_option = click.option(
 subtype_option = click.option(
     "--subtype", metavar="NAME", help="PCM_16, PCM_24, FLOAT, ...  [default: that of the source]"
 )
+signal_options = stack(
+    click.option(
+        "--rate",
+        type=Checked("rate", lambda _name, value: checks.sample_rate(value)),
+        metavar="HZ",
+        help="The sample rate of a table, .npy or .mat file, such as 360 or 1/60. Folders then give those too.",
+    ),
+    click.option(
+        "--channel", metavar="NAME|N", multiple=True, help="Take only these columns or channels: MLII, 2, 3-8."
+    ),
+    track_option,
+    gather("selection", ("mono", "start", "duration", "sr", "track", "rate", "channel"), _selection),
+)
 audio_options = stack(
     click.option("--mono", is_flag=True, help="Mix the channels down."),
     click.option("--start", type=SECONDS, default=0.0, metavar="SECONDS", help="Skip this much: 90, 1:30 or 250ms."),
     click.option("--duration", type=SECONDS, metavar="SECONDS", help="Read at most this much."),
     click.option("--sr", type=RATE, metavar="HZ", help="Resample to this rate."),
-    track_option,
-    gather("selection", ("mono", "start", "duration", "sr", "track"), _selection),
+    signal_options,
 )
 
 
@@ -127,6 +139,7 @@ def new_batch(inputs: tuple[str, ...], output: str | None = None, sweep: object 
         if summary is not None and Path(summary).suffix.lower() not in PICTURE_SUFFIXES:
             raise ParameterError("with a sweep, --plot draws one summary: give it a name such as summary.png")
         flags |= {"summary": summary} | context.meta.setdefault("wavelat.shared", {"found": [], "remarks": []})
+    flags["signals"] = bool(context.params.get("rate"))
     return Batch(inputs, output, combination=combination, json=report.mode.json, debug=report.mode.debug, **flags)
 
 

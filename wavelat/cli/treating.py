@@ -32,19 +32,28 @@ def plan(batch: tasks.Batch, word: str, subtype: str | None) -> list[tasks.Task]
 
 
 def treat_file(
-    treatment: Treatment, subtype: str | None, track: int | None, task: tasks.Task, progress: Progress
+    treatment: Treatment, subtype: str | None, selection: Selection, task: tasks.Task, progress: Progress
 ) -> tasks.Outcome:
     output = task.path(task.output)
     with ExitStack() as stack:
         path = stack.enter_context(readable_twice(task.path(task.input)))
-        audio = stack.enter_context(open_audio(stack.enter_context(open_file(path)), Selection(track=track)))
+        audio = stack.enter_context(open_audio(stack.enter_context(open_file(path)), selection))
         writer.check_output(output, audio.sample_rate, audio.channels, audio.subtype)
         stored_as = writer.check_subtype(output, subtype) if subtype else writer.nearest_subtype(output, audio.subtype)
-        tags, length = read_tags(path), audio.expected
+        tags, length = None if audio.form else read_tags(path), audio.expected
 
         def write(name: str, blocks: Iterable[Array], subtype: str) -> tuple[int, int]:
-            form = {"sample_rate": audio.sample_rate, "channels": audio.channels, "speakers": audio.speakers}
-            written = writer.write_audio(name, blocks, length=length or 0, subtype=subtype, tags=tags, **form)  # type: ignore[arg-type]
+            written = writer.write_audio(
+                name,
+                blocks,
+                sample_rate=audio.sample_rate,
+                channels=audio.channels,
+                length=length or 0,
+                subtype=subtype,
+                speakers=audio.speakers,
+                tags=tags,
+                form=audio.form,
+            )
             return written.length, written.clipped
 
         before, blocks = forked(audio.blocks) if task.residual or task.plot or not length else (None, audio.blocks)
@@ -70,7 +79,7 @@ def treat_file(
 
 
 def _plot(both: Spool, audio: Audio, task: tasks.Task, progress: Progress) -> None:
-    from wavelat.plotting import figure, pooling, scalogram
+    from wavelat.plotting import figure, pooling, scalogram, suited
 
     sounds = {
         "Before": (old for old, _ in both),
@@ -78,7 +87,9 @@ def _plot(both: Spool, audio: Audio, task: tasks.Task, progress: Progress) -> No
         "Removed": (old - new for old, new in both),
     }
     pictures = {
-        name: pooling.picture_of_sound(replace(audio, blocks=blocks), part_of(progress, index, len(sounds)))
+        name: suited.suited_picture(
+            replace(audio, blocks=blocks), {}, pooling.Excerpt(), part_of(progress, index, len(sounds))
+        )
         for index, (name, blocks) in enumerate(sounds.items())
     }
     figure.save_figure(scalogram.stacked_figure(pictures, task.title), task.path(task.plot))

@@ -22,7 +22,7 @@ from wavelat.engine.tiling import Strip, Tile, Tiling
 
 Entry = tuple[Plan, float]  # for duals, with the bank's B/A
 
-_VERSION = 8  # raise it whenever the filters or the layout of a plan change
+_VERSION = 9  # raise it whenever the filters or the layout of a plan change
 _PARTS = {part.__name__: part for part in (Plan, Tiling, Strip, Tile, Narrow, NarrowGroup)}
 
 

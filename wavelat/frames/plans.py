@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from wavelat.base.progress import Progress, no_progress
+from wavelat.engine.filters import Filters
 from wavelat.engine.narrow import NarrowGroup, share_blocks
 from wavelat.engine.plan import Plan
 from wavelat.engine.threads import each
@@ -22,6 +23,7 @@ from wavelat.transform.filters import Responses, analysis_filters, with_timed
 _USUAL = Bounds(0.72, 1.28)  # at oversampling 4 and above
 _MANY_TERMS = 22  # duals then spread over all frequencies, and one solve for all rows beats one per octave
 _WHOLE_OPERATOR = 256  # the hop up to which checking all of a geometric bank at once takes no longer than its octaves
+_LONG_HOPS, _MOST_FOLDS, _GROUP_ROWS = 96, 64, 12  # for the FFT path of filters that are not narrow
 _DUAL_STRETCH = 2  # about how much longer a dual is than its filter
 
 
@@ -49,6 +51,8 @@ def analysis_plan(
     filters = analysis_filters(design, tolerance / 10, range(narrow, rows.stop))
     filters = with_timed(filters, design.rows.widths[narrow : rows.stop]) if paired else filters
     report = partial(progress, "filters")
+    if not (groups or paired):
+        groups, filters = _longest_apart(filters, design.hop, tolerance)
     return _joined(make_tiling(filters, design.hop, tolerance, dtype, project=project, report=report), groups)
 
 
@@ -69,7 +73,7 @@ def dual_plan(design: Design, tolerance: float, dtype: type, progress: Progress)
         )
     else:
         operator = operator if isinstance(operator, Polyphase) else _polyphase(design, tolerance)
-        filters = polyphase_duals(operator, design, reachable, progress)
+        groups, filters = _longest_apart(polyphase_duals(operator, design, reachable, progress), design.hop, tolerance)
     report = partial(progress, "arranging the dual filters")
     return _joined(make_tiling(filters, design.hop, tolerance, dtype, dual=True, report=report), groups), ratio
 
@@ -95,6 +99,23 @@ def _ratio(operator: Operator, design: Design, progress: Progress) -> float:
 def _polyphase(design: Design, tolerance: float) -> Polyphase:
     # A cut in the analysis filters gives the duals long tails at its level, so it must lie well below.
     return Polyphase(analysis_filters(design, tolerance / 100), design.hop)
+
+
+def _longest_apart(filters: Filters, hop: int, tolerance: float) -> tuple[list[NarrowGroup], Filters]:
+    """Return the lowest filters for the FFT path, if they are very long, and the others.
+
+    These are filters that are not narrow to the last digit. The Morlet wavelet is not in double precision, as its
+    response has a kink at 0 Hz. So they take every fold, which pays only with a short hop.
+    """
+    starts, stops = filters.supports(tolerance)
+    lengths = np.minimum.accumulate(stops - starts)[:-1]
+    count = int(np.count_nonzero(lengths > _LONG_HOPS * hop)) if hop <= _MOST_FOLDS else 0
+    groups = []
+    for rows in np.array_split(np.arange(count), math.ceil(count / _GROUP_ROWS)) if count else ():
+        first, stop = int(starts[rows].min()) // hop, -(-int(stops[rows].max()) // hop)
+        parts = filters.dense(rows, first * hop, stop * hop).reshape(len(rows), 2, -1, hop)
+        groups.append(NarrowGroup(first, 0, parts[:, 0] - 1j * parts[:, 1], np.tile([0.0, hop], (len(rows), 1))))
+    return groups, Filters(filters.starts[count:], filters.taps[count:], filters.centres[count:])
 
 
 def _joined(tiling: Tiling, groups: list[NarrowGroup]) -> Plan:

@@ -4,7 +4,7 @@ Cut each real filter (the real and the imaginary part of a channel) into hops A_
 A(ω) = Σ_k A_k·exp(−2πiωk), with one row per filter. Then S(ω) = A(ω)ᵀ·conj(A(ω)).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,12 +25,18 @@ class _Group:
     first: int
     blocks: Array  # (hops, channels, 2, hop)
 
-    def at(self, omegas: Sequence[float]) -> Array:
-        """A(ω), as (omegas, channels, 2, hop). One pass over the taps serves all."""
-        angle = -2 * np.pi * (np.outer(self.first + np.arange(len(self.blocks)), omegas) % 1)
-        turns = np.stack([np.cos(angle), np.sin(angle)], axis=2).reshape(len(angle), -1)
-        values = (self.blocks.reshape(len(angle), -1).T @ turns).view(complex)
-        return values.T.reshape(len(omegas), *self.blocks.shape[1:])
+    def at(self, omega: float, count: int = 1) -> Array:
+        """A at ω, ω + 1/count, ω + 2/count, ..., as (count, channels, 2, hop). One pass over the taps serves all."""
+        hops = self.first + np.arange(len(self.blocks))
+        turned = np.exp(-2j * np.pi * (hops * omega % 1))
+        folded = np.zeros((count, *self.blocks.shape[1:]), complex)
+        for start in range(min(count, len(hops))) if count**2 < len(hops) else ():
+            own, blocks = turned[start::count], self.blocks[start::count]
+            folded[hops[start] % count] = np.tensordot(own.real, blocks, 1) + 1j * np.tensordot(own.imag, blocks, 1)
+        for start in () if count**2 < len(hops) else range(0, len(hops), count):
+            part = slice(start, start + count)
+            folded[hops[part] % count] += turned[part, None, None, None] * self.blocks[part]
+        return np.fft.fft(folded, axis=0) if count > 1 else folded
 
 
 class Polyphase:
@@ -66,20 +72,19 @@ class Polyphase:
 
     def at(self, omega: float) -> Array:
         """S(ω): Hermitian, and real only at ω = 0 and ω = ½."""
-        return self._operator(omega, [group.at([omega])[0] for group in self._long])
+        return self._operator(omega, [group.at(omega)[0] for group in self._long])
 
-    def systems(self, omegas: Sequence[float], channels: Array) -> Iterator[tuple[Array, Array]]:
-        """For each ω, S(ω) and the part of A(ω) for the sorted `channels`, (channels, 2, hop)."""
-        long = [group.at(omegas) for group in self._long]
+    def systems(self, omega: float, count: int, channels: Array) -> Iterator[tuple[float, Array, Array]]:
+        """Yield ω, S(ω), and the part of A(ω) for the sorted `channels`, in steps of 1/count from `omega` up to ½."""
         short = [group for group in self._groups if len(group.blocks) <= _SHORT]
-        short = [group for group in short if np.isin(group.channels, channels).any()]
-        values = [*long, *(group.at(omegas) for group in short)]
-        members = np.concatenate([group.channels for group in (*self._long, *short)])
+        groups = [*self._long, *(group for group in short if np.isin(group.channels, channels).any())]
+        values = np.concatenate([group.at(omega, count) for group in groups], axis=1)
+        members, long = np.concatenate([group.channels for group in groups]), sum(len(g.channels) for g in self._long)
         order = np.argsort(members)
         wanted = order[members[order].searchsorted(channels)]
-        for index, omega in enumerate(omegas):
-            parts = [value[index] for value in values]
-            yield self._operator(omega, parts[: len(long)]), np.concatenate(parts)[wanted]
+        for step, rows in enumerate(values):
+            if (own := omega + step / count) <= 0.5:
+                yield own, self._operator(own, [rows[:long]]), rows[wanted]
 
     def _operator(self, omega: float, long: list[Array]) -> Array:
         angle = 2 * np.pi * omega * np.arange(_SHORT)

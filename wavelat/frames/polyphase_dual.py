@@ -21,7 +21,7 @@ from wavelat.frames.polyphase import Polyphase
 from wavelat.transform.design import Design
 
 _FIRST_PERIOD = 8
-_MOST_TOGETHER = 16  # frequencies that share one pass over the filters
+_MOST_VALUES = 2**19  # of the frequencies that share one pass over the filters
 _LONGEST_DUAL = 128  # in lengths of the longest analysis filter
 
 
@@ -36,10 +36,12 @@ def polyphase_duals(polyphase: Polyphase, design: Design, tolerance: float, prog
         if period > _LONGEST_DUAL * polyphase.hops.max() or size > most_taps:
             raise NotInvertibleError(NO_DECAY)
         require_memory(24.0 * size, "computing the dual filters", "lower M or raise red")
-        missing = [step / period for step in range(period // 2 + 1) if step / period not in spectra]
-        together = min(max(1, period // 32), _MOST_TOGETHER)
-        runs = [missing[first : first + together] for first in range(0, len(missing), together)]
-        for solutions in each(partial(_solve, polyphase, active), runs):
+        steps = range(bool(spectra), period, 1 + bool(spectra))  # those of the period before are known
+        together = min(
+            max(1, period // 16), 2 ** int(max(_MOST_VALUES // (len(design.rows) * design.hop), 1)).bit_length()
+        )
+        runs = [step / period for step in steps[: len(steps) // together] if 2 * step <= period]
+        for solutions in each(partial(_solve, polyphase, active, together), runs):
             spectra |= solutions
             # The final period is not known in advance: about four times the longest filter.
             progress("dual filters", 1 - math.exp(-len(spectra) / polyphase.hops.max()))
@@ -57,9 +59,9 @@ def polyphase_duals(polyphase: Polyphase, design: Design, tolerance: float, prog
     return Filters(starts, taps, design.rows.centres)
 
 
-def _solve(polyphase: Polyphase, channels: Array, omegas: list[float]) -> dict[float, Array]:
+def _solve(polyphase: Polyphase, channels: Array, count: int, first: float) -> dict[float, Array]:
     solutions = {}
-    for omega, (matrix, rows) in zip(omegas, polyphase.systems(omegas, channels), strict=True):
+    for omega, matrix, rows in polyphase.systems(first, count, channels):
         wanted = (rows.real if np.isrealobj(matrix) else rows).reshape(-1, len(matrix))
         solutions[omega] = solve(matrix, wanted.T).T.reshape(rows.shape)
     return solutions

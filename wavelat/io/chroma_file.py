@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class ChromaHeader:
-    sample_rate: int
+    sample_rate: float
     length: int
     channels: int
     hop: int
@@ -69,7 +69,7 @@ class ChromaReader:
                     f"chroma must be floats in (12, frames) or (channels, 12, frames), not {dtype} in {shape}"
                 )
         config = archive.table("config")
-        rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
+        rate, length = archive.rate(), archive.integer("length", MAX_LENGTH)
         try:
             hop, tuning = checks.integer("hop", config.get("hop"), 1), checks.number("tuning", archive.scalar("tuning"))
         except ParameterError as error:  # the input is at fault, not the call

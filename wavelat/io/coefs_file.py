@@ -17,6 +17,7 @@ from wavelat.io.audio.reader import MAX_CHANNELS
 from wavelat.io.audio.speakers import Speakers, carried, config_entry
 from wavelat.io.matrices import joined, read_blocks, write_matrix
 from wavelat.io.npz import Archive, write_npz
+from wavelat.io.signals.form import SignalForm, stored_form
 from wavelat.io.stored_bank import bank_config, oldest_format, require_own_rate, stored_bank
 
 FORMAT_VERSION = 3
@@ -26,12 +27,13 @@ MAX_LENGTH = 2**40
 @dataclass(frozen=True)
 class Header:
     bank: FilterBank
-    sample_rate: int
+    sample_rate: float
     length: int
     subtype: str
     channels: int
     dtype: np.dtype
     speakers: Speakers = None
+    form: SignalForm | None = None  # if it is of a signal that is not audio
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -57,9 +59,14 @@ def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None
     bank, rate = header.bank, header.sample_rate
     if header.channels > MAX_CHANNELS:
         raise WavelatError(f"{header.channels} audio channels are above the limit of {MAX_CHANNELS}")
+    origin = (
+        {"subtype": header.subtype}
+        | config_entry(header.speakers)
+        | (header.form.config_entry() if header.form else {})
+    )
     small = {
         "format_version": header.version,
-        "config": json.dumps(bank_config(bank) | {"subtype": header.subtype} | config_entry(header.speakers)),
+        "config": json.dumps(bank_config(bank) | origin),
         "sample_rate": rate,
         "length": header.length,
         "frequencies": bank.frequencies(rate),
@@ -79,11 +86,11 @@ class CoefsReader:
                 raise WavelatError(f"coefs must hold complex or floating-point numbers, not {dtype}")
         config = archive.table("config")
         bank = stored_bank(config, "coefficient")
-        rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
+        rate, length = archive.rate(), archive.integer("length", MAX_LENGTH)
         require_own_rate(archive, config, rate, bank, bank.M_C)
         subtype, channels = str(config.get("subtype", "FLOAT")), math.prod(shape[:-2])
         speakers = carried(config.get("speakers"), subtype, channels)
-        self.header = Header(bank, rate, length, subtype, channels, dtype, speakers)
+        self.header = Header(bank, rate, length, subtype, channels, dtype, speakers, stored_form(config))
         if shape[-2:] != self.header.shape[-2:] or len(shape) > 3 or not 1 <= self.header.channels <= MAX_CHANNELS:
             raise WavelatError(
                 f"coefs has the shape {shape}, but its bank and length need {self.header.shape[-2:]}, "

@@ -21,6 +21,7 @@ from wavelat.io.stored_bank import oldest_format, stored_bank
 FORMAT_VERSION = 3
 MAX_COMPONENTS = 999
 _MAX_BYTES = 2**30
+_LATER_KEYS = ("track", "rate", "channel")  # of a selection
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Origin:
     transform: str
     settings: dict[str, Any]
     selection: Selection
-    sample_rate: int
+    sample_rate: float
 
     @property
     def musical(self) -> bool:
@@ -73,7 +74,7 @@ def write_factors(path: PathLike, factors: Factors, origin: Origin, frequencies:
     # A reader of an older format would pass over the keys that it does not know, and go wrong.
     version = max(oldest_format(origin.settings), 1 if factors.divergence == "is" else 2)
     config = asdict(origin) | ({"divergence": factors.divergence} if version > 1 else {})
-    selection = {key: value for key, value in asdict(origin.selection).items() if key != "track" or value}
+    selection = {key: value for key, value in asdict(origin.selection).items() if key not in _LATER_KEYS or value}
     config["selection"] = selection  # earlier readers refuse a key that they do not know
     arrays = {"format_version": version, "config": json.dumps(config)}
     arrays |= {key: finite_result(values) for key, values in vars(factors).items() if isinstance(values, np.ndarray)}

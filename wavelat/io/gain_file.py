@@ -36,7 +36,7 @@ class StoredGain:
     step: float | None = None  # the seconds from frame to frame, likewise
     config: dict[str, Any] = field(default_factory=dict)  # of the view that it was made on, likewise
 
-    def reassigning(self, rate: int) -> Measure | None:
+    def reassigning(self, rate: float) -> Measure | None:
         """If it was made on a reassigned view, that view for sound at this `rate`. Only it knows where a gain acts."""
         if not self.config.get("reassign"):
             return None
@@ -52,7 +52,7 @@ class StoredGain:
             for block in self.matrix.blocks():
                 require_finite_gain(block)
 
-    def view(self, rate: int, given: Settings) -> Measure:
+    def view(self, rate: float, given: Settings) -> Measure:
         """Return a view whose bank can carry this gain out on sound at this `rate`. Keys that are `given` win."""
         own: Settings = {}
         if self.hertz is not None and len(self.hertz) > 1:
@@ -63,7 +63,7 @@ class StoredGain:
         own |= {"gamma": self.config["gamma"]} if self.config.get("gamma") else {}
         return self.reassigning(rate) or ViewSettings(override(own, given)).resolve(rate)
 
-    def for_sound(self, bank: FilterBank, rate: int, channels: int, length: int, outside: float | None) -> Gain:
+    def for_sound(self, bank: FilterBank, rate: float, channels: int, length: int, outside: float | None) -> Gain:
         """Mapped by its own frequencies and times. Where it has none, they are those of the `bank`'s view."""
         shape = self.matrix.shape or (1,)
         hop = bank.hop if self.step is None else self.step * rate
@@ -81,7 +81,7 @@ class StoredGain:
         return Gain(hertz / rate, width, hop, frames, lambda *span: _all_bins(read(*span), len(hertz)), outside)
 
     @staticmethod
-    def _assumed_bins(bank: FilterBank, rate: int, shape: tuple[int, ...], frames: int) -> Array:
+    def _assumed_bins(bank: FilterBank, rate: float, shape: tuple[int, ...], frames: int) -> Array:
         """With fewer bins than there are, it is taken to hold the lowest."""
         hertz = pooled(bank, rate, None).bins.frequencies
         if len(shape) > 1 and 1 < shape[-2] < len(hertz) and shape[-1] in (1, frames):

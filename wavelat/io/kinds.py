@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from wavelat.base.notes import CHROMA_COLUMNS
-from wavelat.base.text import beginning
+from wavelat.base.text import beginning, is_text
 
 _AUDIO = (
     "wav wave rf64 w64 bwf flac aif aiff aifc caf au snd ogg oga opus mp3 mp2 "
@@ -19,10 +19,12 @@ _AUDIO = (
     "spx ogv ogx voc nist flv wmv asf mpg mpeg vob ts m2ts mts mxf ra rm"
 )
 AUDIO_SUFFIXES = frozenset(f".{name}" for name in _AUDIO.split())
+SIGNAL_SUFFIXES = frozenset([".csv", ".tsv", ".txt", ".npy", ".mat"])
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 # Our files, by the array that marks each. The first that a file has decides: a view may hold chroma too.
 NPZ_KINDS = {
     "coefs": "coefficient",
+    "coi": "cwt",
     "W": "factors",
     "magnitude": "cqt",
     "chroma": "chroma",
@@ -35,6 +37,14 @@ SOUND = AUDIO_SUFFIXES | {"coefficient"}
 """What most commands take from a folder, as `is_among` reads it."""
 _FREQUENCY_COLUMNS = re.compile(r"time,\d+\.\d+(,|$)")
 _HEAD_BYTES = 512
+_AUDIO_AS_TEXT = (
+    b"NIST_",
+    b"PVF",
+    b"#!AMR",
+    b"version https://git-lfs",
+    b"#EXTM3U",
+    b"<",
+)  # or what stands in for audio
 _ZIP_MAGIC, _PNG_MAGIC = b"PK\3\4", b"\x89PNG"
 _NPY_HEADER = re.compile(rb"'descr': '[<>|][fciu](?P<bytes>\d+)'.*'shape': \((?P<shape>[\d, ]*)\).*\n")
 _UNKNOWN_RIFF_SIZE = 0x7FFF0000  # programs that write into a pipe state this size, or a greater one
@@ -57,6 +67,20 @@ def format_for(name: str | None, formats: Mapping[str, str], given: str | None =
         return given or formats.get(suffix, default), None
     choices = " or ".join(filter(None, [", ".join([*formats][:-1]), [*formats][-1]]))
     return default, f"{name} holds {_CONTENTS[default_suffix]}, whatever its name says: end the name in {choices}"
+
+
+def signal_kind(start: bytes, name: str) -> str | None:
+    """Return "table" or "array" for a file that begins with `start` and holds a signal, or None for audio.
+
+    libsndfile writes MAT files too. They begin with the variable samplerate, and stay audio.
+    """
+    suffix = os.path.splitext(name)[1].lower()
+    if start.startswith(NPY_MAGIC):
+        return "array"
+    if start.startswith(b"MATLAB ") or suffix == ".mat":
+        return None if b"samplerate" in (start[20:30], start[176:186]) and b"wavedata" in start[:300] else "array"
+    is_audio = suffix in AUDIO_SUFFIXES or start.startswith(_AUDIO_AS_TEXT)
+    return "table" if not is_audio and is_text(start) else None
 
 
 def npz_kind(file: str | IO[bytes]) -> str | None:

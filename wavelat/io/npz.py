@@ -131,6 +131,12 @@ class Archive:
         except ParameterError as error:  # the input is at fault, not the call
             raise WavelatError(str(error)) from None
 
+    def rate(self) -> float:
+        try:
+            return checks.sample_rate(checks.number("sample_rate", self.scalar("sample_rate"), 1e-300))
+        except ParameterError as error:
+            raise WavelatError(str(error)) from None
+
     def table(self, key: str) -> dict[str, Any]:
         with damage_reported(self._kind):
             table = json.loads(self.scalar(key))

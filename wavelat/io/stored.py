@@ -1,5 +1,6 @@
 """Open any of our files by its contents."""
 
+from collections.abc import Callable
 from typing import IO
 
 from wavelat.errors import WavelatError
@@ -10,17 +11,23 @@ from wavelat.io.kinds import NO_VIEW, npz_kind
 from wavelat.io.view_file import ViewReader
 
 Reader = CoefsReader | ViewReader | ChromaReader | FeaturesReader
-_READERS: dict[str | None, type[Reader]] = {"cqt": ViewReader, "chroma": ChromaReader, "features": FeaturesReader}
+_READERS: dict[str | None, Callable[[IO[bytes]], Reader]] = {
+    "cqt": ViewReader,
+    "chroma": ChromaReader,
+    "features": FeaturesReader,
+}
 
 
 def open_stored(file: IO[bytes]) -> Reader:
     """The reader for an .npz, with its `version`, `header` and `blocks`. Other archives are refused as coefficients."""
-    return _READERS.get(npz_kind(file), CoefsReader)(file)
+    return _READERS.get(npz_kind(file), open_coefs)(file)
 
 
 def open_coefs(file: IO[bytes]) -> CoefsReader:
     if (kind := npz_kind(file)) == "features":
         raise WavelatError(f"this is a file of features, {NO_VIEW}")
+    if kind == "cwt":
+        raise WavelatError("this is a cwt file: open it with wavelat.cwt, or turn it into its signal with synthesize")
     if kind == "cqt":
         raise WavelatError(
             "this is a cqt file, which holds no coefficients: open it with wavelat.cqt, get sound from it with "

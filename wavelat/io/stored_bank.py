@@ -35,7 +35,7 @@ def oldest_format(settings: dict[str, Any]) -> int:
     return 3 if settings.keys() & {"spacing", "gamma"} else 2 if "bins_per_octave" in settings else 1
 
 
-def require_own_rate(archive: Archive, config: dict[str, Any], rate: int, bank: FilterBank | None, row: int) -> None:
+def require_own_rate(archive: Archive, config: dict[str, Any], rate: float, bank: FilterBank | None, row: int) -> None:
     """Refuse a file whose `sample_rate` was changed. `row` is that of its lowest bin.
 
     A `bank` may have been used at another rate than its config's, after a warning. Then the stored frequencies say so.

@@ -33,11 +33,13 @@ def as_path_cell(name: str) -> str:
     return f"./{name}" if name != "-" and (_LIKE_A_FORMULA.match(name) or _NUMBER.fullmatch(name)) else name
 
 
+def text_cell(text: str) -> str:
+    return f"'{text}" if _LIKE_A_FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
 def _cell(value: object, is_path: bool) -> object:
     if isinstance(value, list | tuple):
         return "x".join(map(str, value))  # a shape
     if isinstance(value, str) and is_path:
         return as_path_cell(value)
-    if isinstance(value, str) and _LIKE_A_FORMULA.match(value) and not _NUMBER.fullmatch(value):
-        return f"'{value}"
-    return value
+    return text_cell(value) if isinstance(value, str) else value

@@ -8,6 +8,7 @@ from typing import IO
 
 import numpy as np
 
+from wavelat.base import checks
 from wavelat.base.arrays import COMPLEX, REAL, Array, precision_of, require_finite
 from wavelat.base.atomic import PathLike, atomic_output
 from wavelat.config.compare import Settings
@@ -74,8 +75,6 @@ def write_view(path: PathLike, header: ViewHeader, blocks: Iterable[Array]) -> N
     measure, bins, real = header.measure, header.measure.bins, np.dtype(REAL[header.precision])
     if header.channels > MAX_CHANNELS:
         raise WavelatError(f"{header.channels} audio channels are above the limit of {MAX_CHANNELS}")
-    if not float(bins.sr).is_integer():
-        raise WavelatError(f"a file needs a whole sample rate, not {bins.sr:g}: store the matrix with numpy.save")
     config = bank_config(measure.pooled_bank) if measure.pooled_bank else {}
     config |= measure.settings() | config_entry(header.speakers)
     config |= (
@@ -84,7 +83,7 @@ def write_view(path: PathLike, header: ViewHeader, blocks: Iterable[Array]) -> N
     small = {
         "format_version": header.version,
         "config": json.dumps(config),
-        "sample_rate": int(bins.sr),
+        "sample_rate": checks.sample_rate(bins.sr),
         "length": header.length,
         "frequencies": bins.frequencies,
         "times": bins.times(header.length),
@@ -113,7 +112,7 @@ class ViewReader:
                     f"magnitude must be floats in (bins, frames) or (channels, bins, frames), not {dtype} in {shape}"
                 )
         config = archive.table("config")
-        rate, length = archive.integer("sample_rate", 2**31 - 1), archive.integer("length", MAX_LENGTH)
+        rate, length = archive.rate(), archive.integer("length", MAX_LENGTH)
         bank = None if "like" in config else stored_bank(config, "cqt")
         require_own_rate(archive, config, rate, bank, 0)
         try:

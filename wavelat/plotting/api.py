@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 from wavelat.base import checks, notes
 from wavelat.base.progress import Progress, no_progress
 from wavelat.errors import ParameterError
-from wavelat.plotting.pooling import AXES, COLUMNS, Excerpt, picture_of
-from wavelat.plotting.scalogram import DB_RANGE, draw_scalogram, scalogram_figure
+from wavelat.plotting.pooling import AXES, COLUMNS, DB_RANGE, Excerpt, picture_of
+from wavelat.plotting.scalogram import draw_scalogram, scalogram_figure
+from wavelat.plotting.suited import best_picture
 from wavelat.sources.arguments import SourceLike, opened, requested
 from wavelat.sources.transform_request import Defaults
 from wavelat.transform.interface import Transform
@@ -34,12 +35,12 @@ def plot(
             of any of these.
         sr: The sample rate of a signal.
         ax: Matplotlib axes to draw into, in seconds and hertz. By default a new figure is made, without pyplot.
-        transform: A `FilterBank` or `STFT` for audio. "wavelet" is the default bank.
+        transform: A `FilterBank` or `STFT` for audio. With "wavelet", the filters suit the picture.
         start: The left edge, in seconds.
         duration: The most seconds to show.
         freq_min: The bottom of the picture, in hertz or as a note.
         freq_max: Its top.
-        db_range: How far below the peak the colours reach.
+        db_range: How far below the peak the colours reach. By default only 40 dB for a signal below 4 kHz.
         axis: "notes", "hz", or "auto": notes for a view or a bank with bins, within the range of music.
         progress: Called with the name of a stage and its finished share, from 0 to 1.
 
@@ -56,17 +57,19 @@ def plot(
     excerpt = Excerpt(
         checks.seconds("start", start, 0),
         None if duration is None else checks.seconds("duration", duration, 1e-6),
-        None if freq_min is None else notes.frequency("freq_min", freq_min, 1e-6),
-        None if freq_max is None else notes.frequency("freq_max", freq_max, 1e-6),
+        None if freq_min is None else notes.frequency("freq_min", freq_min, 1e-18),
+        None if freq_max is None else notes.frequency("freq_max", freq_max, 1e-18),
         checks.choice("axis", axis, AXES),
     )
-    db_range = checks.number("db_range", db_range, 1, 300)
+    given_range = None if db_range is DB_RANGE else checks.number("db_range", db_range, 1, 300)
     # With fewer pixels than columns, short events would drop out. The colour bar takes a fifth of the width.
     columns = COLUMNS if ax is None else min(max(int(0.75 * ax.bbox.width), 1), COLUMNS)
-    with opened(source, sr, requested(transform, Defaults()), counted=True, views=True) as (recording, _):
-        picture = picture_of(recording, excerpt, progress, columns)
+    is_named = not isinstance(transform, str) or transform != "wavelet"
+    request = requested(transform, Defaults()) if is_named else None
+    with opened(source, sr, request, counted=True, views=True) as (recording, _):
+        picture = (picture_of if is_named else best_picture)(recording, excerpt, progress, columns)
     if ax is None:
-        return scalogram_figure(picture, "", db_range)
-    draw_scalogram(ax, picture, db_range)
+        return scalogram_figure(picture, "", given_range)
+    draw_scalogram(ax, picture, given_range or picture.db_range)
     ax.set_xlabel("Time (s)")
     return ax.figure.figure  # the whole figure, also from within a subfigure

@@ -13,7 +13,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from wavelat.base.atomic import PathLike, atomic_output
 from wavelat.base.forks import Lock, undone_in_children
@@ -70,7 +70,10 @@ def new_figure(title: str, width: float, height: float, *, constrained: bool = T
 
 def hertz_ticks(axis: Axis, low: float, high: float) -> None:
     """Plain numbers on a logarithmic axis."""
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else tuple(range(1, 10))))
+    subs = (1,) if high > 3000 * low else (1, 2, 5)
+    axis.set_major_locator(
+        LogLocator(subs=subs, numticks=20) if high > 6 * low else MaxNLocator(8, steps=(1, 2, 5, 10))
+    )
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

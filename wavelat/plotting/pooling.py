@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
 
@@ -11,17 +11,15 @@ import numpy as np
 from wavelat.base.arrays import Array, finite_result
 from wavelat.base.progress import Progress
 from wavelat.errors import ParameterError, WavelatError
-from wavelat.io.audio.reader import Audio
 from wavelat.plotting.speckles import without_speckles
 from wavelat.sources.source import Source
 from wavelat.transform.grid import Grid
 from wavelat.transform.interface import Frames, power
-from wavelat.transform.spacing import usual_hop
 from wavelat.views.measure import Measure
-from wavelat.views.settings import ViewSettings
 
 COLUMNS = 1400
 ROWS = 500
+DB_RANGE = 80.0
 AXES = ("auto", "notes", "hz")
 _MUSICAL_BOTTOM = (13, 4200)  # hertz, from below C0 to C8: a picture that begins elsewhere is hardly of music
 
@@ -33,6 +31,8 @@ class Picture:
     hertz: Array  # the edges of the rows
     notes: bool  # whether the axis names notes, rather than hertz
     view: Measure | None = None  # if it shows one
+    unit: str = "s"  # of its times, as in `SignalForm`
+    db_range: float = DB_RANGE  # how far below the peak the colours reach, unless the user says
 
     @property
     def tuning(self) -> float:
@@ -51,11 +51,14 @@ class Excerpt:
     axis: str = "auto"
 
     def seconds_of(self, source: Source) -> tuple[float, float]:
-        """The left edge and the right one."""
-        end = (source.length or 0) / source.sample_rate
+        return self.seconds(source.length or 0, source.sample_rate)
+
+    def seconds(self, length: int, sr: float) -> tuple[float, float]:
+        """Return the left edge and the right one, in a sound of this `length`."""
+        end = length / sr
         if self.start >= end:
             raise WavelatError(f"--start is past the end of the input, which lasts {end:.3f} s")
-        return self.start, min(end, self.start + max(self.duration or end, 8 / source.sample_rate))
+        return self.start, min(end, self.start + max(self.duration or end, 8 / sr))
 
 
 class HasGrid(Protocol):
@@ -108,10 +111,12 @@ class Pool:
         *,
         axis: str = "auto",
         view: Measure | None = None,
+        smooth: bool = False,
     ) -> Picture:
         """The range from `low` to `high` hertz, with `offset` seconds added to the time axis.
 
         If the frames are those of a `view`, the notes have its tuning, and a reassigned one loses its speckles.
+        The rows of a bank merge into each other, and those of a view only if it is to be `smooth`.
         """
         finite_result(self._power)
         per_octave, top = self._rows.bins_per_octave, self._hertz[-1]
@@ -131,11 +136,25 @@ class Pool:
         edges = np.geomspace(low, high, ROWS + 1)
         channels = self._lines[self._rows.nearest(edges / self._sr)]
         pixels = np.array([self._power[a : b + 1, 1:-1].max(axis=0) for a, b in pairwise(channels)])
+        if smooth or not view:
+            self._interpolate(pixels, np.sqrt(edges[:-1] * edges[1:]), np.diff(edges))
         musical = bool(per_octave) and _MUSICAL_BOTTOM[0] <= max(low, bottom) <= _MUSICAL_BOTTOM[1]
         named = musical if axis == "auto" else axis == "notes"
         if view and view.reassigned:
             pixels = without_speckles(pixels, edges, self._pixel, view)
         return Picture(pixels, self._seconds + offset, edges, named, view)
+
+    def _interpolate(self, pixels: Array, hertz: Array, heights: Array) -> None:
+        """Mix the two nearest rows where they lie further apart than the `pixels` at these `hertz` are high."""
+        centres, lines = np.unique(self._hertz, return_index=True)
+        if len(centres) < 2:
+            return
+        upper = np.clip(centres.searchsorted(hertz), 1, len(centres) - 1)
+        gaps = centres[upper] - centres[upper - 1]
+        sparse = gaps > heights
+        share = np.clip((hertz - centres[upper - 1]) / gaps, 0, 1)[sparse, None]
+        below, above = (np.sqrt(self._power[lines[upper[sparse] - side], 1:-1]) for side in (1, 0))
+        pixels[sparse] = (below + share * (above - below)) ** 2
 
 
 def picture_of_view(measure: Measure, length: int, blocks: Iterable[Array]) -> Picture:
@@ -144,14 +163,6 @@ def picture_of_view(measure: Measure, length: int, blocks: Iterable[Array]) -> P
     for block in blocks:
         pool.add(block)
     return pool.picture(view=measure)
-
-
-def picture_of_sound(audio: Audio, progress: Progress) -> Picture:
-    """Return the picture of a whole recording, whose length must be exact, with a row for every quarter tone."""
-    sr, length, scale = audio.sample_rate, audio.expected or 1, min(audio.sample_rate / 8000, 1)
-    hop = min(max(2 ** math.floor(math.log2(length / COLUMNS)), usual_hop(sr) // 8, 1), usual_hop(sr))
-    view = ViewSettings({"bins_per_octave": 24, "fmin": 30 * scale, "gamma": 5 * scale, "hop": hop}).resolve(sr)
-    return replace(picture_of_view(view, length, view.of_blocks(audio.blocks, length, progress)), notes=False)
 
 
 def picture_of(source: Source, excerpt: Excerpt, progress: Progress, columns: int = COLUMNS) -> Picture:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from numpy.typing import ArrayLike
 
 from wavelat.applications.onsets.detection import Onsets
 from wavelat.base import notes
@@ -15,8 +16,7 @@ from wavelat.base.arrays import Array
 from wavelat.plotting.figure import hertz_ticks, new_figure, own_style
 from wavelat.plotting.pooling import COLUMNS, Picture
 
-DB_RANGE = 80.0
-_STACKED_RANGE = 90.0  # noise that can be heard in a pause may lie far down
+_FURTHER = 10  # decibels that the pictures of a treatment reach down, as noise in a pause may lie that far
 # Ever fewer notes: all, C E G, C G, C, and every other C.
 _NAMED_NOTES = ((12, range(12)), (12, (0, 4, 7)), (12, (0, 7)), (12, (0,)), (24, (0,)))
 _NAME_HEIGHT = 11  # points
@@ -25,9 +25,9 @@ _WIDTH, _LEFT, _SPAN = 12, 0.075, 0.82
 
 
 @own_style()
-def scalogram_figure(picture: Picture, title: str, db_range: float = DB_RANGE) -> Figure:
+def scalogram_figure(picture: Picture, title: str, db_range: float | None = None) -> Figure:
     figure = new_figure(title, _WIDTH, 5, constrained=False)
-    _draw(figure, picture, 0.11, 0.8, db_range).set_xlabel("Time (s)")
+    _draw(figure, picture, 0.11, 0.8, db_range or picture.db_range).set_xlabel(f"Time ({axis_labels(picture.unit)[0]})")
     return figure
 
 
@@ -37,7 +37,7 @@ def stacked_figure(pictures: dict[str, Picture], title: str) -> Figure:
     figure = new_figure(title, _WIDTH, 3 * len(pictures), constrained=False)
     peak, height = max(picture.power.max() for picture in pictures.values()), 0.89 / len(pictures)
     for place, (name, picture) in enumerate(pictures.items(), 1):
-        axes = _draw(figure, picture, 0.95 - place * height, height - 0.04, _STACKED_RANGE, peak)
+        axes = _draw(figure, picture, 0.95 - place * height, height - 0.04, picture.db_range + _FURTHER, peak)
         axes.set_title(name, loc="left")
         axes.tick_params(labelbottom=place == len(pictures))
     axes.set_xlabel("Time (s)")
@@ -47,7 +47,7 @@ def stacked_figure(pictures: dict[str, Picture], title: str) -> Figure:
 @own_style()
 def onsets_figure(picture: Picture, found: Onsets, reference: Array | None, title: str) -> Figure:
     figure = new_figure(title, _WIDTH, 7.5, constrained=False)
-    upper = _draw(figure, picture, 0.42, 0.52, DB_RANGE)
+    upper = _draw(figure, picture, 0.42, 0.52, picture.db_range)
     upper.tick_params(labelbottom=False)
     lower = figure.add_axes((_LEFT, 0.08, _SPAN, 0.31), sharex=upper, xlabel="Time (s)", ylabel="Detection function")
     # The maximum of each stretch keeps every peak of a long recording visible.
@@ -63,26 +63,43 @@ def onsets_figure(picture: Picture, found: Onsets, reference: Array | None, titl
     return figure
 
 
+def draw_image(
+    axes: Axes,
+    values: Array,
+    seconds: ArrayLike,
+    hertz: ArrayLike,
+    limits: tuple[float, float],
+    interpolation: str = "nearest",
+) -> AxesImage:
+    """Draw (rows, columns) between two `seconds` and two `hertz`. The `limits` get the first and the last colour."""
+    axes.set(yscale="log", xlim=seconds, ylim=hertz)
+    # The rows are evenly spaced on the logarithmic axis, so the picture is a plain image there. Unlike a mesh of
+    # cells, it fills the frame to the last pixel.
+    extent = (*np.asarray(seconds), *np.log10(hertz))
+    image = AxesImage(
+        axes, cmap="magma", norm=Normalize(*limits), origin="lower", interpolation=interpolation, extent=extent
+    )
+    image.set(data=values, transform=axes.transLimits + axes.transAxes, clip_path=axes.patch)
+    axes.add_image(image)
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.spines[:].set_visible(False)  # they would cover an event in the first column
+    return image
+
+
+def axis_labels(unit: str) -> tuple[str, str]:
+    """Return the units of time and of frequency, for times in this `unit`."""
+    return ("s", "Hz") if unit == "s" else (f"{unit}s", f"per {unit}")
+
+
 def draw_scalogram(
     axes: Axes, picture: Picture, db_range: float, colour_axes: Axes | None = None, peak: float = 0
 ) -> None:
     level = 10 * np.log10(np.maximum(picture.power / (peak or picture.power.max() or 1), 1e-30))
-    axes.set(yscale="log", xlim=picture.seconds[[0, -1]], ylim=picture.hertz[[0, -1]])
-    # The rows are evenly spaced on the logarithmic axis, so the picture is a plain image there. Unlike a mesh of
-    # cells, it fills the frame to the last pixel.
-    top, bottom = np.log10(picture.hertz[[-1, 0]])
-    extent = (picture.seconds[0], picture.seconds[-1], bottom, top)
-    image = AxesImage(
-        axes, cmap="magma", norm=Normalize(-db_range, 0), origin="lower", interpolation="nearest", extent=extent
-    )
-    image.set(data=level, transform=axes.transLimits + axes.transAxes, clip_path=axes.patch)
-    axes.add_image(image)
+    image = draw_image(axes, level, picture.seconds[[0, -1]], picture.hertz[[0, -1]], (-db_range, 0))
     if picture.notes:
         _note_ticks(axes, picture.hertz[0], picture.hertz[-1], picture.tuning)
     else:
-        _hertz_ticks(axes, picture.hertz[0], picture.hertz[-1])
-    axes.ticklabel_format(axis="x", useOffset=False)
-    axes.spines[:].set_visible(False)  # they would cover an event in the first column
+        _hertz_ticks(axes, picture.hertz[0], picture.hertz[-1], picture.unit)
     axes.figure.colorbar(image, colour_axes, axes, label="Level (dB re peak)")
 
 
@@ -92,9 +109,9 @@ def _draw(figure: Figure, picture: Picture, bottom: float, height: float, db_ran
     return axes
 
 
-def _hertz_ticks(axes: Axes, low: float, high: float) -> None:
+def _hertz_ticks(axes: Axes, low: float, high: float, unit: str = "s") -> None:
     hertz_ticks(axes.yaxis, low, high)
-    axes.set_ylabel("Frequency (Hz)")
+    axes.set_ylabel(f"Frequency ({axis_labels(unit)[1]})")
 
 
 def _note_ticks(axes: Axes, low: float, high: float, tuning: float) -> None:

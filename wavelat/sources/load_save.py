@@ -1,6 +1,7 @@
 """The public functions that read and write `Coefficients`."""
 
 import os
+from collections.abc import Sequence
 from typing import IO
 
 from wavelat.base import checks
@@ -29,6 +30,8 @@ def load(
     duration: float | None = None,
     sr: int | None = None,
     track: int | None = None,
+    rate: float | str | None = None,
+    channel: str | int | Sequence[str | int] | None = None,
 ) -> Coefficients:
     """Read a coefficient file, or read and analyze a recording.
 
@@ -41,6 +44,8 @@ def load(
         duration: The most seconds of audio to read.
         sr: A sample rate to resample the audio to.
         track: Which of several audio tracks to read, counted from 1. By default the one that the file marks.
+        rate: The sample rate of a signal from a table, an .npy or a .mat file, unless that states it.
+        channel: The columns or audio channels to read, by name or by number from 1.
 
     Returns:
         `Coefficients`, whose matrix is (M+1, frames) for mono, else (audio channels, M+1, frames).
@@ -53,11 +58,11 @@ def load(
         ((2, 769), 8000, 4000)
     """
     precision = checks.choice("precision", precision, ("auto", *REAL))
-    selection = Selection(mono, start, duration, sr, track)
+    selection = Selection(mono, start, duration, sr, track, rate, channel)  # type: ignore[arg-type]
     with open_source(path, bank or TransformRequest(), selection, precision=precision) as source:
         whole = source.whole()
     coefs = whole.coefs[0] if source.channels == 1 else whole.coefs
-    return Coefficients(coefs, source.bank, int(source.sample_rate), whole.length, source.subtype, source.speakers)
+    return Coefficients(coefs, source.bank, source.sample_rate, whole.length, source.subtype, source.speakers)
 
 
 def save(path: PathLike, data: Coefficients | View) -> None:

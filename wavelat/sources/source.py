@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import IO, cast
+from typing import IO, Any
 
 import numpy as np
 
@@ -16,13 +16,14 @@ from wavelat.base.progress import Progress, no_progress
 from wavelat.coefficients import NO_PHASE, Coefficients
 from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.filterbank import FilterBank
-from wavelat.io.audio.reader import Audio, Selection, open_audio, open_file
+from wavelat.io.audio.reader import Audio, InputFile, Selection, open_audio, open_file
 from wavelat.io.audio.speakers import Speakers, carried
 from wavelat.io.coefs_file import CoefsReader
 from wavelat.io.matrices import joined
+from wavelat.io.signals.form import SignalForm
 from wavelat.io.stored import open_coefs, open_stored
 from wavelat.io.view_file import ViewHeader, ViewReader, stored_form
-from wavelat.sources.transform_request import TransformRequest
+from wavelat.sources.transform_request import Defaults, SignalDefaults, TransformRequest
 from wavelat.synthesis import stream_samples
 from wavelat.transform.grid import Grid
 from wavelat.transform.interface import Frames, MatrixTransform, Transform, stream_frames
@@ -61,6 +62,7 @@ class Source:
     audio: Audio | None = None  # if that is what it is
     speakers: Speakers = None
     values: Callable[[], Iterator[Array]] | None = None  # the complex blocks of a view that has them
+    form: SignalForm | None = None  # if it is of a signal from a table or an array
 
     @property
     def measure(self) -> Measure | None:
@@ -103,8 +105,15 @@ class Source:
 
 
 @contextmanager
-def open_source(
-    path: PathLike | IO[bytes],
+def open_source(path: PathLike | IO[bytes], request: Request, selection: Selection, **how: Any) -> Iterator[Source]:
+    """Open a file. `how` is as for `source_of`."""
+    with open_file(path) as file, source_of(file, request, selection, **how) as source:
+        yield source
+
+
+@contextmanager
+def source_of(
+    file: InputFile,
     request: Request,
     selection: Selection,
     *,
@@ -115,15 +124,16 @@ def open_source(
     audio_only: bool = False,
     views: bool = False,
 ) -> Iterator[Source]:
-    """Open a file. If `counted`, audio is decoded up front (into `scratch`, if long), so that its length is exact.
+    """Read a file. If `counted`, audio is decoded up front (into `scratch`, if long), so that its length is exact.
 
     A cqt file is refused unless `views` says that the caller can use one.
     """
     with ExitStack() as stack:
-        file = stack.enter_context(open_file(path))
         if file.holds_coefs and not audio_only:
             if selection != Selection():
-                raise ParameterError("mono, start, duration, sr and track apply to audio, not to a coefficient file")
+                raise ParameterError(
+                    "mono, start, duration, sr, track, rate and channel apply to audio, not to a coefficient file"
+                )
             reader = open_stored(file.file) if views else None
             if isinstance(reader, ViewReader):
                 yield from_stored_view(reader.header, reader.blocks, request)
@@ -131,6 +141,8 @@ def open_source(
                 yield _from_reader(reader if isinstance(reader, CoefsReader) else open_coefs(file.file), request)
             return
         audio = stack.enter_context(open_audio(file, selection, precision, live=live))
+        if audio.form and isinstance(request, TransformRequest) and type(request.defaults) is Defaults:
+            request = replace(request, defaults=SignalDefaults())
         transform = request.build(audio.sample_rate) if isinstance(request, TransformRequest) else request
         if counted:
             audio = stack.enter_context(counted_audio(audio, scratch))
@@ -153,7 +165,9 @@ def as_audio(source: Source, progress: Progress) -> Audio:
     length = source.length or 0
     blocks = stream_samples(source.bank, (block for block, _ in source.frames(None, progress)), length, progress)
     blocks = (block for block in blocks if block.size)
-    return Audio(int(source.sample_rate), source.channels, source.subtype, source.precision, length, blocks)
+    return Audio(
+        source.sample_rate, source.channels, source.subtype, source.precision, length, blocks, form=source.form
+    )
 
 
 def from_signal(signal: Array, sr: float, request: Request) -> Source:
@@ -162,7 +176,7 @@ def from_signal(signal: Array, sr: float, request: Request) -> Source:
     rows = np.atleast_2d(signal)
     if len(rows) > max(64, rows.shape[1]):
         raise WavelatError(f"the signal has the shape {signal.shape}: transpose it to (channels, samples)")
-    audio = Audio(cast(int, sr), len(rows), "FLOAT", precision_of(rows), rows.shape[1], iter([rows]))
+    audio = Audio(sr, len(rows), "FLOAT", precision_of(rows), rows.shape[1], iter([rows]))
     return _from_audio(audio, request.build(sr) if isinstance(request, TransformRequest) else request)
 
 
@@ -236,6 +250,7 @@ def _from_audio(audio: Audio, transform: Transform | None) -> Source:
         whole,
         audio,
         speakers=audio.speakers,
+        form=audio.form,
     )
     return result
 
@@ -254,6 +269,7 @@ def _from_reader(reader: CoefsReader, request: Request) -> Source:
         lambda *_: ((block, header.length) for block in reader.blocks()),
         lambda: Whole(reader.read(), header.length, None),
         speakers=header.speakers,
+        form=header.form,
     )
 
 

@@ -13,6 +13,8 @@ from wavelat.transform.spacing import DEFAULT_RED, check_red
 from wavelat.transform.stft import STFT
 from wavelat.transform.wavelet_spec import parse_wavelet
 
+LOWEST_AUDIO_RATE = 4000
+
 
 class Defaults:
     """The default bank, and nothing to compare it with. An application's subclass says what suits it."""
@@ -26,6 +28,20 @@ class Defaults:
     def comparison(self, kind: str, request: "TransformRequest", sr: float) -> Transform:
         """The transform that `kind`, one of `comparisons`, names."""
         raise NotImplementedError
+
+
+class SignalDefaults(Defaults):
+    """For a signal from a table or an array, whose events are short, and whose rate says nothing about notes."""
+
+    def settings(self, sr: float, given: Settings) -> Settings:
+        if "bins_per_octave" not in given:
+            return {"wavelet": "cauchy:100"}  # about as short as the usual Morlet wavelet
+        return {"bins_per_octave": given["bins_per_octave"], **signal_scale(sr, "spacing" not in given)}
+
+
+def signal_scale(sr: float, with_hop: bool = True) -> Settings:
+    """Return the keys that give the bins of a signal eight octaves."""
+    return {"fmin": sr / 512} | ({"hop": 16} if with_hop else {})
 
 
 @dataclass(frozen=True)

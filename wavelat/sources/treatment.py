@@ -16,7 +16,7 @@ from wavelat.io.audio.reader import Audio
 from wavelat.sources.arguments import SourceLike, opened
 from wavelat.sources.source import as_audio
 
-_BLOCK_VALUES = 2**18
+_BLOCK_VALUES, _LEAST_SAMPLES = 2**18, 2**11
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Job:
 
     def sound(self) -> Iterator[Array]:
         """Yield blocks of one size, so that an array, a file and a pipe give the very same result."""
-        return portions(self.audio.blocks, _BLOCK_VALUES // self.audio.channels)
+        return portions(self.audio.blocks, max(_BLOCK_VALUES // self.audio.channels, _LEAST_SAMPLES))
 
 
 class Treatment(Protocol):

@@ -177,11 +177,15 @@ class Morlet(Wavelet):
     parameters = (("sigma", 1, 2000),)
 
     def _positive_response(self, u: Array) -> Array:
+        sigma, y = self.values[0], u * self._peak
+        return np.exp(-((sigma - y) ** 2) / 2) * -np.expm1(-sigma * y)
+
+    @cached_property
+    def _peak(self) -> float:
         sigma = peak = self.values[0]
         for _ in range(100):
             peak = sigma / -math.expm1(-sigma * peak)
-        y = u * peak
-        return np.exp(-((sigma - y) ** 2) / 2) * -np.expm1(-sigma * y)
+        return peak
 
 
 def _spline(x: Array, order: float) -> Array:

@@ -87,7 +87,7 @@ def cqt(
         origin = None  # what `apply` works on
         if not (is_measured_from_sound(given, settings) or given.magnitude):
             whole = given.whole()
-            origin = Coefficients(whole.coefs, given.bank, int(given.sample_rate), whole.length, given.subtype)
+            origin = Coefficients(whole.coefs, given.bank, given.sample_rate, whole.length, given.subtype)
         held = from_coefficients(origin, None) if origin else given
         with view_blocks(held, settings, progress, values=True, hold_sound=True) as view:
             magnitude, values = _matrices(given, view)

@@ -12,7 +12,7 @@ from wavelat.base.progress import Progress
 from wavelat.config.view_keys import AUTO
 from wavelat.io.audio.reader import Audio
 from wavelat.sources.source import Source, as_audio, counted_audio, warn_of_other_rate
-from wavelat.sources.transform_request import TransformRequest
+from wavelat.sources.transform_request import TransformRequest, signal_scale
 from wavelat.views.measure import Measure
 from wavelat.views.pooled import pooled
 from wavelat.views.settings import ViewSettings
@@ -53,6 +53,8 @@ def view_blocks(
     if not is_measured_from_sound(source, settings):
         yield _of_stored(source, settings, progress)
         return
+    if source.form and source.audio:
+        settings = replace(settings, given=signal_scale(source.sample_rate) | settings.given)
     settings = settings if source.audio else settings.over_bank(source.bank)
     measure = settings.resolve(source.sample_rate)  # wrong settings should not wait for the audio
     audio, estimate = as_audio(source, progress), None

@@ -46,6 +46,6 @@ def view_to_file(
             shape = features.write(output, matrix, {}, {}, ())
         else:
             axes = {"frequencies": bins.frequencies, "times": bins.times(view.length)}
-            names = (f"{hertz:.3f}" for hertz in bins.frequencies)
+            names = (f"{hertz:.{3 if bins.fmin > 1 else 12}f}" for hertz in bins.frequencies)
             shape = features.write(output, matrix, header.description(), axes, names)
         yield WrittenView(header, shape, matrix)

@@ -20,7 +20,7 @@ from wavelat.base.streams import Tape, alongside, forked
 from wavelat.config.compare import Settings
 from wavelat.errors import ParameterError, WavelatError, brief, note, warn
 from wavelat.filterbank import FilterBank
-from wavelat.io.audio.reader import Selection, open_audio, open_file
+from wavelat.io.audio.reader import Audio, Selection, open_audio, open_file
 from wavelat.io.spool import Spool
 from wavelat.sources.transform_request import TransformRequest
 from wavelat.sources.treatment import Job
@@ -59,7 +59,15 @@ class Denoiser:
         return TransformRequest(DenoiseDefaults(self.speech), settings=self.bank)
 
     def blocks(self, job: Job) -> Iterator[Array]:
-        sr, sound = job.audio.sample_rate, job.sound()
+        sound = job.sound()
+        if not (job.audio.form and (self.reduce or self.hum)):
+            return self._denoised(sound, job)
+        # A signal may lie far from 0, and would then drown its own noise in the errors of the filters.
+        offset = (first := next(sound)).mean(axis=1, keepdims=True)
+        return (block + offset for block in self._denoised((block - offset for block in chain([first], sound)), job))
+
+    def _denoised(self, sound: Iterator[Array], job: Job) -> Iterator[Array]:
+        sr = job.audio.sample_rate
         remover = self._hum_remover(sr)
         sound = remover.cleaned(sound) if remover else sound
         if self.reduce:
@@ -115,7 +123,7 @@ class Denoiser:
             span.require_before(opening.frames / sr)
             sample, sound = Tape(opening).read(start, stop)[0], chain((block[0] for block in opening), sound)
         else:
-            sample = _read(self.noise, sr, most) if isinstance(self.noise, str) else self.noise[:, :most]
+            sample = _read(self.noise, job.audio, most) if isinstance(self.noise, str) else self.noise[:, :most]
             if remover := self._hum_remover(sr):
                 sample = np.concatenate([*remover.cleaned([sample])], axis=1)
         if sample.shape[1] < least:
@@ -138,9 +146,11 @@ def _until(blocks: Iterator[Array], stop: int) -> Iterator[Array]:
             return
 
 
-def _read(path: str, sr: float, most: int) -> Array:
+def _read(path: str, like: Audio, most: int) -> Array:
+    sr = like.sample_rate
+    selection = Selection(duration=most / sr, rate=sr) if like.form else Selection(duration=most / sr, sr=round(sr))
     try:
-        with open_file(path) as file, open_audio(file, Selection(duration=most / sr, sr=round(sr))) as audio:
-            return audio.read()
+        with open_file(path) as file, open_audio(file, selection) as audio:
+            return (x := audio.read()) - x.mean(axis=1, keepdims=True)
     except WavelatError as error:
         raise WavelatError(f"the noise {path}: {error}") from None

@@ -67,10 +67,10 @@ def open_pieces(
         onsets = np.maximum(np.rint((times - selection.start) * audio.sample_rate), 0).astype(int).tolist()
         watched = _noting_cuts(audio.blocks, onsets, audio.sample_rate, cuts)
         with counted_audio(replace(audio, blocks=watched), scratch) as audio:
-            yield Pieces(audio, cuts, prefix, writer.lossless_suffix(name, audio.subtype))
+            yield Pieces(audio, cuts, prefix, ".wav" if audio.form else writer.lossless_suffix(name, audio.subtype))
 
 
-def _noting_cuts(blocks: Iterator[Array], onsets: list[int], sr: int, cuts: list[int]) -> Iterator[Array]:
+def _noting_cuts(blocks: Iterator[Array], onsets: list[int], sr: float, cuts: list[int]) -> Iterator[Array]:
     """Pass the `blocks` on, and add the quiet point before each of the samples `onsets` to `cuts`."""
     search, width = max(1, round(_SEARCH_SECONDS * sr)), max(1, round(_QUIET_SECONDS * sr))
     power, end = np.zeros(search), 0  # the power of the samples before `end`. Silence precedes the recording

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -48,7 +49,7 @@ def command(
     from wavelat.sources.transform_request import TransformRequest
 
     request = TransformRequest(settings=bank)
-    check_bank(request, selection.sr)
+    check_bank(request, selection.sr or selection.rate)
     options.output_format(batch.output_file, {".npz": "npz"})
     planned = tasks.plan_tasks(batch, kinds.AUDIO_SUFFIXES, ".npz", kind="coefficient")
     work = partial(analyze_file, request, selection, precision, magnitude)
@@ -70,7 +71,7 @@ def analyze_file(
     from wavelat.base.atomic import scratch_folder
     from wavelat.cli import describe
     from wavelat.io.coefs_file import Header, write_coefs
-    from wavelat.plotting.pooling import Pool
+    from wavelat.plotting.pooling import Excerpt, Pool
     from wavelat.sources.source import open_source
 
     output = task.path(task.output)
@@ -84,20 +85,28 @@ def analyze_file(
         scratch=scratch_folder(output),
         audio_only=True,
     ) as source:
-        rate, length = int(source.sample_rate), source.length or 0
-        bank = request.bank(rate)
+        rate, length = source.sample_rate, source.length or 0
+        bank = source.bank
         describe.warn_if_sparse(bank, source.precision, progress)
         dtype = np.dtype((REAL if magnitude else COMPLEX)[source.precision])
-        header = Header(bank, rate, length, source.subtype, source.channels, dtype, source.speakers)
+        header = Header(bank, rate, length, source.subtype, source.channels, dtype, source.speakers, source.form)
         frames = source.tracked("analysis", progress)
-        if task.plot:
+        # The cells of a signal's coefficients are far longer than its events, so its picture is made from the input.
+        from_file = source.form and os.path.isfile(task.path(task.input))  # noqa: PTH113
+        if task.plot and not from_file:
             pool = Pool(bank, rate, 0, length / rate)
             frames = pool.watch(frames)
         write_coefs(output, header, (np.abs(block) if magnitude else block for block, _ in frames))
     if task.plot:
         from wavelat.plotting.figure import save_figure
         from wavelat.plotting.scalogram import scalogram_figure
+        from wavelat.plotting.suited import best_picture
 
-        save_figure(scalogram_figure(pool.picture(), task.title), task.path(task.plot))
+        if from_file:
+            with open_source(task.path(task.input), None, selection, counted=True) as source:
+                picture = best_picture(source, Excerpt(), progress)
+        else:
+            picture = pool.picture()
+        save_figure(scalogram_figure(picture, task.title), task.path(task.plot))
     shape = " × ".join(map(str, header.shape))
     return tasks.Outcome(describe.coefs_record(header), summary=f"{shape} {dtype} values written to {task.output}")

@@ -49,7 +49,7 @@ def command(batch: tasks.Batch, keys: dict[str, Any], selection: Selection, feat
     settings = ChromaSettings(keys.get("hop"), keys.get("tuning", "auto"), norm)
     kind = "chroma" if features.is_plain or features.format == "csv" else "features"
     planned = tasks.plan_tasks(batch, kinds.SOUND, f".{features.format}", kind=kind)
-    check_at_any_rate(lambda sr: settings.view(sr).resolve(sr), selection.sr)
+    check_at_any_rate(lambda sr: settings.view(sr).resolve(sr), selection.sr or selection.rate)
     work = _Chroma(settings, selection, features)
     described = asdict(selection) | asdict(settings) | features.settings()
     return Workload(work, planned, batch, settings=described, measures=("tuning",))
@@ -73,7 +73,7 @@ class _Chroma:
         progress("reading", 0)
         with open_source(task.path(task.input), None, self.selection, precision="single") as source:
             sums, bins, length = pitch_class_sums(source, self.settings, progress, scratch_folder(output))
-        header = ChromaHeader(int(bins.sr), length, source.channels, bins.hop, bins.tuning, norm, bool(bins.estimated))
+        header = ChromaHeader(bins.sr, length, source.channels, bins.hop, bins.tuning, norm, bool(bins.estimated))
         record, mixed = describe.chroma_record(header), sums.mean(axis=0, keepdims=True)
         record |= {"bins_per_octave": bins.per_octave, "fmin": bins.fmin, "bins": bins.count}
         if features.is_plain:

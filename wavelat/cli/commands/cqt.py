@@ -56,9 +56,11 @@ def command(
     kind = "cqt" if features.is_plain else "features"
     planned = tasks.plan_tasks(batch, kinds.SOUND, f".{features.format}", kind=kind)
     described = settings.given
-    if bank_check.reads_audio(planned):
+    if bank_check.reads_audio(planned) and not (
+        selection.rate or kinds.is_among(planned[0].input, kinds.SIGNAL_SUFFIXES)
+    ):
         described = settings.description(
-            bank_check.check_at_any_rate(settings.resolve, selection.sr), is_fixed=bool(selection.sr)
+            bank_check.check_at_any_rate(settings.resolve, selection.sr or selection.rate), is_fixed=bool(selection.sr)
         )
     described = asdict(selection) | described | features.settings() | {"complex": values, "chroma": chroma}
     coarse = False

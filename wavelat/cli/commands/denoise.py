@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ from wavelat.errors import note
 if TYPE_CHECKING:
     from wavelat.applications.denoise.denoiser import Denoiser
     from wavelat.base.progress import Progress
+    from wavelat.io.audio.reader import Selection
 
 
 @click.command("denoise", cls=BatchCommand)
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
 @click.option("--residual", metavar="OUT", help="Also write what was removed, into a file or a folder.")
 @options.subtype_option
 @bank_options("denoise", wavelet="cauchy, with 60 bins an octave or for speech 12", red=2)
-@options.track_option
+@options.signal_options
 @options.verbosity_options
 def command(
     batch: tasks.Batch,
@@ -54,7 +55,7 @@ def command(
     hum: str | None,
     speech: bool,
     subtype: str | None,
-    track: int | None,
+    selection: Selection,
 ) -> Workload:
     """Remove steady noise: hiss, a fan, mains hum.
 
@@ -76,26 +77,21 @@ def command(
     files = {"noise": denoiser.noise} if isinstance(denoiser.noise, str) else {}
     planned = treating.plan(batch, "denoised", subtype)
     tasks.check_outputs(files.values(), [(task.input, name) for task in planned for name in task.files.values()])
-    bank_check.check_request(denoiser.request, planned, None)
-    given = {
-        "noise": noise,
-        "reduce": reduce,
-        "hum": denoiser.hum,
-        "speech": speech,
-        "subtype": subtype,
-        "track": track,
-    }
-    work = partial(_denoise, denoiser, subtype, track)
+    bank_check.check_request(denoiser.request, planned, selection.rate)
+    given = {"noise": noise, "reduce": reduce, "hum": denoiser.hum, "speech": speech, "subtype": subtype} | asdict(
+        selection
+    )
+    work = partial(_denoise, denoiser, subtype, selection)
     return Workload(work, planned, batch, settings=given | bank, files=files)
 
 
 def _denoise(
-    denoiser: Denoiser, subtype: str | None, track: int | None, task: tasks.Task, progress: Progress
+    denoiser: Denoiser, subtype: str | None, selection: Selection, task: tasks.Task, progress: Progress
 ) -> tasks.Outcome:
     from wavelat.cli.treating import treat_file
 
     noise = task.path(denoiser.noise) if isinstance(denoiser.noise, str) else denoiser.noise
-    outcome = treat_file(replace(denoiser, noise=noise), subtype, track, task, progress)
+    outcome = treat_file(replace(denoiser, noise=noise), subtype, selection, task, progress)
     if outcome.record.pop("pauses", False):
         note("the sound has pauses like those of speech: if it is speech, -c speech removes more noise")
     return outcome

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ from wavelat.errors import ParameterError
 if TYPE_CHECKING:
     from wavelat.applications.edit.editor import Editor, Place
     from wavelat.base.progress import Progress
+    from wavelat.io.audio.reader import Selection
 
 
 @click.command("edit", cls=BatchCommand)
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
 )
 @options.subtype_option
 @view_options("bins_per_octave", "fmin", "hop", "gamma")
-@options.track_option
+@options.signal_options
 @options.verbosity_options
 def command(
     batch: tasks.Batch,
@@ -55,7 +56,7 @@ def command(
     mask: tuple[str, ...],
     outside: float | None,
     subtype: str | None,
-    track: int | None,
+    selection: Selection,
 ) -> Workload:
     """Erase, keep or change the level of regions of time and frequency.
 
@@ -87,8 +88,8 @@ def command(
     tasks.check_outputs(used, [(task.input, name) for task in planned for name in task.files.values()])
     given = {"erase": erase, "keep": keep, "gain": gain, "mask": mask}
     texts = {key: " ".join(map(str, values)) or None for key, values in given.items()}
-    settings = texts | {"outside": outside, "subtype": subtype, "track": track} | (keys if mask else {})
-    return Workload(partial(_edit, editor, subtype, track), planned, batch, settings=settings)
+    settings = texts | {"outside": outside, "subtype": subtype} | asdict(selection) | (keys if mask else {})
+    return Workload(partial(_edit, editor, subtype, selection), planned, batch, settings=settings)
 
 
 def _files_of(editor: Editor, task: tasks.Task) -> tuple[str, ...]:
@@ -102,7 +103,7 @@ def _files_of(editor: Editor, task: tasks.Task) -> tuple[str, ...]:
 
 
 def _edit(
-    editor: Editor, subtype: str | None, track: int | None, task: tasks.Task, progress: Progress
+    editor: Editor, subtype: str | None, selection: Selection, task: tasks.Task, progress: Progress
 ) -> tasks.Outcome:
     from wavelat.cli.treating import treat_file
     from wavelat.io.labels import find_labels
@@ -114,4 +115,6 @@ def _edit(
 
     erase, keep, masks = (*map(own, editor.erase),), (*map(own, editor.keep),), (*map(task.path, editor.masks),)
     gain = tuple((decibels, own(place)) for decibels, place in editor.gain)
-    return treat_file(replace(editor, erase=erase, keep=keep, gain=gain, masks=masks), subtype, track, task, progress)
+    return treat_file(
+        replace(editor, erase=erase, keep=keep, gain=gain, masks=masks), subtype, selection, task, progress
+    )

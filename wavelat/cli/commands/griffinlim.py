@@ -82,7 +82,7 @@ def command(
     planned = tasks.plan_tasks(batch, kinds.SOUND | {"cqt"}, None if only_reports else ".wav")
     if not only_reports:
         container_of(str(planned[0].output))
-    bank_check.check_request(request, planned, selection.sr)
+    bank_check.check_request(request, planned, selection.sr or selection.rate)
     switching = sorted(bank.keys() - {"red"})
     if transform == "wavelet" and switching and not bank.keys() & _SIZES and bank_check.reads_audio(planned):
         report.warning(
@@ -114,11 +114,12 @@ def _rebuild(
             writer.write_audio(
                 output,
                 rebuilding.blocks(),
-                sample_rate=int(source.sample_rate),
+                sample_rate=source.sample_rate,
                 channels=source.channels,
                 length=source.length or 0,
                 subtype=writer.nearest_subtype(output, "LOSSY"),
                 speakers=source.speakers,
+                form=source.form,
             )
         else:
             deque(rebuilding.blocks(), 0)

@@ -21,14 +21,15 @@ from wavelat.io import kinds
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
     from wavelat.batch.record import Records
+    from wavelat.io.audio.reader import Selection
 
 
 @click.command("info", cls=BatchCommand)
 @options.input_options("FILE...")
 @options.table_option
-@options.track_option
+@options.signal_options
 @options.verbosity_options
-def command(inputs: tuple[str, ...], files_from: str | None, table: str | None, track: int | None) -> Workload | int:
+def command(inputs: tuple[str, ...], files_from: str | None, table: str | None, selection: Selection) -> Workload | int:
     """Describe audio, or any file that wavelat writes.
 
     Each is read to its end, so the length is the true one and damage shows. Of a folder, the audio and the
@@ -51,7 +52,7 @@ def command(inputs: tuple[str, ...], files_from: str | None, table: str | None, 
     if not rest and files_from is None:
         return 0
     batch = replace(batch, inputs=tuple(rest))
-    return Workload(partial(_inspect, records, track), tasks.plan_tasks(batch, accepted, None), batch)
+    return Workload(partial(_inspect, records, selection), tasks.plan_tasks(batch, accepted, None), batch)
 
 
 def _runs_in(folder: str, accepted: frozenset[str], records: Records) -> tuple[list[dict[str, Any]], bool]:
@@ -65,12 +66,14 @@ def _runs_in(folder: str, accepted: frozenset[str], records: Records) -> tuple[l
     return [{"kind": "outputs", "count": count} | json.loads(run) for run, count in counts.items()], has_accepted
 
 
-def _inspect(records: Records, track: int | None, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+def _inspect(records: Records, selection: Selection, task: tasks.Task, progress: Progress) -> tasks.Outcome:
     from wavelat.cli.contents import contents
 
     progress("reading", 0)
     run = records.run_of(task.input)
-    record = contents(task.input, progress, is_output=bool(run), track=track) | ({"made_with": run} if run else {})
+    record = contents(task.input, progress, is_output=bool(run), selection=selection) | (
+        {"made_with": run} if run else {}
+    )
     return tasks.Outcome(record, _fields(task.input, record) + ("" if task.alone else "\n"))
 
 

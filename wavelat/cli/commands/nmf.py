@@ -135,7 +135,7 @@ def command(
     batch = replace(batch, set_folder=output if batch.is_several or batch.skip_existing else None)
     planned = tasks.plan_tasks(batch, kinds.SOUND, None, file_set=None if output is None else files_of)
     if stored_bank is None:
-        bank_check.check_request(request, planned, selection.sr)
+        bank_check.check_request(request, planned, selection.sr or selection.rate)
     written = [(task.input, task.file_set.path(name)) for task in planned if task.file_set for name in work.names()]
     tasks.check_outputs([task.input for task in planned], written)
     given = {"factors": factors} if factors else asdict(plan) | asdict(selection) | {"transform": transform} | bank
@@ -234,7 +234,7 @@ class _Separation:
         from wavelat.filterbank import FilterBank
         from wavelat.io.factors_file import Origin, write_factors
 
-        transform, rate = source.matrix, int(source.sample_rate)
+        transform, rate = source.matrix, source.sample_rate
         settings = transform.settings() if isinstance(transform, FilterBank) else self.request.settings
         origin = Origin(self.request.kind, settings, self.selection, rate)
         times = transform.times(source.length or 0, rate)
@@ -245,7 +245,7 @@ class _Separation:
         from wavelat.io.audio.writer import write_signal
         from wavelat.plotting import figure, results
 
-        rate, mixes = int(source.sample_rate), self.mix_paths()
+        rate, mixes = source.sample_rate, self.mix_paths()
         outlines = []
         for index, path in enumerate(self.component_paths()):
             progress("writing components", index / len(parts.H))

@@ -120,7 +120,7 @@ def command(
     request = OnsetRequest(OnsetDefaults(method), transform, bank)
     settings = OnsetOptions(method, threshold, online, min_gap, pitched)
     work = _Detection(request, selection, settings, reference, merge, style, prints_times, live)
-    bank_check.check_request(request, planned, selection.sr)
+    bank_check.check_request(request, planned, selection.sr or selection.rate)
     if reference is not None:
         planned = _with_labels(reference, planned, batch.table)
     if style == "csv" and prints_times and not planned[0].alone:

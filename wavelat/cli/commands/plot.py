@@ -33,10 +33,8 @@ if TYPE_CHECKING:
 @click.option(
     "--db-range",
     type=options.Number(1, 300),
-    default=80,
-    show_default=True,
     metavar="DB",
-    help="How far below the peak the colours reach.",
+    help="How far below the peak the colours reach.  [default: 80, or 40 for a signal]",
 )
 @click.option("--reassign", is_flag=True, help="Draw a much sharper picture, from a reassigned view that suits it.")
 @bank_options()
@@ -48,13 +46,13 @@ def command(
     selection: Selection,
     freq_min: float | None,
     freq_max: float | None,
-    db_range: float,
+    db_range: float | None,
     axis: str,
     reassign: bool,
 ) -> Workload:
-    """Draw the scalogram of audio, a coefficient file or a cqt file.
+    """Draw the scalogram of audio, a signal, or a file from analyze, cqt or cwt.
 
-    The output's extension sets its format: PNG, SVG or PDF.
+    Unless you set a bank, the filters suit the picture. The output's extension sets its format: PNG, SVG or PDF.
 
     \b
     Example:
@@ -66,10 +64,10 @@ def command(
     from wavelat.sources.transform_request import TransformRequest
 
     work = Drawing(TransformRequest(settings=bank), selection, freq_min, freq_max, db_range, axis, reassign)
-    planned = tasks.plan_tasks(batch, kinds.SOUND | {"cqt"}, ".png")
+    planned = tasks.plan_tasks(batch, kinds.SOUND | {"cqt", "cwt"}, ".png")
     options.check_picture(str(planned[0].output))
     if not reassign:
-        bank_check.check_request(work.request, planned, work.selection.sr)
+        bank_check.check_request(work.request, planned, work.selection.sr or work.selection.rate)
     picture = {"freq_min": freq_min, "freq_max": freq_max, "db_range": db_range, "axis": axis, "reassign": reassign}
     return Workload(work, planned, batch, settings=asdict(selection) | picture | bank)
 
@@ -80,30 +78,47 @@ class Drawing:
     selection: Selection
     freq_min: float | None
     freq_max: float | None
-    db_range: float
+    db_range: float | None
     axis: str
     reassign: bool = False
 
     def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
         from wavelat.cli import describe
-        from wavelat.plotting import figure, pooling, scalogram, sharp
-        from wavelat.sources.source import open_source
+        from wavelat.io.audio.reader import open_file
+        from wavelat.io.cwt_file import read_cwt
+        from wavelat.plotting import figure, pooling, scalogram, suited
+        from wavelat.sources.source import as_audio, source_of
         from wavelat.views.settings import ViewSettings
 
         excerpt = pooling.Excerpt(
             self.selection.start, self.selection.duration, self.freq_min, self.freq_max, self.axis
         )
-        whole = replace(self.selection, start=0.0, duration=None)
+        whole, keys = replace(self.selection, start=0.0, duration=None), self.request.settings
         progress("reading", 0)
-        request = None if self.reassign else self.request
-        with open_source(task.path(task.input), request, whole, counted=True, views=True) as source:
-            if self.reassign and source.measure:
-                ViewSettings(self.request.settings | {"reassign": True}).confirm(source.measure)
-            if self.reassign and not source.measure:
-                picture = sharp.sharp_picture(source, self.request.settings, excerpt, progress)
+        with open_file(task.path(task.input)) as file:
+            if file.holds_coefs and kinds.npz_kind(file.file) == "cwt":
+                from wavelat.applications.cwt.result import Scalogram
+                from wavelat.plotting.continuous import cwt_figure
+
+                header, values, rest = read_cwt(file.file)
+                drawing = cwt_figure(Scalogram(values, rest, header), header, task.title, excerpt)
+                used = header.settings()
             else:
-                picture = pooling.picture_of(source, excerpt, progress)
-        drawing = scalogram.scalogram_figure(picture, task.title, self.db_range)
+                request = self.request if keys and not self.reassign else None
+                with source_of(file, request, whole, counted=True, views=True) as source:
+                    if self.reassign and source.measure:
+                        ViewSettings(keys | {"reassign": True}).confirm(source.measure)
+                    if self.reassign and not source.measure:
+                        picture = suited.suited_picture(
+                            as_audio(source, progress), keys | {"reassign": True}, excerpt, progress
+                        )
+                    else:
+                        picture = (pooling.picture_of if keys else suited.best_picture)(source, excerpt, progress)
+                drawing = scalogram.scalogram_figure(picture, task.title, self.db_range)
+                used = (
+                    describe.measure_record(picture.view)
+                    if picture.view
+                    else describe.transform_record(source.transform)
+                )
         figure.save_figure(drawing, task.path(task.output))
-        used = describe.measure_record(picture.view) if picture.view else describe.transform_record(source.transform)
         return tasks.Outcome(used, summary=f"drawn to {task.output}")

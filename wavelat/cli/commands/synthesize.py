@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from contextlib import ExitStack
+import os
+from contextlib import ExitStack, suppress
 from functools import partial
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
 
 import click
 
@@ -14,9 +16,11 @@ from wavelat.batch.workload import Workload
 from wavelat.cli import options
 from wavelat.cli.sweeping import BatchCommand
 from wavelat.errors import ParameterError, WavelatError
+from wavelat.io import kinds
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
+    from wavelat.io.audio.reader import Audio
 
 
 @click.command("synthesize", cls=BatchCommand)
@@ -35,9 +39,10 @@ if TYPE_CHECKING:
 )
 @options.verbosity_options
 def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: float | None) -> Workload:
-    """Turn a coefficient file back into audio.
+    """Turn a file from analyze or cwt back into its sound or signal.
 
-    Edited coefficients give the signal that fits them best. The output's extension sets its format.
+    Edited coefficients give the signal that fits them best. The output's extension sets its format, which may
+    also be .csv or .npy.
 
     \b
     Example:
@@ -49,7 +54,7 @@ def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: 
 
     if outside is not None and gain is None:
         raise ParameterError("--outside is the factor beyond the bins of a gain: give --gain too")
-    planned = tasks.plan_tasks(batch, frozenset(["coefficient"]), ".wav")
+    planned = tasks.plan_tasks(batch, frozenset(["coefficient", "cwt"]), _suffix_for)
     output = str(planned[0].output)
     writer.container_of(output)
     subtype = subtype and writer.check_subtype(output, subtype)
@@ -64,46 +69,85 @@ def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: 
     )
 
 
+def _suffix_for(name: str) -> str:
+    """Return .csv for the transform of a signal that is not audio."""
+    from wavelat.io.npz import Archive
+
+    with suppress(OSError, WavelatError), Path(name if Path(name).is_file() else os.devnull).open("rb") as file:
+        return ".csv" if "signal" in Archive(file, "coefficient").table("config") else ".wav"
+    return ".wav"
+
+
 def synthesize_file(
     subtype: str | None, gain: str | None, task: tasks.Task, progress: Progress, outside: float | None = None
 ) -> tasks.Outcome:
-    from wavelat.base.progress import no_progress
     from wavelat.cli import describe
-    from wavelat.coefficients import NO_PHASE
     from wavelat.io.audio import writer
     from wavelat.io.audio.reader import open_file
-    from wavelat.io.gain_file import open_gain
-    from wavelat.io.stored import open_coefs
-    from wavelat.synthesis import stream_samples
-    from wavelat.views.gain import with_gain
 
     output = task.path(task.output)
     with open_file(task.path(task.input)) as source, ExitStack() as stack:
         if not source.holds_coefs:
             raise WavelatError("not a coefficient file (.npz), or a damaged one: make one with analyze")
-        reader = open_coefs(source.file)
-        header = reader.header
-        if header.magnitude:
-            raise WavelatError(NO_PHASE)
-        bank, blocks = header.bank, reader.blocks()
-        if gain is not None:
-            stored = stack.enter_context(open_gain(task.path(gain)))
-            factors = stored.for_sound(bank, header.sample_rate, header.channels, header.length, outside)
-            if view := stored.reassigning(header.sample_rate):
-                sound = stream_samples(bank, blocks, header.length, no_progress)
-                bank, blocks = view.bank, view.edited(sound, factors, progress)
-            else:
-                blocks = with_gain(blocks, bank.grid, factors)
-        subtype = subtype or writer.nearest_subtype(output, header.subtype)
+        if kinds.npz_kind(source.file) != "cwt":
+            audio, used = _of_coefficients(source.file, gain and task.path(gain), outside, stack, progress)
+        elif gain is None:
+            audio, used = _of_cwt(source.file, progress)
+        else:
+            raise WavelatError("a gain lies on the bins of cqt: for a cwt file, multiply its values in NumPy")
+        subtype, length = subtype or writer.nearest_subtype(output, audio.subtype), audio.expected or 0
         written = writer.write_audio(
             output,
-            stream_samples(bank, blocks, header.length, progress),
-            sample_rate=header.sample_rate,
-            channels=header.channels,
-            length=header.length,
+            audio.blocks,
+            sample_rate=audio.sample_rate,
+            channels=audio.channels,
+            length=length,
             subtype=subtype,
-            speakers=header.speakers,
+            speakers=audio.speakers,
+            form=audio.form,
         )
-    record = describe.audio_record(header.sample_rate, header.channels, header.length, subtype)
-    summary = f"{record['duration']:.3f} s of {subtype} written to {task.output}"
-    return tasks.Outcome(record | {"clipped": written.clipped} | describe.bank_record(bank), summary=summary)
+    record = describe.audio_record(audio.sample_rate, audio.channels, length, subtype)
+    extent = f"{length} samples" if audio.form else f"{record['duration']:.3f} s of {subtype}"
+    return tasks.Outcome(record | {"clipped": written.clipped} | used, summary=f"{extent} written to {task.output}")
+
+
+def _of_coefficients(
+    file: IO[bytes], gain: str | None, outside: float | None, stack: ExitStack, progress: Progress
+) -> tuple[Audio, dict[str, Any]]:
+    """Return the sound, and the settings of the bank that makes it."""
+    from wavelat.base.progress import no_progress
+    from wavelat.cli import describe
+    from wavelat.coefficients import NO_PHASE
+    from wavelat.io.audio.reader import Audio
+    from wavelat.io.gain_file import open_gain
+    from wavelat.io.stored import open_coefs
+    from wavelat.synthesis import stream_samples
+    from wavelat.views.gain import with_gain
+
+    header = (reader := open_coefs(file)).header
+    if header.magnitude:
+        raise WavelatError(NO_PHASE)
+    bank, blocks, rate, length = header.bank, reader.blocks(), header.sample_rate, header.length
+    if gain is not None:
+        stored = stack.enter_context(open_gain(gain))
+        factors = stored.for_sound(bank, rate, header.channels, length, outside)
+        if view := stored.reassigning(rate):
+            bank, blocks = view.bank, view.edited(stream_samples(bank, blocks, length, no_progress), factors, progress)
+        else:
+            blocks = with_gain(blocks, bank.grid, factors)
+    sound = stream_samples(bank, blocks, length, progress)
+    audio = Audio(rate, header.channels, header.subtype, header.precision, length, sound, header.speakers, header.form)
+    return audio, describe.bank_record(bank)
+
+
+def _of_cwt(file: IO[bytes], progress: Progress) -> tuple[Audio, dict[str, Any]]:
+    from wavelat.applications.cwt.result import Scalogram
+    from wavelat.io.audio.reader import Audio
+    from wavelat.io.cwt_file import read_cwt
+
+    header, values, rest = read_cwt(file)
+    x = Scalogram(values, rest, header).invert(progress=progress).reshape(-1, header.length)
+    audio = Audio(
+        header.rate, len(x), header.subtype, header.precision, header.length, iter([x]), header.speakers, header.form
+    )
+    return audio, header.settings()

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,17 +19,24 @@ from wavelat.base.arrays import REAL, Array
 from wavelat.base.atomic import STANDARD_STREAM, PathLike
 from wavelat.base.memory import require_memory
 from wavelat.base.system import is_terminal
-from wavelat.errors import ParameterError, WavelatError, warn
+from wavelat.errors import ParameterError, WavelatError, note, warn
 from wavelat.io.audio import decoders
+from wavelat.io.audio.channels import chosen_channels
+from wavelat.io.audio.headers import read_at
+from wavelat.io.audio.joined import Decoder
 from wavelat.io.audio.resampling import resampled_file
 from wavelat.io.audio.speakers import Speakers
 from wavelat.io.audio.subtypes import PCM_BITS, auto_precision
 from wavelat.io.audio.wav_stream import WavStream
-from wavelat.io.kinds import NO_VIEW, NPY_MAGIC
+from wavelat.io.kinds import NO_VIEW, NPY_MAGIC, signal_kind
+from wavelat.io.signals.form import SignalForm
 
-MAX_CHANNELS = 64
+if TYPE_CHECKING:
+    from wavelat.io.signals.reader import Signal
+
+MAX_CHANNELS = 1024
 _BLOCK_VALUES = 2**20
-_HEAD = 12
+_HEAD, _START = 12, 2048  # bytes that tell a pipe's kind, and a file's
 _CANCELLED, _SAMPLED = 0.2, 31  # a share of the energy, and the step between the samples that it is judged from
 
 
@@ -42,6 +49,8 @@ class Selection:
     duration: float | None = None
     sr: int | None = None
     track: int | None = None  # of several audio tracks, counted from 1. By default the one that the file marks
+    rate: float | None = None  # the sample rate, for a file that does not state it
+    channel: tuple[str, ...] | None = None  # as `chosen_channels` takes them
 
     def __post_init__(self) -> None:
         set_field = object.__setattr__  # text with a unit becomes its number
@@ -54,19 +63,26 @@ class Selection:
             set_field(self, "sr", checks.integer("sr", checks.hertz("sr", self.sr), 100, 10_000_000))
         if self.track is not None:
             set_field(self, "track", checks.integer("track", self.track, 1))
+        if self.rate is not None:
+            set_field(self, "rate", checks.sample_rate(self.rate))
+        given = (
+            self.channel if isinstance(self.channel, list | tuple) else [] if self.channel is None else [self.channel]
+        )
+        set_field(self, "channel", (*map(str, given),) or None)
 
 
 @dataclass(frozen=True)
 class Audio:
     """An open recording. `blocks` yields (channels, samples) arrays, once."""
 
-    sample_rate: int
+    sample_rate: float
     channels: int
     subtype: str
     precision: str
     expected: int | None  # the length that the header suggests, good for a progress bar only
     blocks: Iterator[Array]
     speakers: Speakers = None
+    form: SignalForm | None = None  # if it is a signal from a table or an array
 
     def read(self) -> Array:
         parts, size = [], 0
@@ -175,35 +191,68 @@ class _Borrowed(io.RawIOBase):
 
 @contextmanager
 def open_audio(
-    source: InputFile, selection: Selection, precision: str = "auto", *, live: bool = False
+    source: InputFile, selection: Selection, precision: str = "auto", *, live: bool = False, needs_rate: bool = True
 ) -> Iterator[Audio]:
-    """Begin to decode the `source`. With `live`, a block is whatever a pipe holds at the moment, however little."""
+    """Begin to decode the `source`. With `live`, a block is whatever a pipe holds at the moment, however little.
+
+    Unless the caller `needs_rate`, a signal that has none gets the rate 1.
+    """
     if source.holds_coefs:
         raise WavelatError("this is a coefficient file or another zip archive, not audio")
-    if source.head.startswith(NPY_MAGIC):
-        raise WavelatError(f"this is a bare NumPy matrix, {NO_VIEW}")
-    with decoders.open_decoder(source.file, source.head, source.path, selection.track) as decoder:
+    if source.head.startswith(NPY_MAGIC) and needs_rate and not selection.rate:
+        raise WavelatError(f"this is a bare NumPy matrix, {NO_VIEW}. If it is a signal, give --rate")
+    with ExitStack() as stack:
+        decoder, form, chosen = _decoder(source, selection, stack)
         if decoder.channels > MAX_CHANNELS:
             raise WavelatError(f"it has {decoder.channels} channels, above the limit of {MAX_CHANNELS}")
         precision = auto_precision(decoder.subtype) if precision == "auto" else precision
-        rate, new_rate = decoder.sample_rate, int(selection.sr or decoder.sample_rate)
-        first = round(selection.start * rate)
+        if not (selection.rate or decoder.sample_rate):
+            if needs_rate or not form:
+                raise WavelatError("this signal does not state its sample rate: give --rate")
+            note("no rate is known, so times are in samples: give --rate for seconds")
+            form = replace(form, unit="sample")
+        rate = _rate(decoder.sample_rate, selection.rate)
+        first, new_rate = round(selection.start * rate), selection.sr or rate
         stop = math.inf if selection.duration is None else first + max(1, round(selection.duration * rate))
         size = max(1, int(_BLOCK_VALUES // decoder.channels * min(1, rate / new_rate)))
         blocks = decoder.blocks(int(min(size, stop)), REAL[precision], live)
         blocks = _cut(blocks, first, stop, rate, is_finite=decoder.subtype in PCM_BITS)
-        if selection.mono and decoder.channels > 1:
-            blocks = _mixed(blocks)
-        channels = 1 if selection.mono else decoder.channels
+        channels = len(chosen) if chosen else decoder.channels
+        blocks = (block[:, chosen] for block in blocks) if chosen else blocks
+        if selection.mono and channels > 1:
+            blocks, channels, form = _mixed(blocks), 1, form and replace(form, names=())
         if new_rate != rate:
             length = None if live or not decoder.length else int(min(decoder.length, stop)) - first
             blocks = resampled_file(blocks, rate, new_rate, channels, REAL[precision], length)
-        expected = decoder.length and max(1, int((min(decoder.length, stop) - first) * new_rate / rate))
-        speakers = decoder.speakers if channels == decoder.channels else None
-        yield Audio(new_rate, channels, decoder.subtype, precision, expected, (block.T for block in blocks), speakers)
+        expected = decoder.length and max(1, int((min(decoder.length, stop) - first) * new_rate / rate + 1e-6))
+        speakers = decoder.speakers if channels == decoder.channels and not chosen else None
+        form = form and replace(form, start=form.start + first / rate)
+        yield Audio(
+            new_rate, channels, decoder.subtype, precision, expected, (block.T for block in blocks), speakers, form
+        )
 
 
-def _cut(blocks: Iterator[Array], first: int, stop: float, rate: int, *, is_finite: bool) -> Iterator[Array]:
+def _decoder(
+    source: InputFile, selection: Selection, stack: ExitStack
+) -> "tuple[Decoder | Signal, SignalForm | None, list[int]]":
+    """Return the decoder, the form of a signal, and the channels that are yet to be picked from what it gives."""
+    if source.path and (kind := signal_kind(read_at(source.file, 0, _START), source.path)):
+        from wavelat.io.signals.reader import open_signal
+
+        signal = open_signal(source.file, kind, selection.channel or (), stack)
+        return signal, signal.form, []
+    decoder = stack.enter_context(decoders.open_decoder(source.file, source.head, source.path, selection.track))
+    names = decoder.speakers or (("FL", "FR") if decoder.channels == 2 else [""] * decoder.channels)
+    return decoder, None, chosen_channels(selection.channel, names) if selection.channel else []
+
+
+def _rate(own: float, stated: float | None) -> float:
+    if own and stated and not math.isclose(own, stated, rel_tol=1e-4):
+        warn(f"the file has the rate {own:.6g}, but --rate {stated:.6g} is used: leave --rate out for the file's own")
+    return stated or checks.sample_rate(own or 1)
+
+
+def _cut(blocks: Iterator[Array], first: int, stop: float, rate: float, *, is_finite: bool) -> Iterator[Array]:
     position = 0
     for block in blocks:
         part = block[max(first - position, 0) : int(min(stop - position, len(block)))]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import lru_cache
 from itertools import chain, islice, pairwise
 
@@ -35,7 +36,7 @@ def resampled(blocks: Iterator[Array], rate: float, new_rate: float, channels: i
 
 
 def resampled_file(
-    blocks: Iterator[Array], rate: int, new_rate: int, channels: int, dtype: type, length: int | None
+    blocks: Iterator[Array], rate: float, new_rate: float, channels: int, dtype: type, length: int | None
 ) -> Iterator[Array]:
     """As `resampled`, but as long as `librosa.load` makes it, which rounds up where soxr rounds to the nearest."""
     taken = given = 0
@@ -54,10 +55,10 @@ def resampled_file(
 
 
 def _quickly_resampled(
-    blocks: Iterator[Array], rate: int, new_rate: int, channels: int, dtype: type, length: int | None
+    blocks: Iterator[Array], rate: float, new_rate: float, channels: int, dtype: type, length: int | None
 ) -> Iterator[Array]:
     """As `resampled`. A clip whose `length` is short gets soxr's filter as a matrix, which is kept for the next."""
-    taken, given = rate // (common := math.gcd(rate, new_rate)), new_rate // common
+    taken, given = (Fraction(rate) / Fraction(new_rate)).as_integer_ratio()
     is_plain = max(taken / given, given / taken) < _MOST_RATIO and min(taken, given) >= _REACH
     suits = dtype is np.float32 and is_plain and taken * given <= _MOST_VALUES
     if suits and length is not None and length <= _SHORT:

@@ -1,7 +1,7 @@
 """Writing audio: the container, the subtype, and the place of each channel."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
@@ -17,12 +17,16 @@ from wavelat.io.audio import headers
 from wavelat.io.audio.encoder import Encoding, Written, encode, require_within_limits, verify
 from wavelat.io.audio.speakers import USUAL, Speakers, checked, fit, fixed_by_codec, mask_order, to_mask, unless_plain
 from wavelat.io.audio.subtypes import FLOATS, LOSSY, PCM_BITS, bits
+from wavelat.io.kinds import SIGNAL_SUFFIXES
+from wavelat.io.signals import writer as signals
+from wavelat.io.signals.form import SignalForm
 
 if TYPE_CHECKING:
     from wavelat.io.audio.tags import Tags
 
 _SUFFIXES = {"AIF": "AIFF", "AIFC": "AIFF", "OGA": "OGG", "OPUS": "OGG", "WAVE": "WAV", "SND": "AU"}
 _EXACT = (*PCM_BITS, *FLOATS)
+_VALUES = "CSV or NPY"  # in the place of a container
 _RIFF_LIMIT = 2**32 - 2**18
 _EXTENSIBLE_SUBTYPES = (*_EXACT, "ULAW", "ALAW")
 _TRIAL_SAMPLES = 101
@@ -35,31 +39,41 @@ def format_by_name(path: PathLike) -> str | None:
 
 
 def container_of(path: PathLike) -> str:
+    if Path(path).suffix.lower() in signals.SUFFIXES:
+        return _VALUES
     if container := format_by_name(path):
         return container
     if os.fspath(path) == STANDARD_STREAM or is_special(path):
         return "WAV"
-    raise ParameterError(f"{path}: unknown audio format: end the name in .wav, .flac, .aiff, .ogg, .opus or .mp3")
+    raise ParameterError(
+        f"{path}: unknown audio format: end the name in .wav, .flac, .aiff, .ogg, .opus, .mp3, .csv or .npy"
+    )
 
 
 def lossless_suffix(name: str, subtype: str = "PCM_16") -> str:
     """Return the extension for a copy of the recording `name`: its own if that holds the `subtype`, or else .wav."""
+    if (suffix := Path(name).suffix.lower()) in SIGNAL_SUFFIXES:
+        return {".txt": ".csv", ".mat": ".npy"}.get(suffix, suffix)
     container = format_by_name(name)
     is_kept = container in ("FLAC", "AIFF", "CAF", "W64", "AU") and subtype in (*_EXACT, "ULAW", "ALAW")
     return Path(name).suffix if is_kept and subtype in soundfile.available_subtypes(container) else ".wav"
 
 
+def _subtypes(container: str) -> Collection[str]:
+    return FLOATS if container == _VALUES else dict(soundfile.available_subtypes(container))
+
+
 def check_subtype(path: PathLike, subtype: str) -> str:
     container = container_of(path)
-    if subtype.upper() not in soundfile.available_subtypes(container):
-        raise unknown(f"subtype for {container}", subtype, soundfile.available_subtypes(container))
+    if subtype.upper() not in _subtypes(container):
+        raise unknown(f"subtype for {container}", subtype, _subtypes(container))
     return subtype.upper()
 
 
 def nearest_subtype(path: PathLike, source: str) -> str:
     """The source's subtype if the container has it, else the nearest that loses nothing."""
     container = container_of(path)
-    offered = soundfile.available_subtypes(container)
+    offered = _subtypes(container)
     exact = sorted((name for name in _EXACT if name in offered), key=bits)
     if not exact:
         return "OPUS" if Path(path).suffix.lower() == ".opus" else str(soundfile.default_subtype(container))
@@ -72,10 +86,12 @@ def nearest_subtype(path: PathLike, source: str) -> str:
     return fitting[0] if fitting else exact[-1]
 
 
-def check_output(path: PathLike, sample_rate: int, channels: int, source: str = "LOSSY") -> None:
+def check_output(path: PathLike, sample_rate: float, channels: int, source: str = "LOSSY") -> None:
     """Refuse now, before any long work, what `write_signal` would refuse for its rate or its channels."""
+    if container_of(path) == _VALUES or os.fspath(path) == STANDARD_STREAM:
+        return
     with collect_warnings(), temporary.new_file() as file:
-        encoding = Encoding(container_of(path), nearest_subtype(path, source), sample_rate, channels)
+        encoding = Encoding(container_of(path), nearest_subtype(path, source), _whole(sample_rate), channels)
         with nullcontext() if encoding.is_plain else temporary.room_reported():
             _try_out(file, encoding)
 
@@ -84,17 +100,25 @@ def write_audio(
     path: PathLike,
     blocks: Iterable[Array],
     *,
-    sample_rate: int,
+    sample_rate: float,
     channels: int,
     length: int,
     subtype: str,
     speakers: Speakers = None,
     tags: "Tags | None" = None,
+    form: SignalForm | None = None,
 ) -> Written:
-    """Write (channels, samples) blocks, whose channels feed `speakers`. The `length` need only be about right."""
+    """Write (channels, samples) blocks, whose channels feed `speakers`. The `length` need only be about right.
+
+    A signal that is not audio has a `form`. It is never clipped, and goes to standard output as CSV.
+    """
+    if container_of(path) == _VALUES or (form and os.fspath(path) == STANDARD_STREAM):
+        return Written(
+            signals.write_values(path, blocks, sample_rate, form, np.float32 if subtype == "FLOAT" else np.float64)
+        )
     speakers = unless_plain(checked(speakers, channels))
     encoding = Encoding(
-        _variant(container_of(path), subtype, length * channels, speakers), subtype, sample_rate, channels
+        _variant(container_of(path), subtype, length * channels, speakers), subtype, _whole(sample_rate), channels
     )
     with atomic_output(path, seekable=True) as file:
         _try_out(file, encoding)
@@ -108,6 +132,8 @@ def write_audio(
         if _takes_mask(encoding) and (speakers or (channels > 2 and encoding.container in ("WAVEX", "RF64"))):
             headers.write_mask(file, encoding.container, to_mask(speakers))
         padding = verify(file, encoding, written)
+        if form and written.clipped:
+            raise WavelatError(f"{encoding} would clip this signal's values to ±1: use .csv, .npy or .wav")
     if padding:
         warn(f"{encoding} adds {padding} samples at the end: use .wav with a PCM subtype to keep the length")
     if encoding.container == "WAV" and subtype.startswith(("G721", "NMS")):
@@ -118,7 +144,7 @@ def write_audio(
 
 
 def write_signal(
-    path: PathLike, signal: Array, sample_rate: int, source: str = "LOSSY", speakers: Speakers = None
+    path: PathLike, signal: Array, sample_rate: float, source: str = "LOSSY", speakers: Speakers = None
 ) -> None:
     """Write a whole (..., samples) signal in the subtype nearest to `source`: by default floats, which never clip."""
     signal = np.atleast_2d(signal)
@@ -127,6 +153,12 @@ def write_signal(
     write_audio(
         path, [signal], sample_rate=sample_rate, channels=channels, length=length, subtype=subtype, speakers=speakers
     )
+
+
+def _whole(sample_rate: float) -> int:
+    if sample_rate % 1:
+        raise WavelatError(f"an audio file needs a whole sample rate, not {sample_rate:g}: write .csv or .npy")
+    return int(sample_rate)
 
 
 def _variant(container: str, subtype: str, values: int, speakers: Speakers) -> str:

@@ -1,0 +1,1 @@
+"""The continuous wavelet transform of any signal, in the signal's own units."""

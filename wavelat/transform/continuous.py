@@ -1,0 +1,183 @@
+"""The continuous wavelet transform: every row at every sample, computed in frequency.
+
+With a hop of 1 the frame operator only multiplies each frequency by S, the sum of the rows' squared responses. So the
+inverse sums the rows' spectra times their responses, and divides by S. Where S is under half its maximum, it divides
+by that half, and the `rest` carries what is then missing.
+
+A signal with mirrored ends repeats after twice its length, which may suit no FFT. So rows are evaluated by Bluestein's
+identity kn = (k² + n² − (n − k)²) / 2, as a convolution with a chirp. That is quick at any length.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from wavelat.base.arrays import Array
+from wavelat.base.forks import cached_property
+from wavelat.base.progress import Progress, no_progress
+from wavelat.engine.threads import available
+from wavelat.transform.wavelets import Wavelet
+
+_NEGLIGIBLE = 1e-15  # of a response's peak
+_GROUP_ROWS, _GROUP_VALUES = 12, 2**17  # rows that are transformed together, and their values, which the cache holds
+_BLOCK_BINS, _LEAST_BLOCK = 8, 512  # the size of a convolution's blocks: over its bins, and in all
+_CACHED_BINS = 2**12
+_MOST_PADDING = 8  # times the signal's length
+
+
+@lru_cache(maxsize=16)
+def _highest_u(wavelet: Wavelet) -> float:
+    """Return the frequency over the centre from which on the response is negligible."""
+    u = np.geomspace(1, 1e4, 1000)
+    sizes = np.abs(wavelet.response(u))
+    return float(np.append(u, np.inf)[np.flatnonzero(sizes > _NEGLIGIBLE * sizes[0])[-1] + 1])
+
+
+class Continuous:
+    """The transform of signals of one `length`, with a row at each of the rising `centres`, in cycles per sample."""
+
+    def __init__(self, wavelet: Wavelet, centres: Array, length: int, boundary: str) -> None:
+        self._wavelet, self._centres, self._length, self._boundary = wavelet, centres, length, boundary
+        self._period = length * (1 + (boundary == "reflect"))
+        if boundary == "zero":
+            padding = min(wavelet.extent(1e-9) / centres[0], _MOST_PADDING * length)
+            self._period = fft.next_fast_len(length + math.ceil(padding))
+        self._bins = self._period // 2 + 1
+        # A real signal's negative frequencies mirror the others, but for the one at half the rate.
+        self._weights = np.where(2 * np.arange(self._bins) == self._period, 1.0, 2.0) / self._period
+
+    def analyze(self, x: Array, progress: Progress = no_progress) -> tuple[Array, Array]:
+        """From (signals, samples) to their values, (signals, rows, samples), and to what those leave out."""
+        period, values = self._period, np.empty((len(x), len(self._centres), self._length), np.result_type(x, "F"))
+        spectra = fft.rfft(np.concatenate([x, x[:, ::-1]], axis=1) if self._boundary == "reflect" else x, period)
+        weighted, total = (spectra * self._weights).astype(values.dtype), np.zeros(self._bins)
+        for rows, responses, sums in self._groups(values.dtype, total):
+            for spectrum, own in zip(weighted, values, strict=True):
+                sums.forward(spectrum[: responses.shape[1]], responses, own[rows])
+            progress("analysis", rows.stop / len(self._centres))
+        if self._boundary == "zero":  # the values beyond the ends are not kept, so the inverse misses more there
+            return values, x - self.synthesize(values)
+        rest = fft.irfft(spectra * (1 - total / _divisor(total)).astype(x.dtype), period)
+        return values, rest[:, : self._length].copy()
+
+    def synthesize(self, values: Array, progress: Progress = no_progress) -> Array:
+        """From (signals, rows, samples) to the signals that fit them best, within the band that the rows cover."""
+        spectra, total = np.zeros((len(values), self._bins), values.dtype), np.zeros(self._bins)
+        for rows, responses, sums in self._groups(values.dtype, total):
+            for spectrum, own in zip(spectra, values, strict=True):
+                spectrum[: responses.shape[1]] += sums.transposed(own[rows], responses)
+            progress("synthesis", rows.stop / len(self._centres))
+        spectra /= self._weights * self._period * _divisor(total)
+        y = fft.irfft(spectra, self._period)
+        return np.array(y[:, : self._length] + (y[:, : self._length - 1 : -1] if self._boundary == "reflect" else 0))
+
+    def _groups(self, dtype: np.dtype, total: Array) -> Iterator[tuple[slice, Array, "_Chirped | _Direct"]]:
+        """Yield some rows, their responses from 0 Hz up, and the sums for them. Their squares are added to `total`."""
+        size, highest = min(max(_GROUP_VALUES // self._length, 4 * available()), _GROUP_ROWS), _highest_u(self._wavelet)
+        peak = abs(self._wavelet.response(np.ones(1))[0])
+        is_fast = self._boundary != "zero" and fft.next_fast_len(self._length) == self._length
+        direct = _Direct(self._length, self._period, dtype)
+        sums: _Chirped | _Direct | None = None
+        for first in range(0, len(self._centres), size):
+            centres = self._centres[rows := slice(first, min(first + size, len(self._centres)))] * self._period
+            bins = int(min(highest * centres[-1] + 2, self._bins))
+            responses = np.zeros((len(centres), bins))
+            for start in range(1, bins, _CACHED_BINS):
+                found = self._wavelet.response(
+                    np.arange(start, min(start + _CACHED_BINS, bins)) * (1 / centres[:, None])
+                )
+                responses[:, start : start + _CACHED_BINS] = (
+                    np.abs(found) if found.dtype.kind == "c" else found
+                ) / peak
+            total[:bins] += np.einsum("rk,rk->k", responses, responses)
+            if is_fast:
+                sums = direct
+            elif not isinstance(sums, _Chirped) or sums.bins < bins:  # one serves for several groups
+                sums = _Chirped(self._chirp.astype(dtype), self._length, min(int(1.3 * bins), self._bins))
+            yield rows, responses.astype(np.finfo(dtype).dtype, copy=False), sums
+
+    @cached_property
+    def _chirp(self) -> Array:
+        """exp(iπ·m² / period). Whole turns are taken out of the integers, so the phase stays exact."""
+        squares = np.arange(max(self._length, self._bins), dtype=np.int64) ** 2
+        return np.asarray(np.exp(1j * np.pi / self._period * (squares % (2 * self._period))))
+
+
+def _divisor(total: Array) -> Array:
+    return np.asarray(np.maximum(total, total.max() / 2 or 1))
+
+
+class _Direct:
+    """The sums over k of a[k]·exp(2πi·kn / period) by one FFT of the signal's length.
+
+    A mirrored row has its even samples in that FFT's first half, and its odd ones, conjugated, in the second.
+    """
+
+    def __init__(self, length: int, period: int, dtype: np.dtype) -> None:
+        self._length, self._is_mirrored, self._dtype = length, period > length, dtype
+
+    def forward(self, spectrum: Array, responses: Array, out: Array) -> None:
+        bins, half = min(len(spectrum), self._length), (self._length + 1) // 2
+        padded = np.zeros(out.shape, self._dtype) if self._is_mirrored else out
+        padded[:, bins:] = 0
+        np.multiply(responses[:, :bins], spectrum[:bins], out=padded[:, :bins])
+        rows = fft.ifft(padded, norm="forward", overwrite_x=True, workers=available())
+        if self._is_mirrored:
+            out[:, ::2] = rows[:, :half]
+            np.conjugate(rows[:, : half - 1 : -1], out=out[:, 1::2])
+        else:
+            out[:] = rows
+
+    def transposed(self, values: Array, responses: Array) -> Array:
+        """Return the sum over the rows of their spectra times their `responses`."""
+        rows = (
+            np.concatenate([values[:, ::2], values[:, 1::2][:, ::-1].conj()], axis=1) if self._is_mirrored else values
+        )
+        spectra = fft.fft(rows, overwrite_x=self._is_mirrored, workers=available())
+        result, bins = np.zeros(responses.shape[1], self._dtype), min(responses.shape[1], self._length)
+        result[:bins] = (spectra[:, :bins] * responses[:, :bins]).sum(axis=0)
+        return result
+
+
+class _Chirped:
+    """The same sums for up to so many `bins`, at any period, as a convolution in overlapping blocks."""
+
+    def __init__(self, chirp: Array, length: int, bins: int) -> None:
+        self._chirp, self._length, self.bins = chirp, length, bins
+        count = max(length // max((_BLOCK_BINS - 1) * bins, _LEAST_BLOCK), 1)
+        self._step = -(-length // count)
+        self._size = fft.next_fast_len(self._step + bins - 1)
+        kernel = np.zeros(count * self._step + self._size, chirp.dtype)
+        kernel[: bins - 1 + length] = np.concatenate([chirp[bins - 1 : 0 : -1], chirp[:length]]).conj()
+        self._kernels = fft.fft(sliding_window_view(kernel, self._size)[:: self._step][:count])
+
+    def forward(self, spectrum: Array, responses: Array, out: Array) -> None:
+        terms = fft.fft(responses * (spectrum * self._chirp[: len(spectrum)]), self._size, workers=available())
+        blocks = fft.ifft(terms[:, None] * self._kernels, overwrite_x=True, workers=available())
+        for samples, wanted in self._parts(blocks):
+            shape = wanted.shape[1:]
+            np.multiply(wanted, self._chirp[samples].reshape(shape), out=out[:, samples].reshape(-1, *shape))
+
+    def transposed(self, values: Array, responses: Array) -> Array:
+        blocks = np.zeros((len(values), *self._kernels.shape), self._kernels.dtype)
+        for samples, wanted in self._parts(blocks):
+            shape = wanted.shape[1:]
+            np.multiply(values[:, samples].reshape(-1, *shape), self._chirp[samples].conj().reshape(shape), out=wanted)
+        blocks = fft.fft(blocks, overwrite_x=True, workers=available())
+        blocks *= self._kernels.conj()
+        terms = fft.ifft(blocks.sum(axis=1), overwrite_x=True, workers=available())[:, : responses.shape[1]]
+        return np.asarray((terms * responses).sum(axis=0) * self._chirp[: responses.shape[1]].conj())
+
+    def _parts(self, blocks: Array) -> Iterator[tuple[slice, Array]]:
+        """Yield the samples of all whole blocks, and of a shorter last one, each with its place in the `blocks`."""
+        whole, left = divmod(self._length, self._step)
+        yield slice(whole * self._step), blocks[:, :whole, self.bins - 1 : self.bins - 1 + self._step]
+        if left:
+            yield (
+                slice(whole * self._step, self._length),
+                blocks[:, whole : whole + 1, self.bins - 1 : self.bins - 1 + left],
+            )
