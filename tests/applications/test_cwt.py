@@ -129,8 +129,8 @@ def test_the_file_has_the_results_keys_and_may_be_edited(cli):
 
 
 def test_the_released_file_opens():
-    w = wavelat.cwt(DATA / "cwt-1.npz")
-    assert json.loads(np.load(DATA / "cwt-1.npz")["config"].item())["signal"]["unit"] == "year"
+    w = wavelat.cwt(DATA / "cwt-format-1.npz")
+    assert json.loads(np.load(DATA / "cwt-format-1.npz")["config"].item())["signal"]["unit"] == "year"
     assert np.allclose(w.invert(), np.arange(24) % 5)
     assert w.times[0] == 2000
 

@@ -160,7 +160,7 @@ def test_a_table_comes_back_with_its_columns_and_is_never_clipped(cli, refused):
     assert np.abs(read("b.tsv")[0] - X[:, 360:]).max() < 1e-10
     cli("synthesize", "a.npz", "-o", "b.wav")
     assert np.allclose(soundfile.read("b.wav")[0].T, X[:, 360:])
-    refused("synthesize", "a.npz", "-o", "b.flac", cause="would clip", status=1)
+    refused("synthesize", "a.npz", "-o", "b.wav", "--subtype", "PCM_16", cause="would clip", status=1)
 
 
 @pytest.mark.parametrize(
@@ -192,3 +192,10 @@ def test_audio_channels_are_picked_by_name_or_number(song):
     assert np.allclose(wavelat.load(song, channel=2).synthesize(), x[1], atol=1e-5)
     with pytest.raises(wavelat.WavelatError, match="no channel '3'"):
         read(song, channel=3)
+
+
+@pytest.mark.parametrize("row", [",1.5,2", "about 0,1.5,2"])
+def test_a_broken_first_row_is_no_title(row):
+    Path("a.csv").write_text(replaced(2, row))
+    with pytest.raises(wavelat.WavelatError, match="line 2, column 'time'"):
+        read("a.csv")

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
+from unicodedata import normalize
 
 from wavelat.base.atomic import PathLike
 from wavelat.errors import WavelatError
@@ -39,7 +40,7 @@ def decoded_lines(file: IO[bytes]) -> Iterator[str]:
     text = io.TextIOWrapper(file, encoding, "replace")
     try:
         for line in text:
-            yield line if line.isascii() and "\x1a" not in line else line.translate(_LOOKALIKES)
+            yield line if line.isascii() and "\x1a" not in line else normalize("NFKC", line.translate(_LOOKALIKES))
     finally:
         if not file.closed:
             text.detach()

@@ -5,8 +5,13 @@ from dataclasses import dataclass
 from wavelat.sources.transform_request import LOWEST_AUDIO_RATE, Defaults, Settings
 from wavelat.transform.spacing import usual_hop
 
-LOWEST_RATE = 8000  # a signal at a lower rate is treated like one at this rate that has been slowed down
+_SIGNAL_PACE = 1000
 _LONGEST_HOP = 512  # the duals of a longer one take many seconds to find
+
+
+def pace(sr: float) -> float:
+    """Return the rate that the denoiser's seconds and hertz refer to. All signals below audio's rates are alike to it."""
+    return sr if sr >= LOWEST_AUDIO_RATE else _SIGNAL_PACE
 
 
 @dataclass(frozen=True)
@@ -16,15 +21,9 @@ class DenoiseDefaults(Defaults):
     speech: bool = False
 
     def settings(self, sr: float, given: Settings) -> Settings:
-        scale = min(sr / LOWEST_RATE, 1)
-        is_brief = self.speech or sr < LOWEST_AUDIO_RATE
-        bins, gamma, hop = (12, 20, usual_hop(0.7 * sr / scale)) if is_brief else (60, 4, usual_hop(sr / scale))
         if given.keys() & {"M", "M_C"}:
             return {}
-        return {
-            "bins_per_octave": bins,
-            "fmin": 50 * scale,
-            "gamma": gamma * scale,
-            "hop": min(hop, _LONGEST_HOP),
-            "red": 2,
-        }
+        if sr < LOWEST_AUDIO_RATE:
+            return {"bins_per_octave": 6, "q": 2.6, "fmin": sr / 64, "hop": 4, "red": 4}
+        bins, gamma, hop = (12, 20, usual_hop(0.7 * sr)) if self.speech else (60, 4, usual_hop(sr))
+        return {"bins_per_octave": bins, "fmin": 50, "gamma": gamma, "hop": min(hop, _LONGEST_HOP), "red": 2}

@@ -8,7 +8,7 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from wavelat.applications.denoise.defaults import LOWEST_RATE, DenoiseDefaults
+from wavelat.applications.denoise.defaults import DenoiseDefaults, pace
 from wavelat.applications.denoise.hum import MAINS, HumRemover
 from wavelat.applications.denoise.noise import Floor, power_of_sample
 from wavelat.applications.denoise.reduction import gains
@@ -90,8 +90,8 @@ class Denoiser:
         sr = job.audio.sample_rate
         bank = self.request.bank(sr)
         job.banks.append(bank)
-        smoothing = shared_smoothing(bank, pace := max(sr, LOWEST_RATE), _SPEECH_ROWS if self.speech else _ROWS)
-        floor = Floor(smoothing, pace, self.speech) if sample is None else None
+        smoothing = shared_smoothing(bank, pace(sr), _SPEECH_ROWS if self.speech else _ROWS)
+        floor = Floor(smoothing, pace(sr), self.speech) if sample is None else None
 
         def change(blocks: Iterator[Array]) -> Iterator[Array]:
             coefs, for_gains, *for_floor = forked(coefficients_of(bank, blocks, TOLERANCE), 3 if floor else 2)
@@ -114,7 +114,7 @@ class Denoiser:
         if self.noise is None:
             return None, sound
         sr = job.audio.sample_rate
-        least, most = (round(seconds * max(sr, LOWEST_RATE)) for seconds in _SAMPLE_SECONDS)
+        least, most = (round(seconds * pace(sr)) for seconds in _SAMPLE_SECONDS)
         if isinstance(self.noise, Region):
             span = self.noise
             start = round(span.start * sr)

@@ -24,7 +24,8 @@ _SILENT = 1e-9  # of a window's typical level. Digital silence says nothing abou
 
 _BANDS_PER_OCTAVE, _LOWEST_BAND = 3, 100  # on a scale of the frequency plus so many hertz
 _LEEWAY = 0.08  # the share by which a band's spread may differ from white noise's
-_DOUBT, _MILD_DOUBT = 14, 0.5  # a floor shrinks by e to the power of this times the difference beyond the leeway
+# A floor shrinks by e to the power of one of these times the difference beyond the leeway.
+_DOUBT, _HALF_DOUBT, _MILD_DOUBT = 14, 6, 0.5
 _PINK_CORNER = 500  # hertz. Noise that the sound hides is taken to be pink above it, and white below
 _SAMPLE_ROWS = 7  # over which a sample's power is averaged. More would blur the lines of a whine
 _FADE_SECONDS = 0.05
@@ -122,20 +123,28 @@ class Floor:
         if self._trusting:
             return np.asarray(np.exp(floors))
         by_band = np.array([np.median(floors[a:b]) for a, b in pairwise([*self._starts, len(floors)])])
-        spread = mean_of_neighbours(self._band_means(low - lowest), 3)
+        spread = self._spreads(low - lowest)
         doubts = np.maximum(np.abs(spread / white_spread - 1) - _LEEWAY, 0)
         trusted, highest = by_band - _DOUBT * doubts, by_band - _MILD_DOUBT * doubts
         # Sound hides the noise mostly in the bass and the middle, where the noise goes on from the bands above.
         for band in reversed(range(len(trusted) - 1)):
             continued = trusted[band + 1] + self._pinkness[band + 1] - self._pinkness[band]
             trusted[band] = np.clip(continued, trusted[band], highest[band])
+        # In a short clip, chance alone raises doubts. So a band gets the benefit of small ones from the band below.
+        highest = np.maximum(by_band - _HALF_DOUBT * doubts, trusted)
+        for band in range(1, len(trusted)):
+            trusted[band] = np.clip(trusted[band - 1], trusted[band], highest[band])
         return np.asarray(np.exp(np.interp(self._octaves, self._centres, trusted)))
 
     def _white_statistics(self, length: int) -> tuple[Array, Array]:
         """Return the log of the floor in each row, and the spread in each band, of so many levels of white noise."""
         parts = np.array_split(self._white, max(len(self._white) // length, 1))
         lowest, low = np.mean([_log_quantiles(part[:length]) for part in parts], axis=0)
-        return mean_of_neighbours(low, 9), mean_of_neighbours(self._band_means(low - lowest), 3)
+        return mean_of_neighbours(low, 9), self._spreads(low - lowest)
+
+    def _spreads(self, by_row: Array) -> Array:
+        """Return the sum over each band and its two neighbours."""
+        return np.convolve(np.add.reduceat(by_row, self._starts), np.ones(3))[1:-1]
 
     def _band_means(self, values: Array) -> Array:
         return np.asarray(np.add.reduceat(values, self._starts) / np.diff([*self._starts, len(values)]))

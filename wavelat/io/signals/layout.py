@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from wavelat.errors import WavelatError, brief
+from wavelat.errors import WavelatError, brief, note
 
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _MISSING = re.compile(r"(?i)|[-+]?(nan|inf\w*)|na|#?n/a|null|none|#[a-z/0]+[!?]|[-?]")
@@ -65,15 +65,23 @@ def layout_of(opening: list[Line]) -> Layout:
     def holds_values(cells: list[str]) -> bool:
         own = [cells[place] for place in numeric if place < len(cells)]
         has_all = len(own) == len(numeric) and (own[0] != "" or width == 1)
-        return has_all and all(_is_value(cell) or _MISSING.fullmatch(cell) for cell in own)
+        has_any = width == 1 or any(map(_is_value, own))
+        return has_all and has_any and all(_is_value(cell) or _MISSING.fullmatch(cell) for cell in own)
 
     def is_numbering(index: int) -> bool:
         """pandas numbers the columns that have no names."""
         return width > 1 and split[index] == [*map(str, range(width))] and not "".join(split[-1]).isdigit()
 
+    def is_broken_row(index: int) -> bool:
+        cells, count = split[index], sum(map(_is_value, split[index]))
+        if width == 1 or is_numbering(index):
+            return width == 1 and bool(re.fullmatch(r"\S* ?-?\d+[.,]\d+", cells[0]))
+        follows_header = index > 0 and len(split[index - 1]) == width and not any(map(_is_value, split[index - 1]))
+        return _is_value(cells[0]) or 2 * count > width or (count > 0 and len(cells) == width > 2 and follows_header)
+
     start = next((index for index, cells in enumerate(split) if holds_values(cells) and not is_numbering(index)), 0)
     # A broken first row must be reported, and not pass for a title.
-    while start and width > 1 and _is_value(split[start - 1][0]) and not is_numbering(start - 1):
+    while start and is_broken_row(start - 1):
         start -= 1
     # NumPy and MATLAB put the header into a comment.
     comments = [re.sub(r"^\s*(#|%|//)+", "", text) for _, text in opening[: lines[start][0]] if _COMMENT.match(text)]
@@ -122,4 +130,6 @@ def _names(headers: list[list[str]], width: int, separator: str) -> list[str]:
         and max(map(len, last)) <= _LONGEST_UNIT
     ):
         last = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(upper, last, strict=True)]
+    if empty := [name for name in last[width:] if name and separator != " "]:
+        note(f"passed over the columns without values: {', '.join(map(brief, empty))}")
     return last[:width]
