@@ -37,7 +37,7 @@ import pathlib, sys, fastchroma, numpy as np, soundfile, soxr
 cqt = fastchroma.CQT(sr=22050, hop_length=512, n_bins=84)
 for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
     x, sr = soundfile.read(path, dtype="float32")
-    x = soxr.resample(x.mean(axis=1) if x.ndim > 1 else x, sr, 22050)
+    x = soxr.resample((x[:, 0] + x[:, 1]) / 2 if x.ndim > 1 else x, sr, 22050)
     np.save(pathlib.Path(sys.argv[2], path.stem), cqt(x))
 """
 LIBROSA_CQT = """
@@ -47,9 +47,10 @@ for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
     np.save(pathlib.Path(sys.argv[2], path.stem), np.abs(librosa.cqt(librosa.load(path)[0])))
 """
 LIBROSA_ONSETS = """
-import pathlib, sys, librosa, numpy as np
+import pathlib, sys, librosa, numpy as np, soundfile, soxr
 for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
-    times = librosa.onset.onset_detect(y=librosa.load(path)[0], units="time")
+    x, sr = soundfile.read(path, dtype="float32")
+    times = librosa.onset.onset_detect(y=soxr.resample((x[:, 0] + x[:, 1]) / 2, sr, 22050), units="time")
     np.savetxt(pathlib.Path(sys.argv[2], path.stem + ".txt"), times)
 """
 AUBIO = """

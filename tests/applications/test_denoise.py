@@ -86,7 +86,7 @@ def test_noise_is_followed_as_it_changes():
     level = np.r_[np.geomspace(1, 4, 40 * SR), np.full(20 * SR, 0.5), np.zeros(3 * SR), np.full(17 * SR, 2)]
     hiss = noise(len(level), dtype=np.float32) * level
     result = wavelat.denoise(hiss, SR)
-    for start in (0, 15, 30, 43, 57, 64, 77):
+    for start in (0, 20, 35, 43, 57, 64, 77):
         part = slice(start * SR, (start + 3) * SR)
         assert decibels(result[part], hiss[part]) < -15, start
 

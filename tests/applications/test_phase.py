@@ -115,7 +115,9 @@ def test_magnitudes_of_a_poor_bank_get_one_warning(settings, flaw):
 
 def test_the_example_in_the_help_follows_that_advice(cli):
     soundfile.write("song.wav", X / 2, 8000)
-    analyze, rebuild = (line for line in cli("griffinlim", "--help").out.splitlines() if line.startswith("    wavelat"))
+    analyze, rebuild, _ = (
+        line for line in cli("griffinlim", "--help").out.splitlines() if line.startswith("    wavelat")
+    )
     cli(*shlex.split(analyze)[1:])
     assert "warning" not in cli(*shlex.split(rebuild)[1:], "--iterations", "2").err
 

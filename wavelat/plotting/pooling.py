@@ -20,6 +20,7 @@ from wavelat.views.measure import Measure
 COLUMNS = 1400
 ROWS = 500
 DB_RANGE = 80.0
+_SLAB = 3  # pixels. A bank's rows sample different times, so they are mixed only where they are higher than this
 AXES = ("auto", "notes", "hz")
 _MUSICAL_BOTTOM = (13, 4200)  # hertz, from below C0 to C8: a picture that begins elsewhere is hardly of music
 
@@ -137,7 +138,7 @@ class Pool:
         channels = self._lines[self._rows.nearest(edges / self._sr)]
         pixels = np.array([self._power[a : b + 1, 1:-1].max(axis=0) for a, b in pairwise(channels)])
         if smooth or not view:
-            self._interpolate(pixels, np.sqrt(edges[:-1] * edges[1:]), np.diff(edges))
+            self._interpolate(pixels, np.sqrt(edges[:-1] * edges[1:]), np.diff(edges) * (1 if smooth else _SLAB))
         musical = bool(per_octave) and _MUSICAL_BOTTOM[0] <= max(low, bottom) <= _MUSICAL_BOTTOM[1]
         named = musical if axis == "auto" else axis == "notes"
         if view and view.reassigned:

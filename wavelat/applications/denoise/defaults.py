@@ -10,7 +10,7 @@ _LONGEST_HOP = 512  # the duals of a longer one take many seconds to find
 
 
 def pace(sr: float) -> float:
-    """Return the rate that the denoiser's seconds and hertz refer to. All signals below audio's rates are alike to it."""
+    """Return the rate that the denoiser's seconds and hertz refer to. It is the same for all slow signals."""
     return sr if sr >= LOWEST_AUDIO_RATE else _SIGNAL_PACE
 
 

@@ -4,6 +4,7 @@ In the sound, a held note looks much like noise. But where noise is all that is 
 moments are as alike as they are in white noise. Only there is the floor trusted.
 """
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import count, pairwise
@@ -20,6 +21,7 @@ from wavelat.transform.interface import power
 _QUANTILES = (0.03, 0.2)  # of a row's levels. The second gives its floor, and the ratio of the two its spread
 _STEP_SECONDS, _STEPS = 2, 6  # the floor is found anew at each step, in a window of so many steps
 _FEWEST_LEVELS = 12  # in fewer, any sound looks steady
+_FASTEST_DRIFT, _ON_A_LINE = 0.35, 0.1  # in the log of the power: from step to step, and off a line
 _SILENT = 1e-9  # of a window's typical level. Digital silence says nothing about the noise in the rest
 
 _BANDS_PER_OCTAVE, _LOWEST_BAND = 3, 100  # on a scale of the frequency plus so many hertz
@@ -82,13 +84,13 @@ class Floor:
 
     def _at_steps(self, coefs: Iterable[Array]) -> Iterator[Array]:
         tape = Tape(self._cells(coefs))
-        floors: list[Array] = []
+        windows: deque[tuple[int, Array]] = deque(maxlen=_STEPS + 1)  # each one's first step, and its floors
         for step in count():
             cells = tape.read(step * self._step, (step + _STEPS) * self._step)
             if cells.shape[2] > (_STEPS - 1) * self._step or not step:
-                floors.append(self._of_window(cells.swapaxes(1, 2)))
-            floors = floors[-_STEPS:] if cells.shape[2] > (_STEPS - 1) * self._step else floors[1:] or floors
-            yield np.max(floors, axis=0)
+                windows.append((step, self._of_window(cells.swapaxes(1, 2))))
+            covering = [floors[step - first] for first, floors in windows if step - first <= _STEPS]
+            yield np.max(covering or windows[-1][1][-1:], axis=0)
 
     def _cells(self, coefs: Iterable[Array]) -> Iterator[Array]:
         """Yield the density of power in each channel, as (channels, rows, cells), for as long as the sound lasts."""
@@ -103,6 +105,7 @@ class Floor:
                 return
 
     def _of_window(self, cells: Array) -> Array:
+        """Return the noise's power in each row at each edge of the window's steps, from (channels, cells, rows)."""
         if cells.shape[1] > _FEWEST_LEVELS:
             vowels = cells[..., self._vowels].sum(axis=0) @ self._shares[self._vowels]
             self._pauses.append(has_pauses(vowels, self._cell_seconds))
@@ -110,13 +113,20 @@ class Floor:
         return np.asarray(np.mean(floors, axis=0) * self._shares, np.float32)
 
     def _of_channel(self, cells: Array) -> Array:
-        """Return the noise's density in each row, from the `cells` of one channel in one window."""
+        """Return the noise's density at each edge of the steps in each row, from the `cells` of one channel."""
         # The geometric mean over the rows falls at once where the sound ends, though the lowest filters ring on.
         loudness = np.exp(np.log(cells[:, self._starts[len(self._starts) // 2] :: 4] + _TINY).mean(axis=1))
         is_silent = loudness <= max(_SILENT * np.quantile(loudness, 0.9), 2 * _TINY) if len(cells) else loudness > 0
-        levels = _levels(cells[mean_of_neighbours(is_silent.astype(float), 5) == 0])
-        if len(levels) < _FEWEST_LEVELS:
-            return np.zeros(cells.shape[1])
+        places = np.flatnonzero(mean_of_neighbours(is_silent.astype(float), 5) == 0)
+        if len(places) <= _FEWEST_LEVELS:
+            return np.zeros((_STEPS + 1, cells.shape[1]))
+        self.was_too_short = False
+        drift = _drift(places / self._step, np.log(loudness[places]))
+        levels = _levels(cells[places] * np.exp(-drift * places / self._step, dtype=np.float32)[:, None])
+        return np.outer(np.exp(drift * np.arange(_STEPS + 1)), self._steady(levels))
+
+    def _steady(self, levels: Array) -> Array:
+        """Return the density in each row of noise that does not drift, from (levels, rows)."""
         self.was_too_short = False
         (lowest, low), (white_floor, white_spread) = _log_quantiles(levels), self._of_white(len(levels))
         floors = low - white_floor
@@ -131,7 +141,7 @@ class Floor:
             continued = trusted[band + 1] + self._pinkness[band + 1] - self._pinkness[band]
             trusted[band] = np.clip(continued, trusted[band], highest[band])
         # In a short clip, chance alone raises doubts. So a band gets the benefit of small ones from the band below.
-        highest = np.maximum(by_band - _HALF_DOUBT * doubts, trusted)
+        highest = np.maximum(by_band - np.where(spread > white_spread, _HALF_DOUBT, _DOUBT) * doubts, trusted)
         for band in range(1, len(trusted)):
             trusted[band] = np.clip(trusted[band - 1], trusted[band], highest[band])
         return np.asarray(np.exp(np.interp(self._octaves, self._centres, trusted)))
@@ -148,6 +158,18 @@ class Floor:
 
     def _band_means(self, values: Array) -> Array:
         return np.asarray(np.add.reduceat(values, self._starts) / np.diff([*self._starts, len(values)]))
+
+
+def _drift(steps: Array, loudness: Array) -> float:
+    """Return by how much the log of the noise's power grows in a step, or 0 unless the quiet moments lie on a line."""
+    count = int(steps[-1] - steps[0] + 0.5)
+    if count < _STEPS // 2:
+        return 0.0
+    middles = [part.mean() for part in np.array_split(steps, count)]
+    quiet = [np.quantile(part, _QUANTILES[1]) for part in np.array_split(loudness, count)]
+    slope, first = np.polyfit(middles, quiet, 1)
+    is_line = np.abs(quiet - (first + slope * np.array(middles))).max() < _ON_A_LINE
+    return float(slope) if is_line and abs(slope) < _FASTEST_DRIFT else 0.0
 
 
 def _levels(cells: Array) -> Array:

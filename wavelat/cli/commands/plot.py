@@ -68,7 +68,13 @@ def command(
     options.check_picture(str(planned[0].output))
     if not reassign:
         bank_check.check_request(work.request, planned, work.selection.sr or work.selection.rate)
-    picture = {"freq_min": freq_min, "freq_max": freq_max, "db_range": db_range, "axis": axis, "reassign": reassign}
+    picture = {
+        "freq_min": freq_min,
+        "freq_max": freq_max,
+        "db_range": db_range or 80,
+        "axis": axis,
+        "reassign": reassign,
+    }
     return Workload(work, planned, batch, settings=asdict(selection) | picture | bank)
 
 

@@ -28,13 +28,14 @@ from wavelat.io.audio.resampling import resampled_file
 from wavelat.io.audio.speakers import Speakers
 from wavelat.io.audio.subtypes import PCM_BITS, auto_precision
 from wavelat.io.audio.wav_stream import WavStream
-from wavelat.io.kinds import NO_VIEW, NPY_MAGIC, signal_kind
+from wavelat.io.kinds import NO_VIEW, NPY_MAGIC, file_kind, signal_kind
 from wavelat.io.signals.form import SignalForm
 
 if TYPE_CHECKING:
     from wavelat.io.signals.reader import Signal
 
 MAX_CHANNELS = 1024
+_MANY_CHANNELS = 64  # a file with more than these, and with fewer samples than channels, was written transposed
 _BLOCK_VALUES = 2**20
 _HEAD, _START = 12, 2048  # bytes that tell a pipe's kind, and a file's
 _CANCELLED, _SAMPLED = 0.2, 31  # a share of the energy, and the step between the samples that it is judged from
@@ -203,8 +204,8 @@ def open_audio(
         raise WavelatError(f"this is a bare NumPy matrix, {NO_VIEW}. If it is a signal, give --rate")
     with ExitStack() as stack:
         decoder, form, chosen = _decoder(source, selection, stack)
-        if decoder.channels > MAX_CHANNELS:
-            raise WavelatError(f"it has {decoder.channels} channels, above the limit of {MAX_CHANNELS}")
+        if decoder.channels > (most := min(MAX_CHANNELS, max(_MANY_CHANNELS, decoder.length or MAX_CHANNELS))):
+            raise WavelatError(f"it has {decoder.channels} channels, above the limit of {most} for its length")
         precision = auto_precision(decoder.subtype) if precision == "auto" else precision
         if not (selection.rate or decoder.sample_rate):
             if needs_rate or not form:
@@ -239,6 +240,8 @@ def _decoder(
     if source.path and (kind := signal_kind(read_at(source.file, 0, _START), source.path)):
         from wavelat.io.signals.reader import open_signal
 
+        if kind == "table" and not (selection.rate or selection.channel) and (ours := file_kind(source.path)):
+            raise WavelatError(f"this is a text file of {ours}, not audio: to read it as a signal, give --channel")
         signal = open_signal(source.file, kind, selection.channel or (), stack)
         return signal, signal.form, []
     decoder = stack.enter_context(decoders.open_decoder(source.file, source.head, source.path, selection.track))
