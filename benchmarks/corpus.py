@@ -1,6 +1,6 @@
 """The command over a corpus, against the scripts that people would write: whole processes, one thread each, in turns.
 
-python benchmarks/corpus.py AUDIO_DIR [wav] [mp3] [clips] [m4a] [onsets] [jobs] [memory] [--work DIR] [--rounds N]
+python benchmarks/corpus.py AUDIO_DIR [wav] [flac] [mp3] [clips] [m4a] [onsets] [jobs] [memory]
 
 The corpora are cut from the recordings in AUDIO_DIR. In the folder --work they are kept for the next run. The row
 `many`, which takes minutes and runs only if it is named, times 100,000 clips. Making MP3 and M4A needs ffmpeg.
@@ -92,6 +92,10 @@ class Corpora:
         for index, song in enumerate(_excerpts(self._stereo, SONGS, SONG_SECONDS * RATE)):
             soundfile.write(folder / f"{index:02d}.wav", song, RATE, "PCM_16")
 
+    def _make_flac(self, folder: Path) -> None:
+        for song in self["wav"].iterdir():
+            soundfile.write(folder / f"{song.stem}.flac", *soundfile.read(song, dtype="int16"))
+
     def _make_mp3(self, folder: Path) -> None:
         self._encode(folder, ".mp3")
 
@@ -176,6 +180,8 @@ def speed_rows(race: Race, names: Sequence[str]) -> Iterator[list[Any]]:
     songs, clips = f"{SONGS} stereo WAVs of {SONG_SECONDS} s", f"{CLIPS:,} clips of 1 s"
     if "wav" in names:
         yield race.row(songs, "wav", features(), the_script)
+    if "flac" in names:
+        yield race.row("The same as FLAC", "flac", features(), the_script)
     if "mp3" in names:
         yield race.row("The same as MP3", "mp3", features(), the_script)
     if "clips" in names:
@@ -211,7 +217,7 @@ def limit_children_to_one_thread() -> None:
 
 
 def main() -> None:
-    usual = ["wav", "mp3", "clips", "m4a", "onsets", "jobs", "memory"]
+    usual = ["wav", "flac", "mp3", "clips", "m4a", "onsets", "jobs", "memory"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("audio", type=Path)
     parser.add_argument("rows", nargs="*", default=usual)

@@ -1,5 +1,6 @@
 """The memory guard, and how the command allocates."""
 
+import gc
 import os
 import sys
 import warnings
@@ -52,11 +53,16 @@ def require_memory(size: float, work: str, remedy: str) -> None:
         )
 
 
-def reuse_freed_memory() -> None:
-    """Have glibc keep freed blocks of a few megabytes. This changes the whole process, so only the command calls it.
+def tune_for_command() -> None:
+    """Make the work that is about to begin quicker. This changes the whole process, so only the command calls it.
 
-    By default they go back to the system, and the page faults of the next block cost more than the arithmetic on it.
+    The objects of start-up all stay, so the garbage collector, which was off meanwhile, need never look at them.
+    And glibc is to keep freed blocks of a few megabytes. By default they go back to the system, and the page faults
+    of the next block cost more than the arithmetic on it.
     """
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
     if sys.platform == "linux":
         import ctypes
 

@@ -15,7 +15,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wavelat.base.memory import reuse_freed_memory
+from wavelat.base.memory import tune_for_command
 from wavelat.base.progress import no_progress
 from wavelat.batch.attempt import Results, Watch, attempt, failure
 from wavelat.batch.signals import INTERRUPTS, end_on_signals
@@ -155,7 +155,7 @@ def _start_worker(threads: int, reports: Any, stop: Any) -> None:
 
     global _reports
     _reports = reports
-    reuse_freed_memory()
+    tune_for_command()
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, str(threads)))  # for the libraries that load from now on
     threadpool_limits(threads)
     for number in INTERRUPTS:

@@ -1,10 +1,21 @@
-"""A command's help, with its options in groups."""
+"""The help: the commands grouped by job, and each command's options in groups."""
+
+from collections import UserDict
+from importlib import import_module
+from typing import Any
 
 import click
 
 from wavelat.config.keys import BANK_KEYS
+from wavelat.config.names import command_names
 from wavelat.config.view_keys import VIEW_KEYS, flag
 
+_JOBS = {
+    "There and back": ["analyze", "synthesize", "bounds", "demo"],
+    "Improve a recording": ["denoise", "edit"],
+    "Features and pictures": ["cqt", "chroma", "cwt", "plot"],
+    "Notes, phase and parts": ["onsets", "griffinlim", "nmf"],
+}
 _COMMON, _OWN = "Common options", "More options"  # those that the command's examples use, and those of no group
 # By a flag of each option.
 _GROUPS = {
@@ -19,6 +30,25 @@ _GROUPS = {
     "Messages": ["--json", "--quiet", "--debug", "--help"],
 }
 _TITLES = {flag: title for title, flags in _GROUPS.items() for flag in flags}
+
+
+class _Commands(UserDict[str, Any]):
+    """The commands by their names. Each one's module is imported when it is first looked up."""
+
+    def __getitem__(self, name: str) -> Any:
+        return self.data[name] or import_module(f"wavelat.cli.commands.{name}").command
+
+
+class JobGroup(click.Group):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(commands=_Commands(dict.fromkeys(command_names())), **settings)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        others = [name for name in self.commands if not any(name in names for names in _JOBS.values())]
+        width = max(map(len, self.commands))
+        for title, names in (_JOBS | {"Other commands": others}).items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), self.commands[name].get_short_help_str(100)) for name in names])
 
 
 class GroupedCommand(click.Command):

@@ -1,11 +1,10 @@
-"""The entry point. The command modules import NumPy only when they run, so help is instant."""
+"""The entry point. Only the command that was named is imported, and NumPy only when it runs, so help is instant."""
 
 import gc
 import glob
 import os
 import signal
 import sys
-from importlib import import_module
 from typing import NoReturn
 
 import click
@@ -14,15 +13,15 @@ from wavelat import __version__
 from wavelat.base import system
 from wavelat.batch.signals import INTERRUPTS, end_on_signals
 from wavelat.cli import report
+from wavelat.cli.help import JobGroup
 from wavelat.cli.options import verbosity_options
-from wavelat.config.names import command_names
 from wavelat.errors import explain
 
 _BROKEN_PIPE = 141  # what a shell reports for SIGPIPE
 _UNWIND_SECONDS = 0.9  # enough to stop the workers of --jobs, and short enough to be gone within two seconds
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(cls=JobGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="wavelat", message="%(prog)s %(version)s")
 @verbosity_options
 def cli() -> None:
@@ -36,11 +35,8 @@ def cli() -> None:
     """
 
 
-for _name in command_names():
-    cli.add_command(import_module(f"wavelat.cli.commands.{_name}").command)
-
-
 def run() -> NoReturn:
+    gc.disable()  # until the work begins: see `memory.tune_for_command`
     report.prepare_streams()
     end_on_signals(_UNWIND_SECONDS, _report_signal)
     os.environ.pop("MPLBACKEND", None)  # no command needs one, and a notebook's may not be installed here

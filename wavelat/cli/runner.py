@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from wavelat.base.atomic import STANDARD_STREAM
-from wavelat.base.memory import reuse_freed_memory
+from wavelat.base.memory import tune_for_command
 from wavelat.batch.attempt import Watch, failure
 from wavelat.batch.dispatch import is_stream, outcomes
 from wavelat.batch.doubts import Doubt, Reason, closing_line
@@ -31,7 +31,7 @@ from wavelat.io.kinds import format_for
 
 def run(plans: Sequence[tuple[Combination, Workload | WavelatError]]) -> int:
     """Do the workload of each combination that has one, and return the exit status. Without a sweep there is one."""
-    reuse_freed_memory()
+    tune_for_command()
     trials = [Trial(typed(values), plan if isinstance(plan, Workload) else None) for values, plan in plans]
     built = [(trial, trial.workload) for trial in trials if trial.workload]
     batch, tasks = built[0][1].batch, [task for _, workload in built for task in workload.tasks]

@@ -8,13 +8,15 @@ from contextlib import suppress
 from itertools import islice
 from typing import IO, NamedTuple
 
+import numpy as np
+
 from wavelat.io.audio.speakers import NAMES, NO_SPEAKER, USUAL, Speakers, from_mask
 
 EXTENSIBLE = 0xFFFE
 WITH_MASK = ("WAVEX", "RF64", "W64", "FLAC", "AIFF", "CAF")
 TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN", b"id3 ", b"LIST")  # how those begin that may follow the audio
 LEAST_EXCESS = 4096  # bytes: less than this beside the audio is more likely padding or litter than more audio
-SEARCH_BYTES, LONGEST_MATCH = 2**18, 16  # that `search` reads at once, and that its patterns may span
+SEARCH_BYTES, LONGEST_MATCH = 2**18, 16  # that `search` reads at once, and that its marks may span
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")  # follows the format code in an extensible header
 _FLAC_COMMENTS = b"\x04"
 _FLAC_MASK = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK="
@@ -95,13 +97,20 @@ def read_at(file: IO[bytes], position: int, size: int) -> bytes:
     return file.read(size)
 
 
-def search(file: IO[bytes], pattern: re.Pattern[bytes], start: int, stop: int) -> Iterator[tuple[int, bytes]]:
-    """Yield the position of each match, and the bytes that begin there."""
+def search(file: IO[bytes], marks: tuple[bytes, ...], start: int, stop: int) -> Iterator[tuple[int, bytes]]:
+    """Yield each position at which one of the `marks` begins, and the bytes from there on.
+
+    All marks must have the same first byte. NumPy then finds the candidates several times faster than `re` would.
+    """
+    is_second = np.zeros(256, bool)
+    is_second[[mark[1] for mark in marks]] = True
     for position in range(start, stop, SEARCH_BYTES):
         data = read_at(file, position, min(SEARCH_BYTES + LONGEST_MATCH, stop - position))
-        for match in pattern.finditer(data):
-            if match.start() < SEARCH_BYTES:
-                yield position + match.start(), data[match.start() : match.start() + LONGEST_MATCH]
+        codes = np.frombuffer(data, np.uint8)
+        firsts = np.flatnonzero(codes[:-1][:SEARCH_BYTES] == marks[0][0])
+        for offset in firsts[is_second[codes[firsts + 1]]].tolist():
+            if data.startswith(marks, offset):
+                yield position + offset, data[offset : offset + LONGEST_MATCH]
 
 
 def unexplained_bytes(file: IO[bytes], start: int, stop: int) -> int:

@@ -1,11 +1,12 @@
 """Decoding one part of a file through libsndfile."""
 
 import io
+import operator
 import os
 import re
 import sys
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -25,6 +26,7 @@ from wavelat.io.audio.wav_stream import warn_truncated
 
 _stderr_lock = Lock()
 _BUFFER_BYTES = 2**16
+_LEAST_BLOCK = 4096  # samples. Near the stated end, a whole block would be filled with NaN for nothing
 _OVERSTATED = 100  # times its size. No frame of an MP3 is so many times as large as the mean of the rest
 
 
@@ -63,16 +65,19 @@ class Libsndfile:
         self._part = part
         file = stack.enter_context(io.FileIO(path))
         self._part_file = _PartFile(stack.enter_context(io.FileIO(path)), part)
-        is_whole = not (part.hides_size or part.patches) and (part.start, part.stop) == (
-            0,
-            os.fstat(file.fileno()).st_size,
-        )
-        opening = opened(self._part_file.file, _Sequential) if is_whole else _buffered(self._part_file)
-        # Python handles signals on its main thread, and inside a callback from C they would be swallowed.
-        self._thread = ThreadPoolExecutor(1)
+        is_whole = (part.start, part.stop) == (0, os.fstat(file.fileno()).st_size)
+        self._call: Callable[..., Any] = operator.call
         with _muted(True):
-            self._sound = sound = self._thread.submit(stack.enter_context, opening).result()
-        stack.enter_context(self._thread)
+            if part.ends_by_itself or (is_whole and not (part.hides_size or part.patches)):
+                self._part_file.file.seek(part.start)  # libsndfile begins where the descriptor stands
+                sound = stack.enter_context(opened(self._part_file.file, _Sequential))
+            else:
+                # Python handles signals on its main thread, and inside a callback from C they would be swallowed.
+                thread = ThreadPoolExecutor(1)
+                self._call = lambda *arguments, **keys: thread.submit(*arguments, **keys).result()
+                sound = self._call(stack.enter_context, _buffered(self._part_file))
+                stack.enter_context(thread)
+        self._sound = sound
         self.sample_rate, self.channels, self.subtype = sound.samplerate, sound.channels, sound.subtype
         self.length = part.length or (sound.frames if 0 < sound.frames < 2**48 and not part.hides_size else None)
         self.length = self.length if part.seconds is None else max(round(part.seconds * self.sample_rate), 1)
@@ -85,10 +90,11 @@ class Libsndfile:
     def blocks(self, size: int, dtype: type, live: bool) -> Iterator[Array]:
         count, damaged = 0, False
         while not damaged:
-            block: Array = np.full((size, self.channels), np.nan, dtype)
+            room = min(size, max(abs(self.length - count), _LEAST_BLOCK)) if self.length else size
+            block: Array = np.full((room, self.channels), np.nan, dtype)
             try:
                 with _muted(self.subtype.startswith("MPEG")):
-                    block = self._thread.submit(self._sound.read, out=block).result()
+                    block = self._call(self._sound.read, out=block)
             except SoundFileError:
                 # What was decoded before the fault is in the block, but the count is lost.
                 block, damaged = block[: np.count_nonzero(~np.isnan(block[:, -1]))], True

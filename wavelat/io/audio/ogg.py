@@ -24,8 +24,8 @@ _POSITION_AT, _NUMBER_AT, _CRC_AT = 6, 18, 22
 _MOST_SEGMENTS = 255  # on a page
 _COMMENT_MARK = re.compile(b"^(\3vorbis|OpusTags)")
 _IN_MEMORY = 2**24  # bytes
-_MAGIC = re.compile(b"OggS\0")
-_FIRST_PAGE = re.compile(b"OggS\0\x02\0{8}")  # flagged as the beginning of a stream, at time 0
+_MAGIC = (b"OggS\0",)
+_FIRST_PAGE = (b"OggS\0\x02" + bytes(8),)  # flagged as the beginning of a stream, at time 0
 _CONTINUED, _LAST = 1, 4  # flags
 _NO_POSITION = -1  # of a page on which no packet ends
 _FULL_SEGMENT = 255  # bytes. A shorter segment ends its packet
@@ -120,7 +120,7 @@ def _checked_pages(file: IO[bytes], start: int, stop: int) -> Iterator[tuple[int
 
 
 def _page_at(file: IO[bytes], start: int) -> bytes:
-    if not _MAGIC.match(header := read_at(file, start, _HEADER.size)):
+    if not (header := read_at(file, start, _HEADER.size)).startswith(_MAGIC):
         return b""
     segments = file.read(header[-1])
     return header + segments + file.read(sum(segments))

@@ -12,6 +12,7 @@ class FilePart(NamedTuple):
     header: bytes = b""
     length: int | None = None  # the samples that the file claims, if `header` hides them
     hides_size: bool = False  # whether libsndfile would guess a length from the size, and stop there
+    ends_by_itself: bool = False  # whether the header's length is right, so that the decoder needs no `stop`
     multiplexed: bool = False  # whether other streams run beside the audio
     unread_after: int = 0  # bytes that belong to no part, and might be audio
     patches: Mapping[int, bytes] = {}  # other bytes for these places of the file

@@ -5,7 +5,6 @@ So the frames of FLAC and MP3 and the pages of Ogg are walked first.
 """
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -35,8 +34,10 @@ def find_parts(file: IO[bytes], start: int, stop: int, *, mpeg: bool = False) ->
         parts = ogg_parts(file, audio, stop)
     else:
         parts = _mpeg_parts(file, audio, stop) if mpeg or _mpeg_frame(magic) else []
-        if not parts and _MPEG_SYNC.match(magic):  # a free bit rate: the frames do not tell their size
+        if not parts and magic.startswith(_MPEG_SYNC):  # a free bit rate: the frames do not tell their size
             return [FilePart(audio, stop, hides_size=not _XING.search(read_at(file, audio, _XING_REACH)))]
+    if len(parts) > 1:  # a decoder that met damage could run on into the next part
+        return [part._replace(ends_by_itself=False) for part in parts]
     return parts or [FilePart(start, stop, unread_after=unexplained_bytes(file, stated_size(file) or stop, stop))]
 
 
@@ -48,8 +49,8 @@ def _after_id3(file: IO[bytes], position: int) -> int:
 
 # FLAC (RFC 9639)
 
-_FLAC_START = re.compile(b"fLaC[\0\x80]\0\0\x22")
-_FLAC_SYNC = re.compile(b"\xff[\xf8\xf9]")
+_FLAC_START = (b"fLaC\0\0\0\x22", b"fLaC\x80\0\0\x22")
+_FLAC_SYNC = (b"\xff\xf8", b"\xff\xf9")
 _FLAC_RATES = (0, 88200, 176400, 192000, 8000, 16000, 22050, 24000, 32000, 44100, 48000, 96000)
 _FLAC_BITS = (0, 8, 12, 0, 16, 20, 24, 32)
 _FLAC_BLOCKS = (0, 192, 576, 1152, 2304, 4608, 0, 0, *(256 << shift for shift in range(8)))
@@ -66,6 +67,7 @@ class _FlacFrame(NamedTuple):
     format: _FlacFormat
     number: int
     next_number: int
+    samples: int
 
 
 def _flac_parts(file: IO[bytes], start: int, stop: int) -> list[FilePart]:
@@ -77,7 +79,10 @@ def _flac_stream_parts(file: IO[bytes], start: int, stop: int) -> list[FilePart]
     header = read_at(file, start, _FLAC_HEADER_BYTES)
     fields = int.from_bytes(header[18:26])
     stated = _FlacFormat(fields >> 44, (fields >> 41 & 7) + 1, (fields >> 36 & 31) + 1)
-    runs = list(_flac_runs(file, start, stop, stated)) or [(start, stated)]
+    runs, samples = _flac_runs(file, start, stop, stated)
+    if [form for _, form in runs] == [stated] and samples == fields % 2**36:
+        return [FilePart(start, stop, ends_by_itself=True)]
+    runs = runs or [(start, stated)]
     # The length is stated as 0, for "unknown", or libsndfile would stop there however much audio follows.
     ends = [position for position, _ in runs[1:]] + [stop]
     claimed = fields % 2**36 if len(runs) == 1 else 0
@@ -92,25 +97,29 @@ def _flac_fields(form: _FlacFormat) -> bytes:
     return (form.rate << 44 | form.channels - 1 << 41 | form.bits - 1 << 36).to_bytes(8)
 
 
-def _flac_runs(file: IO[bytes], start: int, stop: int, stated: _FlacFormat) -> Iterator[tuple[int, _FlacFormat]]:
-    """Where each run of frames of one format begins.
+def _flac_runs(
+    file: IO[bytes], start: int, stop: int, stated: _FlacFormat
+) -> tuple[list[tuple[int, _FlacFormat]], int]:
+    """Return where each run of frames of one format begins, and the samples in all frames of the `stated` format.
 
     Coded audio can look like a frame's header, checksum included. So a new format counts only once
     another header of that format, with the next number, has confirmed it.
     """
-    current = None
+    current, runs, samples = None, [], 0
     unconfirmed: dict[tuple[_FlacFormat, int], int] = {}
     for position, data in search(file, _FLAC_SYNC, start, stop):
         if not (frame := _flac_frame(data, stated)):
             continue
+        samples += frame.samples * (frame.format == stated)
         if frame.format == current:
             unconfirmed.clear()
         elif (frame.format, frame.number) in unconfirmed:
             current = frame.format
-            yield unconfirmed[current, frame.number], current
+            runs.append((unconfirmed[current, frame.number], current))
             unconfirmed.clear()
         else:
             unconfirmed[frame.format, frame.next_number] = position
+    return runs, samples
 
 
 def _flac_frame(data: bytes, stated: _FlacFormat) -> _FlacFrame | None:
@@ -136,7 +145,7 @@ def _flac_frame(data: bytes, stated: _FlacFormat) -> _FlacFrame | None:
     form = _FlacFormat(rate or stated.rate, channels, _FLAC_BITS[bits_code] or stated.bits)
     block = _FLAC_BLOCKS[block_code] or int.from_bytes(data[number_end:block_end]) + 1
     counts_samples = data[1] & 1
-    return _FlacFrame(form, number, number + (block if counts_samples else 1))
+    return _FlacFrame(form, number, number + (block if counts_samples else 1), block)
 
 
 def _crc8_of_byte(value: int) -> int:
@@ -157,7 +166,7 @@ def _crc8(data: bytes) -> int:
 
 # MPEG audio, layers I to III
 
-_MPEG_SYNC = re.compile(b"\xff(?=[\xe2-\xe7\xf2-\xf7\xfa-\xff])")
+_MPEG_SYNC = tuple(bytes([0xFF, second]) for second in range(0xE0, 0x100) if second & 6 and second >> 3 & 3 != 1)
 _XING = re.compile(b"(?s)\0\0(?:Xing|Info)\0\0\0[\1\3\5\7\x09\x0b\x0d\x0f](....)")  # it counts the frames after it
 _XING_REACH = 52
 _MPEG_1_KBPS = {
@@ -192,7 +201,7 @@ class _MpegRun:
             return FilePart(self.start, self.stop, hides_size=True)
         if self.frames > self.announced:  # libsndfile would stop where the header says
             return FilePart(self.start + self.first_size, self.stop, hides_size=True)
-        return FilePart(self.start, self.stop)
+        return FilePart(self.start, self.stop, ends_by_itself=self.frames == self.announced)
 
 
 def _mpeg_parts(file: IO[bytes], position: int, stop: int) -> list[FilePart]:
@@ -225,10 +234,15 @@ def _after_plain_frames(file: IO[bytes], run: _MpegRun, stop: int) -> int:
     data, offset = read_at(file, run.stop, min(SEARCH_BYTES, stop - run.stop)), 0
     tags = [position for name in (b"Xing", b"Info") if (position := data.find(name)) >= 0]
     limit = min([len(data), *tags]) - _XING_REACH
-    while (frame := _mpeg_frame(data[offset : offset + 4])) and frame.format == run.format:
-        if offset + frame.size > limit:
+    sizes: dict[bytes, int] = {}  # of the frames with these headers
+    while True:
+        if not (size := sizes.get(header := data[offset : offset + 4])):
+            if not (frame := _mpeg_frame(header)) or frame.format != run.format:
+                break
+            size = sizes[header] = frame.size
+        if offset + size > limit:
             break
-        offset += frame.size
+        offset += size
         run.frames += 1
     run.stop += offset
     return run.stop
@@ -258,7 +272,7 @@ def _begins_mpeg(file: IO[bytes], position: int, stop: int) -> bool:
 
 @lru_cache(maxsize=1024)
 def _mpeg_frame(data: bytes) -> _MpegFrame | None:
-    if len(data) < 4 or not _MPEG_SYNC.match(data):
+    if len(data) < 4 or not data.startswith(_MPEG_SYNC):
         return None
     divisor, layer = {3: 1, 2: 2, 0: 4}[data[1] >> 3 & 3], 4 - (data[1] >> 1 & 3)  # MPEG 1, 2 and 2.5
     bit_rate_code, rate_code, padding = data[2] >> 4, data[2] >> 2 & 3, data[2] >> 1 & 1
