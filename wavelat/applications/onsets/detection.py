@@ -171,8 +171,9 @@ class _Picker:
         frame_times = (self._start + (np.arange(count) - 0.25) * method.hop) / self._sr
         self._start += count * method.hop
         times, strengths = [], []
-        for peak in np.flatnonzero(highest & (centre > bar) & (around.validity[:, back] >= 0)):
-            time = round(max(0.0, frame_times[peak] + self._offset(around.rise[peak]) * method.hop / self._sr), 6)
+        peaks = np.flatnonzero(highest & (centre > bar) & (around.validity[:, back] >= 0))
+        placed = frame_times[peaks] + self._offsets(around.rise[peaks]) * method.hop / self._sr
+        for peak, time in zip(peaks, np.maximum(placed, 0).round(6).tolist(), strict=True):
             if time - self._last > method.gap:
                 times.append(time)
                 strengths.append(centre[peak])
@@ -182,8 +183,8 @@ class _Picker:
     def flush(self) -> Onsets:
         return self.push(Curves(*np.zeros((len(self._held), self._ahead + 1))))
 
-    def _offset(self, rise: Array) -> float:
-        """Frames from the peak to the middle of the linear rise. A log scale peaks early out of silence."""
+    def _offsets(self, rises: Array) -> Array:
+        """Return the frames from each peak to the middle of its linear rise. A log scale peaks early out of silence."""
         offsets = np.arange(-1, self._method.frames(min(2, self._method.peak_span)) + 1)
-        weights = rise[self._back + offsets] ** 2
-        return float(weights @ offsets / weights.sum()) if weights.any() else 0.0
+        weights = rises[:, self._back + offsets] ** 2
+        return weights @ offsets / np.where(weights.any(axis=1), weights.sum(axis=1), 1)
