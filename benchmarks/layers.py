@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ Layer = Callable[[Tensor], Tensor]
 
 @dataclass(frozen=True)
 class Trip:
-    """A round trip of clips of `length` samples: through our `bank`, or without one through cqt-pytorch's 9 octaves."""
+    """A round trip of clips of `length` samples: through our `bank`, or without one through a peer's 9 octaves."""
 
     name: str
     bins_per_octave: int
@@ -42,6 +43,11 @@ class Trip:
         if self.bank:
             m = wavelat.nn.Wavelets(wavelat.FilterBank(bins_per_octave=self.bins_per_octave, sr=RATE, **self.bank))
             return m, partial(m.synthesize, length=self.length)
+        if self.name == "CQT_pytorch":
+            from cqt_nsgt_pytorch import CQT_nsgt
+
+            nsgt = CQT_nsgt(9, self.bins_per_octave, "oct_complete", fs=RATE, audio_len=self.length)
+            return (lambda x: nsgt.fwd(x[:, None])), (lambda c: nsgt.bwd(c)[:, 0])
         from cqt_pytorch import CQT
 
         peer = CQT(9, self.bins_per_octave, RATE, block_length=self.length, power_of_2_length=True)
@@ -49,14 +55,13 @@ class Trip:
 
 
 GEOMETRIC = {"fmin": 21.5, "spacing": "geometric", "boundary": "periodic"}
+PEERS = ("cqt-pytorch", "CQT_pytorch")  # by archinet, and by Eloi Moliner
 RACES = [
-    *([Trip("musical", B, LENGTH, {"hop": HOP}), Trip("cqt-pytorch", B, LENGTH)] for B in (12, 36)),
+    *([Trip("musical", B, LENGTH, {"hop": HOP}), *(Trip(name, B, LENGTH) for name in PEERS)] for B in (12, 36)),
     [  # Timbre-Trap's setting
-        Trip("geometric, one matrix, hop 64 (the default)", 60, 3 * RATE, GEOMETRIC),
         Trip("geometric, one matrix, hop 75 (it divides the clip)", 60, 3 * RATE, GEOMETRIC | {"hop": 75}),
         Trip("geometric, octaves, hop 150", 60, 3 * RATE, GEOMETRIC | {"hop": 150}),
-        Trip("geometric, octaves, hop 512", 60, 3 * RATE, GEOMETRIC | {"hop": 512}),
-        Trip("cqt-pytorch", 60, 3 * RATE),
+        *(Trip(name, 60, 3 * RATE) for name in PEERS),
     ],
 ]
 
@@ -69,40 +74,33 @@ def there_and_back(layer: Layer, x: Tensor) -> None:
     layer(x.clone().requires_grad_()).square().sum().backward()
 
 
-def compared(ours: Layer, theirs: Layer, x: Tensor, rounds: int = 15) -> list[Any]:
-    seconds = race({"ours": partial(there_and_back, ours, x), "theirs": partial(there_and_back, theirs, x)}, rounds)
-    return [*(round(1000 * value) for value in seconds.values()), f"{seconds['ours'] / seconds['theirs']:.2g}"]
+def compared(ours: Layer, name: str, x: Tensor, *arguments: Any, **keys: Any) -> list[Any]:
+    """Return the milliseconds of our layer, and its ratios to the layer of that `name` in nnAudio and in nnaudio2."""
+    peers = (import_module(f"{package}.features") for package in ("nnAudio", "nnAudio2"))
+    layers = [ours, *(getattr(peer, name)(*arguments, **keys, verbose=False) for peer in peers)]
+    own, *others = race({str(n): partial(there_and_back, layer, x) for n, layer in enumerate(layers)}).values()
+    return [round(1000 * own), *(f"{own / seconds:.2g}" for seconds in others)]
 
 
 def view_rows(x: Tensor) -> Iterator[list[Any]]:
-    from nnAudio.features import CQT2010v2
-
     for B in (12, 36):
         for bins in (octaves * B for octaves in OCTAVES):
-            theirs = CQT2010v2(RATE, HOP, n_bins=bins, bins_per_octave=B, verbose=False)
-            yield [B, bins, *compared(wavelat.nn.CQT(RATE, B, bins=bins, hop=HOP), theirs, x)]
+            ours = wavelat.nn.CQT(RATE, B, bins=bins, hop=HOP)
+            yield [B, bins, *compared(ours, "CQT2010v2", x, RATE, HOP, n_bins=bins, bins_per_octave=B)]
 
 
 def discriminator_rows(x: Tensor) -> Iterator[list[Any]]:
-    from nnAudio import features
-
-    options: dict[str, Any] = {"pad_mode": "constant", "output_format": "Complex", "verbose": False}
     for B, hop in VOCODER_SCALES:
-        ours, theirs = (
-            library.CQT2010v2(VOCODER_RATE, hop, n_bins=9 * B, bins_per_octave=B, **options)
-            for library in (nnaudio, features)
-        )
-        yield [B, hop, *compared(ours, theirs, x)]
+        keys: dict[str, Any] = {"sr": VOCODER_RATE, "hop_length": hop, "n_bins": 9 * B, "bins_per_octave": B}
+        keys |= {"pad_mode": "constant", "output_format": "Complex"}
+        yield [B, hop, *compared(nnaudio.CQT2010v2(**keys, verbose=False), "CQT2010v2", x, **keys)]
 
 
 def drop_in_rows(x: Tensor) -> Iterator[list[Any]]:
-    from nnAudio import features
-
     for name in ("CQT1992v2", "CQT2010v2", "VQT"):
-        ours, theirs = (getattr(library, name)(verbose=False) for library in (nnaudio, features))
-        yield [name, name, *compared(ours, theirs, x, 5)]
+        yield [name, name, *compared(getattr(nnaudio, name)(verbose=False), name, x)]
     ours = wavelat.nn.CQT(RATE, bins=84, hop=512, like="librosa")
-    yield ['CQT, like="librosa"', "CQT2010v2", *compared(ours, features.CQT2010v2(verbose=False), x, 5)]
+    yield ['CQT, like="librosa"', "CQT2010v2", *compared(ours, "CQT2010v2", x)]
 
 
 def both_ways(forward: Layer, inverse: Layer, x: Tensor) -> Tensor:
@@ -127,7 +125,12 @@ def trip_rows(folder: Path) -> Iterator[list[Any]]:
             c = forward(x)
             command = [sys.executable, __file__, str(folder), "--peak", str(number), str(place)]
             peak, error = json.loads(subprocess.check_output(command)), relative_error(inverse(c).numpy(), x.numpy())
-            figures = [round(1000 * seconds[name]), round(peak), f"{error:.1e}", 2 * c.numel() / x.numel()]
+            figures = [
+                round(1000 * seconds[name]),
+                round(peak),
+                f"{error:.1e}",
+                2 * sum(part.numel() for part in c) / x.numel(),
+            ]
             yield [trips[0].bins_per_octave, x.shape[1], name, *figures]
 
 
@@ -143,7 +146,7 @@ def main() -> None:
         return
     print_machine()
     print(f"PyTorch {torch.__version__}, both sides on {torch.get_num_threads()} threads\n")
-    x, times = clips(args.audio, LENGTH), ["wavelat (ms)", "nnAudio (ms)", "Ratio"]
+    x, times = clips(args.audio, LENGTH), ["wavelat (ms)", "Over nnAudio", "Over nnaudio2"]
     print(f"The pooled view beside CQT2010v2: {LENGTH} samples at {RATE} Hz, hop {HOP}\n")
     print_table(["Bins an octave", "Bins", *times], view_rows(x))
     print(f"Both CQT2010v2, complex: {VOCODER_LENGTH} samples at {VOCODER_RATE} Hz, 9 octaves\n")

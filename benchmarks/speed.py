@@ -35,10 +35,12 @@ from threadpoolctl import threadpool_limits
 import wavelat
 from wavelat.base.arrays import Array
 
-PEER_SCRIPT = (
-    "import sys, librosa, numpy, soundfile; x = soundfile.read(sys.argv[1], dtype='float32')[0];"
-    "numpy.savez(sys.argv[2], coefs=librosa.stft(x, n_fft=1536, hop_length=384))"
-)
+PEER_SCRIPT = """
+import sys, numpy as np, soundfile
+x = np.pad(soundfile.read(sys.argv[1], dtype="float32")[0], 768)
+frames = np.lib.stride_tricks.sliding_window_view(x, 1536)[::384] * np.hanning(1536).astype("float32")
+np.savez(sys.argv[2], coefs=np.fft.rfft(frames, norm="ortho"))
+"""
 Rows = Iterator[list[Any]]
 
 
@@ -60,14 +62,14 @@ def griffinlim_iteration(x: Array) -> list[Any]:
     return ["One `griffinlim` iteration, 5 s, oversampling 3", ours, theirs, f"{ours / theirs:.2f}"]
 
 
-def against_torch(x: Array) -> Rows:
+def against_stfts(x: Array) -> Rows:
     bank, tensor, window = wavelat.FilterBank(), torch.from_numpy(x), torch.hann_window(1536)
     forward = partial(torch.stft, tensor, 1536, 384, window=window, return_complex=True)
 
     def both() -> None:
         torch.istft(forward(), 1536, 384, window=window, length=len(x))
 
-    most = torch.get_num_threads()
+    double, most = x.astype(np.float64), torch.get_num_threads()
     for threads in (1, most):
         torch.set_num_threads(threads)
         with threadpool_limits(threads, "blas"):
@@ -76,14 +78,18 @@ def against_torch(x: Array) -> Rows:
                 versus("Round trip against `torch.stft` + `istft`", partial(trip, bank, x), both, 15),
             ):
                 yield [*row, f"{threads} and {threads}"]
+            for row in (
+                versus("Analysis against `librosa.stft`", partial(bank.analyze, x), partial(stft, x), 9),
+                versus("Round trip against its `stft` + `istft`", partial(trip, bank, x), partial(stft_trip, x), 9),
+                versus("The same in double precision", partial(trip, bank, double), partial(stft_trip, double), 5),
+            ):
+                yield [*row, f"{threads} and 1"]
 
 
 def against_librosa(x: Array) -> Rows:
-    bank, double = wavelat.FilterBank(), x.astype(np.float64)
-    yield versus("Analysis against `librosa.stft`", partial(bank.analyze, x), partial(stft, x), 15)
-    yield versus("Round trip against its `stft` + `istft`", partial(trip, bank, x), partial(stft_trip, x), 15)
-    yield versus("The same in double precision", partial(trip, bank, double), partial(stft_trip, double))
-    yield versus("First round trip of a new bank, against the same", partial(first_trip, x), partial(stft_trip, x))
+    yield versus(
+        "First round trip of a new bank, against librosa's round trip", partial(first_trip, x), partial(stft_trip, x)
+    )
     yield griffinlim_iteration(x[: 5 * RATE])
     soundfile.write("song.wav", x, RATE)
 
@@ -95,7 +101,7 @@ def against_librosa(x: Array) -> Rows:
         with tempfile.TemporaryDirectory(dir=".") as out:
             run(sys.executable, "-c", PEER_SCRIPT, "song.wav", Path(out, "song.npz"))
 
-    yield versus("`wavelat analyze` against a librosa script", partial(analyze, "song.wav"), peer)
+    yield versus("`wavelat analyze` against a script round NumPy's FFT", partial(analyze, "song.wav"), peer)
     soundfile.write("second.wav", x[:RATE], RATE)
 
     def cold(*arguments: str) -> None:
@@ -145,7 +151,7 @@ def main() -> None:
     x = music(parser.parse_args().audio, 180)
     print_machine()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        print_table(["", "wavelat (s)", "Peer (s)", "Ratio", "Threads"], against_torch(x))
+        print_table(["", "wavelat (s)", "Peer (s)", "Ratio", "Threads"], against_stfts(x))
         print_table(["", "wavelat (s)", "Peer (s)", "Ratio"], against_librosa(x))
         print_table(["Oversampling", "Precision", "Analysis", "Round trip", "Error"], variants(x))
         print_table(["", "Products per sample", "GFLOP/s", "Peak GFLOP/s", "Share"], share_of_peak(x))
