@@ -9,6 +9,7 @@ import pywt.data
 from support import DATA, edit_npz, error, noise
 
 import wavelat
+from wavelat.transform.wavelet_spec import parse_wavelet
 
 PAD_MODES = {"reflect": "symmetric", "zero": "constant", "periodic": "wrap"}
 
@@ -142,3 +143,14 @@ def test_the_picture_goes_into_given_axes_with_the_beats_in_their_place():
     assert wavelat.cwt(pywt.data.ecg(), 360).plot(axes) is axes.figure
     image = axes.images[0].get_array()
     assert abs(image[len(image) * 3 // 5].argmax() - pywt.data.ecg().argmax()) < 4
+
+
+@pytest.mark.parametrize("wavelet", ["morlet:6", "morlet:3", "morse:60", "bspline:3"])
+@pytest.mark.parametrize("length", [4096, 9001])
+def test_every_row_is_the_mirrored_spectrum_times_its_response(wavelet, length):
+    """Also the rows that are cut off at half the rate, and those of a wavelet that has no end in time."""
+    x = noise(length) + 5
+    w = wavelat.cwt(x, wavelet=wavelet, voices=3)
+    response, u = parse_wavelet(wavelet).response, np.fft.rfftfreq(2 * length) / w.frequencies[:, None]
+    spectrum = np.fft.rfft(np.r_[x, x[::-1]]) * (u > 0) * np.abs(response(u) / response(np.ones(1)))
+    assert np.abs(w.values - 2 * np.fft.ifft(spectrum, 2 * length)[:, :length]).max() < 1e-7

@@ -5,7 +5,8 @@ inverse sums the rows' spectra times their responses, and divides by S. Where S 
 by that half, and the `rest` carries what is then missing.
 
 A signal with mirrored ends repeats after twice its length, which may suit no FFT. So rows are evaluated by Bluestein's
-identity kn = (k² + n² − (n − k)²) / 2, as a convolution with a chirp. That is quick at any length.
+identity kn = (k² + n² − (n − k)²) / 2, as a convolution with a chirp. That is quick at any length
+for the low rows, which are narrow in frequency. The high rows are short in time, and are left to `ShortRows`.
 """
 
 import math
@@ -20,12 +21,14 @@ from wavelat.base.arrays import Array
 from wavelat.base.forks import cached_property
 from wavelat.base.progress import Progress, no_progress
 from wavelat.engine.threads import available
+from wavelat.transform.short_rows import ENDED, ShortRows
 from wavelat.transform.wavelets import Wavelet
 
 _NEGLIGIBLE = 1e-15  # of a response's peak
 _GROUP_ROWS, _GROUP_VALUES = 12, 2**17  # rows that are transformed together, and their values, which the cache holds
 _BLOCK_BINS, _LEAST_BLOCK = 8, 512  # the size of a convolution's blocks: over its bins, and in all
 _CACHED_BINS = 2**12
+_MOST_REACH, _LEAST_REACHES = 512, 32  # of a short row in samples, and of the signal in such reaches
 _MOST_PADDING = 8  # times the signal's length
 
 
@@ -44,21 +47,34 @@ class Continuous:
         self._wavelet, self._centres, self._length, self._boundary = wavelet, centres, length, boundary
         self._period = length * (1 + (boundary == "reflect"))
         if boundary == "zero":
-            padding = min(wavelet.extent(1e-9) / centres[0], _MOST_PADDING * length)
+            padding = min(wavelet.extent(ENDED) / centres[0], _MOST_PADDING * length)
             self._period = fft.next_fast_len(length + math.ceil(padding))
         self._bins = self._period // 2 + 1
         # A real signal's negative frequencies mirror the others, but for the one at half the rate.
         self._weights = np.where(2 * np.arange(self._bins) == self._period, 1.0, 2.0) / self._period
+        reaches = wavelet.extent(ENDED) / centres
+        is_short = reaches < min(_MOST_REACH, length / _LEAST_REACHES)
+        self._short = None
+        if is_short.any():
+            short = centres[is_short]
+            self._short = ShortRows.of(
+                lambda size: self._responses(short * size, size), reaches[is_short][0], length, self._period
+            )
+        self._long_count = np.count_nonzero(~is_short) if self._short else len(centres)
 
     def analyze(self, x: Array, progress: Progress = no_progress) -> tuple[Array, Array]:
         """From (signals, samples) to their values, (signals, rows, samples), and to what those leave out."""
         period, values = self._period, np.empty((len(x), len(self._centres), self._length), np.result_type(x, "F"))
         spectra = fft.rfft(np.concatenate([x, x[:, ::-1]], axis=1) if self._boundary == "reflect" else x, period)
-        weighted, total = (spectra * self._weights).astype(values.dtype), np.zeros(self._bins)
+        weighted, total = (spectra * self._weights).astype(values.dtype), self._total_of_short_rows.copy()
         for rows, responses, sums in self._groups(values.dtype, total):
             for spectrum, own in zip(weighted, values, strict=True):
                 sums.forward(spectrum[: responses.shape[1]], responses, own[rows])
             progress("analysis", rows.stop / len(self._centres))
+        if self._short:
+            for spectrum, own in zip(weighted, values, strict=True):
+                self._short.analyze(spectrum, own[self._long_count :])
+            progress("analysis", 1)
         if self._boundary == "zero":  # the values beyond the ends are not kept, so the inverse misses more there
             return values, x - self.synthesize(values)
         rest = fft.irfft(spectra * (1 - total / _divisor(total)).astype(x.dtype), period)
@@ -66,37 +82,40 @@ class Continuous:
 
     def synthesize(self, values: Array, progress: Progress = no_progress) -> Array:
         """From (signals, rows, samples) to the signals that fit them best, within the band that the rows cover."""
-        spectra, total = np.zeros((len(values), self._bins), values.dtype), np.zeros(self._bins)
+        spectra, total = np.zeros((len(values), self._bins), values.dtype), self._total_of_short_rows.copy()
         for rows, responses, sums in self._groups(values.dtype, total):
             for spectrum, own in zip(spectra, values, strict=True):
                 spectrum[: responses.shape[1]] += sums.transposed(own[rows], responses)
             progress("synthesis", rows.stop / len(self._centres))
+        if self._short:
+            spectra += [self._short.transposed(own[self._long_count :]) for own in values]
+            progress("synthesis", 1)
         spectra /= self._weights * self._period * _divisor(total)
         y = fft.irfft(spectra, self._period)
         return np.array(y[:, : self._length] + (y[:, : self._length - 1 : -1] if self._boundary == "reflect" else 0))
 
-    def _groups(self, dtype: np.dtype, total: Array) -> Iterator[tuple[slice, Array, "_Chirped | _Direct"]]:
-        """Yield some rows, their responses from 0 Hz up, and the sums for them. Their squares are added to `total`."""
+    @cached_property
+    def _total_of_short_rows(self) -> Array:
+        return self._short.summed_squares() if self._short else np.zeros(self._bins)
+
+    def _responses(self, centres: Array, bins: int) -> Array:
+        """Return the responses, with the peak 1, at the first `bins` of an FFT, for `centres` counted in bins."""
+        responses = np.zeros((len(centres), bins))
+        for start in range(1, bins, _CACHED_BINS):
+            found = self._wavelet.response(np.arange(start, min(start + _CACHED_BINS, bins)) * (1 / centres[:, None]))
+            responses[:, start : start + _CACHED_BINS] = np.abs(found) if found.dtype.kind == "c" else found
+        responses /= abs(self._wavelet.response(np.ones(1))[0])
+        return responses
+
+    def _groups(self, dtype: np.dtype, total: Array) -> Iterator[tuple[slice, Array, "_Chirped"]]:
+        """Yield some long rows, their responses from 0 Hz up, and the sums for them. Add their squares to `total`."""
         size, highest = min(max(_GROUP_VALUES // self._length, 4 * available()), _GROUP_ROWS), _highest_u(self._wavelet)
-        peak = abs(self._wavelet.response(np.ones(1))[0])
-        is_fast = self._boundary != "zero" and fft.next_fast_len(self._length) == self._length
-        direct = _Direct(self._length, self._period, dtype)
-        sums: _Chirped | _Direct | None = None
-        for first in range(0, len(self._centres), size):
-            centres = self._centres[rows := slice(first, min(first + size, len(self._centres)))] * self._period
-            bins = int(min(highest * centres[-1] + 2, self._bins))
-            responses = np.zeros((len(centres), bins))
-            for start in range(1, bins, _CACHED_BINS):
-                found = self._wavelet.response(
-                    np.arange(start, min(start + _CACHED_BINS, bins)) * (1 / centres[:, None])
-                )
-                responses[:, start : start + _CACHED_BINS] = (
-                    np.abs(found) if found.dtype.kind == "c" else found
-                ) / peak
+        sums: _Chirped | None = None
+        for first in range(0, self._long_count, size):
+            centres = self._centres[rows := slice(first, min(first + size, self._long_count))] * self._period
+            responses = self._responses(centres, bins := int(min(highest * centres[-1] + 2, self._bins)))
             total[:bins] += np.einsum("rk,rk->k", responses, responses)
-            if is_fast:
-                sums = direct
-            elif not isinstance(sums, _Chirped) or sums.bins < bins:  # one serves for several groups
+            if sums is None or sums.bins < bins:  # one serves for several groups
                 sums = _Chirped(self._chirp.astype(dtype), self._length, min(int(1.3 * bins), self._bins))
             yield rows, responses.astype(np.finfo(dtype).dtype, copy=False), sums
 
@@ -111,40 +130,8 @@ def _divisor(total: Array) -> Array:
     return np.asarray(np.maximum(total, total.max() / 2 or 1))
 
 
-class _Direct:
-    """The sums over k of a[k]·exp(2πi·kn / period) by one FFT of the signal's length.
-
-    A mirrored row has its even samples in that FFT's first half, and its odd ones, conjugated, in the second.
-    """
-
-    def __init__(self, length: int, period: int, dtype: np.dtype) -> None:
-        self._length, self._is_mirrored, self._dtype = length, period > length, dtype
-
-    def forward(self, spectrum: Array, responses: Array, out: Array) -> None:
-        bins, half = min(len(spectrum), self._length), (self._length + 1) // 2
-        padded = np.zeros(out.shape, self._dtype) if self._is_mirrored else out
-        padded[:, bins:] = 0
-        np.multiply(responses[:, :bins], spectrum[:bins], out=padded[:, :bins])
-        rows = fft.ifft(padded, norm="forward", overwrite_x=True, workers=available())
-        if self._is_mirrored:
-            out[:, ::2] = rows[:, :half]
-            np.conjugate(rows[:, : half - 1 : -1], out=out[:, 1::2])
-        else:
-            out[:] = rows
-
-    def transposed(self, values: Array, responses: Array) -> Array:
-        """Return the sum over the rows of their spectra times their `responses`."""
-        rows = (
-            np.concatenate([values[:, ::2], values[:, 1::2][:, ::-1].conj()], axis=1) if self._is_mirrored else values
-        )
-        spectra = fft.fft(rows, overwrite_x=self._is_mirrored, workers=available())
-        result, bins = np.zeros(responses.shape[1], self._dtype), min(responses.shape[1], self._length)
-        result[:bins] = (spectra[:, :bins] * responses[:, :bins]).sum(axis=0)
-        return result
-
-
 class _Chirped:
-    """The same sums for up to so many `bins`, at any period, as a convolution in overlapping blocks."""
+    """The sums of a[k]·exp(2πi·kn / period) over up to so many `bins` k, as a convolution in overlapping blocks."""
 
     def __init__(self, chirp: Array, length: int, bins: int) -> None:
         self._chirp, self._length, self.bins = chirp, length, bins
