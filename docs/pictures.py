@@ -1,8 +1,12 @@
-"""Draws the manual's pictures of the demo piece again, those of the recipes by running them.
+"""Draws the manual's pictures again, most of them by running its examples on the demo piece.
 
-python docs/pictures.py
+python docs/pictures.py [--speech NOISY_FILE] [--onsets LABELLED_DIR] [--audio AUDIO_DIR]
+
+The options name the recordings for three more pictures. docs/benchmarks.md credits those recordings, and
+benchmarks/paper.py draws coverage.png.
 """
 
+import argparse
 import contextlib
 import re
 import subprocess
@@ -10,6 +14,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pywt.data
 import soundfile
 import soxr
 from matplotlib.figure import Figure
@@ -22,12 +27,15 @@ from wavelat.cli.demo_piece import SAMPLE_RATE, demo_piece
 DOCS = Path(__file__).resolve().parent
 RATE, HOP = 22050, 512
 WIDTH, COLOURS = 1200, 128  # enough for a page, and a fifth of the bytes
+PAGES = ("bounds", "edit", "features", "nmf", "onsets", "phase-retrieval", "signals")
+FROM_EXAMPLES = ("bank", "baseline", "chroma", "components", "convergence", "ecg", "edited", "found", "nino")
 
 
-def run_recipes() -> None:
-    page = (DOCS / "recipes.md").read_text(encoding="utf-8")
-    for language, block in re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page):
-        subprocess.run(["bash" if language == "sh" else "python", "-c", block], check=True, stdout=subprocess.DEVNULL)
+def run_examples(page: str) -> None:
+    text = (DOCS / f"{page}.md").read_text(encoding="utf-8")
+    for language, program in (("sh", "bash"), ("python", "python")):
+        script = "".join(re.findall(rf"(?ms)^```{language}\n(.*?)^```", text))
+        subprocess.run([program, "-c", script], check=True, stdout=subprocess.DEVNULL)
 
 
 def matrices(x: Array) -> dict[str, tuple[Array, Array]]:
@@ -57,19 +65,44 @@ def draw_terms(x: Array) -> None:
     figure.savefig("terms.png")
 
 
+def draw_from_the_demo() -> list[str]:
+    """Draw into the current folder, and return the names of the pictures."""
+    Path("corpus").mkdir()
+    for name in ("song.wav", "corpus/a.flac"):
+        soundfile.write(name, demo_piece().T, SAMPLE_RATE)
+    np.savetxt("corpus/a.onsets", wavelat.onsets("song.wav").times)
+    np.savetxt("ecg.csv", pywt.data.ecg(), "%d")
+    for page in PAGES:
+        run_examples(page)
+    Path("parts/components.png").rename("components.png")
+    draw_terms(soxr.resample(demo_piece().mean(axis=0), SAMPLE_RATE, RATE))
+    figure = Figure((12, 3.2), layout="constrained")
+    wavelat.plot(wavelat.cqt("song.wav", bins_per_octave=24), ax=figure.add_subplot(), freq_max="C9", db_range=70)
+    figure.savefig("scalogram.png")
+    return [*FROM_EXAMPLES, "terms", "scalogram"]
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    for option in ("--speech", "--onsets", "--audio"):
+        parser.add_argument(option, type=lambda name: str(Path(name).resolve()))
+    given = parser.parse_args()
+    sweeps = ["--sweep", "transform=wavelet,stft", "--sweep", "red=2,4"]
+    commands = {
+        "denoised": ["denoise", given.speech, "-c", "speech", "-o", "clean.wav"],
+        "scores": ["onsets", given.onsets, "--reference", given.onsets, *sweeps, "--jobs", "2"],
+        "griffinlim": ["griffinlim", given.audio, "-c", "experiment-phase", "--table", "phase.csv", "--jobs", "2"],
+    }
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        soundfile.write("song.wav", demo_piece().T, SAMPLE_RATE)
-        run_recipes()
-        draw_terms(soxr.resample(demo_piece().mean(axis=0), SAMPLE_RATE, RATE))
-        subprocess.run(["wavelat", "chroma", "song.wav", "-o", "chroma.csv", "--plot", "chroma.png"], check=True)
-        figure = Figure((12, 3.2), layout="constrained")
-        wavelat.plot(wavelat.cqt("song.wav", bins_per_octave=24), ax=figure.add_subplot(), freq_max="C9", db_range=70)
-        figure.savefig("scalogram.png")
-        for path in Path().glob("*.png"):
-            picture = Image.open(path).convert("RGB")
+        names = draw_from_the_demo()
+        for name, command in commands.items():
+            if None not in command:
+                subprocess.run(["wavelat", *command, "--plot", f"{name}.png"], check=True)
+                names.append(name)
+        for name in names:
+            picture = Image.open(f"{name}.png").convert("RGB")
             picture.thumbnail((WIDTH, WIDTH))
-            picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(DOCS / "images" / path.name, optimize=True)
+            picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(DOCS / "images" / f"{name}.png", optimize=True)
 
 
 if __name__ == "__main__":

@@ -69,7 +69,7 @@ def _by_octave(m, x):
     return m.synthesize(m.join([part * index for index, part in enumerate(m.split(m(x)))]), x.shape[-1])
 
 
-# The columns of the table of tools in docs/pytorch.md. Each takes (batch, samples), and gives a real tensor.
+# The calls that are tried under each tool. Each takes (batch, samples), and gives a real tensor.
 MODELS = {
     "magnitude": lambda: Call(CQT(**COARSE), _magnitude_and_chroma),
     "values": lambda: Call(CQT(**COARSE | {"fmin": 40}, like="librosa", pad_mode="reflect"), _values),

@@ -72,7 +72,7 @@ def test_python_examples(page, recordings, recwarn):
 
 def test_config_examples(cli, song):
     for language in ("toml", "yaml"):
-        (text,) = blocks(ROOT / "docs" / "config.md", language)
+        (text,) = blocks(ROOT / "docs" / "settings.md", language)
         Path(f"a.{language}").write_text(text, encoding="utf-8")
         cli("onsets", song, "-c", f"a.{language}")
     assert wavelat.FilterBank.from_config("a.toml") == wavelat.FilterBank.from_config("a.yaml")
@@ -116,12 +116,34 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], name
 
 
-def test_every_option_and_public_name_is_documented():
-    commands = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+def test_the_help_explains_every_option_and_the_manual_names_every_public_name():
     options = [option for command in group.commands.values() for option in command.params if option.opts[0][0] == "-"]
-    assert [option.opts for option in options if not any(f"`{name}" in commands for name in option.opts)] == []
-    python = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    assert [name for name in wavelat.__all__ if getattr(wavelat, name).__name__ not in python] == []
+    assert [option.opts for option in options if not (option.help or option.hidden)] == []
+    manual = (ROOT / "docs" / "transform.md").read_text(encoding="utf-8")
+    assert [name for name in wavelat.__all__ if f"`{name}`" not in manual] == []
+
+
+def test_the_help_lists_each_command_once_under_its_job(cli):
+    text = cli("--help").out
+    assert sorted(re.findall(r"(?m)^  ([a-z]+)  +[A-Z]", text)) == sorted(group.commands)
+    assert re.search(r"Improve a recording:\n  denoise .*\n  edit ", text)
+
+
+def test_the_readmes_config_is_the_default_bank():
+    (text,) = blocks(ROOT / "README.md", "yaml")
+    Path("bank.yaml").write_text(text, encoding="utf-8")
+    assert wavelat.FilterBank.from_config("bank.yaml") == wavelat.FilterBank()
+
+
+def test_the_manuals_dataset_gives_what_the_layer_computes(cli, recordings):
+    torch, nn = pytest.importorskip("torch"), import_module("wavelat.nn")
+    page, scope = ROOT / "docs" / "pytorch.md", {"torch": torch}
+    cli(*re.search(r"`wavelat (cqt .*?)`", page.read_text(encoding="utf-8"))[1].split())
+    exec(next(block for block in blocks(page, "python") if "Dataset" in block), scope)
+    items = list(torch.utils.data.DataLoader(scope["Features"]()))
+    assert [Path(name).name for _, (name,) in items] == ["a.flac", "b.flac"]
+    x, sr = soundfile.read("corpus/b.flac", dtype="float32")
+    assert torch.allclose(items[1][0], nn.CQT(sr, db="max")(torch.from_numpy(x)[None]), atol=0.05)
 
 
 def test_the_citation_has_this_version():

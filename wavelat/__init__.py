@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from wavelat.transform.stft import STFT
     from wavelat.views.view import View
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "STFT",
     "ClassicalWavelets",

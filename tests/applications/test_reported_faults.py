@@ -72,7 +72,7 @@ def test_more_rows_than_the_wavelet_needs(wavelet, per_octave, spacing):
 
 
 def test_the_translation_from_pywavelets():
-    """As docs/choosing.md gives it."""
+    """As docs/other-libraries.md gives it."""
     pywt = pytest.importorskip("pywt")
     B, C, sr = 1.5, 1.0, 8000
     bank = wavelat.FilterBank(

@@ -405,8 +405,8 @@ def test_it_needs_no_librosa():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-CHOOSING = (ROOT / "docs" / "choosing.md").read_text(encoding="utf-8")
-TRANSLATIONS = re.findall(r"(?m)^\| `((?:librosa|abs).*?)`[^|]*\| `(.*?)`[^|]*\|$", CHOOSING)
+PAGE = (ROOT / "docs" / "other-libraries.md").read_text(encoding="utf-8")
+TRANSLATIONS = re.findall(r"(?m)^\| `((?:librosa|abs).*?)`[^|]*\| `(.*?)`[^|]*\|$", PAGE)
 
 
 @pytest.mark.parametrize(("their_call", "our_call"), TRANSLATIONS)

@@ -1,4 +1,4 @@
-"""`wavelat.compat.nnaudio`, and the translations in docs/pytorch.md, against nnAudio itself."""
+"""`wavelat.compat.nnaudio`, and `wavelat.nn.CQT` with like="nnaudio", against nnAudio itself."""
 
 import doctest
 import inspect

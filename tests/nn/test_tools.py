@@ -1,4 +1,4 @@
-"""The layers under the tools of training. With test_exports.py, these back the table of tools in docs/pytorch.md."""
+"""The layers under the tools of training. test_exports.py has the tools that export them."""
 
 import copy
 import gc

@@ -31,6 +31,7 @@ def cli() -> None:
     Example:
       wavelat analyze song.wav -o coefs.npz               # the exact transform
       wavelat synthesize coefs.npz -o back.wav            # and the same sound back
+      wavelat denoise song.wav -o clean.wav               # without its hiss
       wavelat cqt song.wav -o view.npz --plot view.png    # a row per semitone
     """
 

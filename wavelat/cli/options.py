@@ -252,7 +252,12 @@ feature_options = stack(
         help="The mean of each N frames, after --db.",
     ),
     click.option("--time-major", is_flag=True, help="Put the frames before the bins."),
-    click.option("--dtype", type=choice("float16", "float32"), default="float32", help="[default: float32]"),
+    click.option(
+        "--dtype",
+        type=choice("float16", "float32"),
+        default="float32",
+        help="The type of the stored numbers.  [default: float32]",
+    ),
     gather("features", ("form", "db", "top_db", "average", "time_major", "dtype"), _features),
 )
 

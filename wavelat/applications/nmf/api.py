@@ -36,7 +36,7 @@ def nmf(
 ) -> Decomposition:
     """Split a recording into components that add up to it, by smooth NMF.
 
-    The defaults are the paper's, and the choice for denoising. To separate instruments, give `divergence="kl"` and
+    The defaults are the paper's. To separate instruments, give `divergence="kl"` and
     `transform=FilterBank.from_config("separate", sr=sr)`.
 
     Args:

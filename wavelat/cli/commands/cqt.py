@@ -38,7 +38,9 @@ def command(
     """A constant-Q matrix, with a row per semitone or finer.
 
     The matrix, which the manual calls a view, has the shape and the scale of librosa's, and with --like librosa's
-    numbers too. By default it has 12 bins an octave from C1. A gain made on it edits the sound: see synthesize --gain.
+    numbers too. By default it has 12 bins an octave from C1. A gain made on it edits the sound: see edit --mask.
+
+    Without --like, it also takes the other options of analyze for a musical or geometric bank, such as --wavelet.
 
     \b
     Example:

@@ -36,7 +36,10 @@ _SIZES = {"M", "M_C", "bins_per_octave"}  # keys that say which kind of bank is 
     help="raar: averaged reflections, the most accurate. fgla: the paper's fast Griffin-Lim. gla: plain Griffin-Lim.",
 )
 @click.option(
-    "--iterations", type=options.Number(1, 1e7, whole=True), metavar="N", help="[default: 250 for raar, else 150]"
+    "--iterations",
+    type=options.Number(1, 1e7, whole=True),
+    metavar="N",
+    help="Those of the best start.  [default: 250 for raar, else 150]",
 )
 @click.option(
     "--starts",

@@ -43,7 +43,14 @@ _MOST_NAMED = 12  # stale files in one warning
     output="The folder for the results. Several inputs get a folder each in it.",
 )
 @click.option(
-    "-k", "--components", "k", type=options.Number(1, 999, whole=True), default=10, show_default=True, metavar="K"
+    "-k",
+    "--components",
+    "k",
+    type=options.Number(1, 999, whole=True),
+    default=10,
+    show_default=True,
+    metavar="K",
+    help="How many components to find.",
 )
 @click.option(
     "--divergence",
@@ -60,13 +67,25 @@ _MOST_NAMED = 12  # stale files in one warning
     show_default=True,
     help="The weight on steady activations, under either divergence. 0 for none.",
 )
-@click.option("--iterations", type=options.Number(1, 1e7, whole=True), default=200, show_default=True, metavar="N")
+@click.option(
+    "--iterations",
+    type=options.Number(1, 1e7, whole=True),
+    default=200,
+    show_default=True,
+    metavar="N",
+    help="Steps of the fit.",
+)
 @options.seed_option
 @click.option(
     "--factors", metavar="NPZ", help="Use the factors of an earlier run, with its divergence, bank and excerpt."
 )
 @click.option("--group", metavar="NAME=1,2,5-7", multiple=True, help="Also write the sum of these as NAME.wav.")
-@click.option("--drop", metavar="9,10", help="Also write denoised.wav, without these.")
+@click.option(
+    "--drop",
+    metavar="N,N",
+    help="Also write denoised.wav, without these components. Listen to them first: "
+    "noise has a broad spectrum and a steady level.",
+)
 @click.option(
     "--pan", metavar="NAME=-0.5", multiple=True, help="Also write upmix.wav, with this group between -1 (left) and 1."
 )
@@ -91,15 +110,14 @@ def command(
 ) -> Workload:
     """Split a recording into components by smooth NMF.
 
-    To denoise, keep the defaults, which are the paper's. To separate instruments, use
-    -c separate, which is --divergence kl on a musical bank.
-
-    Run it once, listen, and then regroup the components without factorising again.
+    The components add up to the input. To separate instruments, use -c separate, which is --divergence kl on a
+    musical bank; the defaults are the paper's. Run it once, listen, and then regroup the components without
+    factorising again. To remove steady noise, use denoise instead.
 
     \b
     Example:
-      wavelat nmf song.wav -o parts -c separate -k 20 --sr 11025 --mono
-      wavelat nmf song.wav -o parts --factors parts/factors.npz --group lead=1-3 --pan lead=-0.5 --drop 10
+      wavelat nmf song.wav -o parts -c separate -k 8
+      wavelat nmf song.wav -o parts --factors parts/factors.npz --group lead=1-3 --pan lead=-0.5
     """
     from wavelat.applications.nmf.defaults import NmfDefaults
     from wavelat.applications.nmf.factorization import NmfOptions

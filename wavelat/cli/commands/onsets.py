@@ -58,7 +58,7 @@ _SCORES = ("precision", "recall", "f_measure", "hits", "labelled")
     "--format",
     "style",
     type=options.choice("seconds", "audacity", "csv", "json"),
-    help="[default: by the output's name, or seconds]",
+    help="CSV and JSON also have the strengths.  [default: by the output's name, or seconds]",
 )
 @click.option("--reference", metavar="PATH", help="Score against this label file, or folder of them.")
 @click.option(
