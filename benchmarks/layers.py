@@ -4,7 +4,6 @@ python benchmarks/layers.py AUDIO_DIR
 """
 
 import argparse
-import json
 import subprocess
 import sys
 import warnings
@@ -14,7 +13,9 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
+import numpy as np
 import psutil
 import torch
 from common import music, print_machine, print_table, race, relative_error
@@ -46,7 +47,8 @@ class Trip:
         if self.name == "CQT_pytorch":
             from cqt_nsgt_pytorch import CQT_nsgt
 
-            nsgt = CQT_nsgt(9, self.bins_per_octave, "oct_complete", fs=RATE, audio_len=self.length)
+            with mock.patch("numpy.clip", partial(np.clip, casting="unsafe")):  # its set-up was written for NumPy 1
+                nsgt = CQT_nsgt(9, self.bins_per_octave, "oct_complete", fs=RATE, audio_len=self.length)
             return (lambda x: nsgt.fwd(x[:, None])), (lambda c: nsgt.bwd(c)[:, 0])
         from cqt_pytorch import CQT
 
@@ -61,7 +63,7 @@ RACES = [
     [  # Timbre-Trap's setting
         Trip("geometric, one matrix, hop 75 (it divides the clip)", 60, 3 * RATE, GEOMETRIC | {"hop": 75}),
         Trip("geometric, octaves, hop 150", 60, 3 * RATE, GEOMETRIC | {"hop": 150}),
-        *(Trip(name, 60, 3 * RATE) for name in PEERS),
+        Trip("cqt-pytorch", 60, 3 * RATE),  # the set-up of CQT_pytorch fails at this setting
     ],
 ]
 
@@ -124,7 +126,8 @@ def trip_rows(folder: Path) -> Iterator[list[Any]]:
         for place, (name, (forward, inverse)) in enumerate(layers.items()):
             c = forward(x)
             command = [sys.executable, __file__, str(folder), "--peak", str(number), str(place)]
-            peak, error = json.loads(subprocess.check_output(command)), relative_error(inverse(c).numpy(), x.numpy())
+            peak = float(subprocess.check_output(command).split()[-1])  # a peer prints a line of its own first
+            error = relative_error(inverse(c).numpy(), x.numpy())
             figures = [
                 round(1000 * seconds[name]),
                 round(peak),

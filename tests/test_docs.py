@@ -1,4 +1,4 @@
-"""The examples in the docs and docstrings run. Blocks marked `sh` or `python` are run, `console` is not."""
+"""The examples in the docs and docstrings run: the README's table of jobs, and blocks marked `sh` or `python`."""
 
 import doctest
 import inspect
@@ -27,7 +27,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+    text = page.read_text(encoding="utf-8")
+    in_tables = re.findall(r"(?m)^\| \[.*\) \| `(wavelat .*)` \|(\n)", text) if language == "sh" else []
+    return [*map("".join, in_tables), *re.findall(rf"(?ms)^```{language}\n(.*?)^```", text)]
 
 
 @pytest.fixture
@@ -46,7 +48,7 @@ def recordings():
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
 def test_shell_examples(page, recordings):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    script = "".join(blocks(page, "sh"))
+    script = "".join(blocks(page, "sh")).replace(" && ", "\n")  # bash -e passes over a failure before &&
     result = subprocess.run(
         ["bash", "-eo", "pipefail", "-c", script],
         env=os.environ | {"PATH": path},
