@@ -1,4 +1,4 @@
-"""The README's table, measured on this machine in about two minutes. It needs no recordings.
+"""A few of the main comparisons, measured on this machine in about a minute. It needs no recordings.
 
 python benchmarks/headline.py
 """
