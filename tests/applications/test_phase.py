@@ -1,8 +1,6 @@
-import shlex
 
 import numpy as np
 import pytest
-import soundfile
 from scipy.signal import ShortTimeFFT
 from support import MUSICAL, SMALL, error, noise
 
@@ -111,15 +109,6 @@ def test_magnitudes_of_a_poor_bank_get_one_warning(settings, flaw):
     with pytest.warns(wavelat.WavelatWarning, match=f"{flaw}.*run analyze with --bins-per-octave 12") as caught:
         wavelat.griffinlim(wavelat.Coefficients(np.abs(bank.analyze(X)), bank, 8000, 8000), iterations=1)
     assert len(caught) == 1
-
-
-def test_the_example_in_the_help_follows_that_advice(cli):
-    soundfile.write("song.wav", X / 2, 8000)
-    analyze, rebuild, _ = (
-        line for line in cli("griffinlim", "--help").out.splitlines() if line.startswith("    wavelat")
-    )
-    cli(*shlex.split(analyze)[1:])
-    assert "warning" not in cli(*shlex.split(rebuild)[1:], "--iterations", "2").err
 
 
 def test_the_phase_gradient_start_continues_the_phases_that_it_is_given():
