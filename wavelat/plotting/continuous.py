@@ -55,7 +55,7 @@ def _draw(w: Scalogram, header: CwtHeader, excerpt: Excerpt, axes: Axes) -> None
     hertz_ticks(axes.yaxis, *hertz)
     unit, per = axis_labels(form.unit)
     axes.set(xlabel=f"Time ({unit})", ylabel=f"Frequency ({per})")
-    periods = axes.secondary_yaxis("right", (_inverse, _inverse), ylabel=f"Period ({unit})")
+    periods = axes.secondary_yaxis("right", functions=(_inverse, _inverse), ylabel=f"Period ({unit})")
     hertz_ticks(periods.yaxis, 1 / hertz[1], 1 / hertz[0])
     divider = make_axes_locatable(axes)
     _draw_signal(
