@@ -228,3 +228,10 @@ def test_click_passes_our_messages_on(refused):
 
 def test_debug_shows_the_traceback():
     assert b"Traceback" in run("info", "missing.wav", "--debug").stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("arguments", [["bounds", *SMALL_FLAGS], ["demo"], ["info", "song.wav"]], ids=lambda a: a[0])
+def test_garbage_is_collected_again_after_the_start(song, arguments):
+    code = "import atexit, gc; from wavelat.cli.main import run; atexit.register(lambda: print(gc.isenabled())); run()"
+    assert subprocess.check_output([sys.executable, "-c", code, *map(str, arguments)]).split()[-1] == b"True"

@@ -54,7 +54,9 @@ def require_memory(size: float, work: str, remedy: str) -> None:
 
 
 def tune_for_command() -> None:
-    """Make the work that is about to begin quicker. This changes the whole process, so only the command calls it.
+    """Make the work that is about to begin quicker. This changes the whole process, so only commands call it.
+
+    `cli.runner` does so for a workload, and a command that does its work itself must do so too.
 
     The objects of start-up all stay, so the garbage collector, which was off meanwhile, need never look at them.
     And glibc is to keep freed blocks of a few megabytes. By default they go back to the system, and the page faults

@@ -12,6 +12,7 @@ import click
 
 from wavelat.base import checks
 from wavelat.base.atomic import write_text
+from wavelat.base.memory import tune_for_command
 from wavelat.batch import tasks
 from wavelat.batch.workload import Workload
 from wavelat.cli import options, report
@@ -116,6 +117,7 @@ def command(
     tasks.check_outputs([], [("one output", name) for name in outputs])
     for name in outputs:
         tasks.require_folder(name)
+    tune_for_command()
     records, seconds = [], []
     with report.progress_bar() as progress:
         for variant, chosen in zip(banks, designs, strict=True):

@@ -12,6 +12,7 @@ import click
 
 from wavelat.base import temporary
 from wavelat.base.file_set import file_set
+from wavelat.base.memory import tune_for_command
 from wavelat.batch import tasks
 from wavelat.cli import options, report
 from wavelat.cli.help import GroupedCommand
@@ -35,6 +36,7 @@ def command(output: str | None, force: bool) -> None:
     Example:
       wavelat demo -o demo
     """
+    tune_for_command()
     with temporary.new_folder() as scratch:
         with temporary.room_reported(), report.progress_bar() as progress:
             error, exact = _round_trip({key: str(scratch / name) for key, name in _FILES.items()}, progress)
