@@ -19,6 +19,8 @@ from wavelat.views.settings import ViewSettings
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 WAVELAT = [sys.executable, "-m", "wavelat"]
+# For a child with a limit on the size of files. Python would leave cut-off bytecode, which breaks every later import.
+NO_BYTECODE = {"PYTHONDONTWRITEBYTECODE": "1"}
 SMALL = {"wavelet": "cauchy:100", "M": 48, "M_C": 4, "red": 3}
 SMALL_FLAGS = ["--wavelet", "cauchy:100", "-M", "48", "--mc", "4", "--red", "3"]
 MUSICAL = {"bins_per_octave": 12, "fmin": 55, "hop": 32, "sr": 8000}  # small, but with rows on the FFT path

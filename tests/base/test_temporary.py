@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import soundfile
 from audio_support import ffmpeg, read
-from support import SMALL_FLAGS, WAVELAT, edit_npz, names, needs_ffmpeg, needs_linux, noise
+from support import NO_BYTECODE, SMALL_FLAGS, WAVELAT, edit_npz, names, needs_ffmpeg, needs_linux, noise
 
 import wavelat
 from wavelat.base import temporary
@@ -31,7 +31,7 @@ def cramped(*arguments, piped=None):
         input=Path(piped).read_bytes() if piped else b"",
         capture_output=True,
         check=False,
-        env=os.environ | {"TMPDIR": str(Path("tmp").absolute())},
+        env=os.environ | {"TMPDIR": str(Path("tmp").absolute())} | NO_BYTECODE,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (ROOM, ROOM)),
     )
     assert (result.returncode, names("tmp")) == (1, [])

@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 import soundfile
-from support import KILL, SMALL_FLAGS, WAVELAT, clicks, names, needs_ffmpeg, needs_linux, wait_for
+from support import KILL, NO_BYTECODE, SMALL_FLAGS, WAVELAT, clicks, names, needs_ffmpeg, needs_linux, wait_for
 
 
 def run(*arguments, data=None, **options):
@@ -188,7 +188,7 @@ def test_a_full_disk(cli, song, output):
     cli(*arguments, "-o", output)
     old, before = Path(output).read_bytes(), names()
     for room in (len(old) // 3, len(old) - 1):
-        result = run(*arguments, "-o", output, **limited("RLIMIT_FSIZE", room))
+        result = run(*arguments, "-o", output, env=os.environ | NO_BYTECODE, **limited("RLIMIT_FSIZE", room))
         assert (result.returncode, result.stderr.count(b"\n")) == (1, 1)
         assert f"{output}: File too large".encode() in result.stderr
         assert (Path(output).read_bytes(), names()) == (old, before)
