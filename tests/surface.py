@@ -1,6 +1,6 @@
 """The public surface as plain data: names, signatures, flags, config keys and JSON keys.
 
-`python tests/surface.py` prints it. tests/data/surface.json is the record that test_surface.py compares with.
+`python tests/surface.py` prints it. tests/data/surface.json holds the part of it that the manual and the help show.
 """
 
 import contextlib

@@ -3,7 +3,7 @@
 import difflib
 import errno
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -68,11 +68,6 @@ def warn(message: str) -> None:
         collected.append(message)
 
 
-def warnings_so_far() -> list[str]:
-    """Return what the innermost `collect_warnings` has collected."""
-    return list(_collector.get() or ())
-
-
 class Note(str):
     """A remark among the warnings: the result is right, but the user may have expected another. -q hides it."""
 
@@ -100,6 +95,11 @@ def brief(value: object) -> str:
         return "a huge number"
     text = repr(value) if isinstance(value, str) else " ".join(str(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def some_of(names: Sequence[str], most: int = 5) -> str:
+    """List the first few `names` for a message, and count the rest."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def unknown(kind: str, name: object, known: Iterable[str], near: Iterable[str] | None = None) -> ParameterError:

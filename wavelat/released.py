@@ -4,11 +4,9 @@ A pickle names the module of each class. When such a class moves or changes its 
 its name in `_OLD_MODULES`. tests/data has the pickles of each release.
 """
 
-import json
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -84,26 +82,3 @@ def layer_state(state: State) -> State:
         state["_buffers"]["_typed"] = state["_buffers"]["_anchor"].float().clone()
         state["_non_persistent_buffers_set"].add("_typed")
     return state
-
-
-def plan_operator(values: Any, bank: str, dual: bool, transposed: bool, periodic: bool, sizes: list[int]) -> Any:
-    """The operator `wavelat::plan` of programs that 0.1 exported. Its coefficients are (rows, 2, signals, frames)."""
-    first_row, stop_row, *place = sizes
-    filtering = _filtering(bank, dual, range(first_row, stop_row), periodic)
-    if transposed:
-        return filtering(values.permute(2, 0, 3, 1), *place, transposed=True)
-    return filtering(values, *place).permute(1, 3, 0, 2).contiguous()
-
-
-@lru_cache(maxsize=8)
-def _filtering(settings: str, dual: bool, rows: range, periodic: bool) -> Any:
-    bank = _today("filterbank.FilterBank")(**json.loads(settings) | {"boundary": "periodic" if periodic else "zero"})
-    filtering = _today("nn.filtering.Filtering")
-    return filtering.of_duals(bank) if dual else filtering.of_bank(bank, rows)
-
-
-def define_operators(library: Any) -> None:
-    """Define the operators of earlier releases in `torch.library`."""
-    arguments = "Tensor values, str bank, bool dual, bool transposed, bool periodic, SymInt[] sizes"
-    library.define("wavelat::plan", f"({arguments}) -> Tensor")
-    library.impl("wavelat::plan", "CompositeImplicitAutograd", plan_operator)

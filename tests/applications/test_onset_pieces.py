@@ -115,10 +115,10 @@ def test_an_incomplete_set_is_cut_again(cli, cut, damage):
     assert np.array_equal(joined("cut"), soundfile.read("a.wav")[0])
 
 
-def test_pieces_overwrite_no_other_pieces_and_no_input(refused, cut):
+def test_pieces_overwrite_no_other_pieces_and_no_input(cli, refused, cut):
     soundfile.write("a.flac", clicks([0.5], 8000, 1), 8000)
     refused("onsets", "a.wav", "a.flac", "--cut", "new", cause="a.wav and a.flac would both be written", status=2)
     refused("onsets", "a.flac", "--cut", "cut", cause="made from a.wav, not from a.flac", status=1)
     Path("cut").rename("a")
-    refused("onsets", "a.wav", "a", "--cut", ".", cause="could overwrite", status=2)
+    assert "the pieces of a.wav could overwrite" in cli("onsets", "a.wav", "a", "--cut", ".", status=1).err
     assert not Path("new").exists()

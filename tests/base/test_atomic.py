@@ -32,27 +32,22 @@ def writer_without_unnamed_files():
         yield process
 
 
-def test_the_next_output_removes_what_a_kill_left():
-    with writer_without_unnamed_files() as process:
-        process.kill()
-    write_text("other", "")
-    assert names() == ["other"]
-
-
-@pytest.mark.parametrize("visible", [True, False])
-def test_a_live_writer_keeps_its_file(monkeypatch, visible):
-    monkeypatch.setattr("psutil.pid_exists", lambda _: visible)  # it is not, from another container
+def test_a_live_writer_keeps_its_file():
     with writer_without_unnamed_files() as process:
         write_text("other", "")
         process.communicate(b"\n")
     assert Path("slow").read_text() == "whole"
 
 
-def test_files_of_other_machines_go_only_when_long_abandoned():
-    fresh, old, foreign = ".wavelat-00000000-999999999-0123456789ab.part", ".wavelat-0123456789ab.part", ".mine.part"
-    for name in (fresh, old, foreign):
-        Path(name).touch()
-    for name in (old, foreign):
+def test_what_a_kill_left_goes_when_it_is_old():
+    with writer_without_unnamed_files() as process:
+        process.kill()
+    (killed,) = names()
+    fresh, foreign, of_0_5 = ".wavelat-0123456789ab.part.wav", ".mine.part", ".wavelat-draft-00000000-99-0123456789ab"
+    Path(fresh).touch()
+    Path(foreign).touch()
+    Path(of_0_5, "inner").mkdir(parents=True)
+    for name in (killed, foreign, of_0_5):
         os.utime(name, (0, 0))
     write_text("other", "")
     assert names() == [foreign, fresh, "other"]

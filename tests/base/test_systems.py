@@ -21,7 +21,6 @@ from support import SMALL_FLAGS, WAVELAT, clicks, names, needs_ffmpeg, noise, wa
 
 import wavelat
 from wavelat.base import atomic, memory, system
-from wavelat.base.file_set import file_set
 from wavelat.cli import main, report
 from wavelat.io.audio.ffmpeg import program
 
@@ -59,7 +58,7 @@ def held_open(monkeypatch):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.name != ".wavelat.jsonl"}
 
 
 @pytest.mark.slow
@@ -205,7 +204,7 @@ def test_patterns_and_the_home_folder(refused, song):
 def test_the_most_workers_that_windows_can_wait_for(cli, song, as_windows, monkeypatch):
     counts = []
     monkeypatch.setattr("wavelat.batch.dispatch.cores", lambda: 128)
-    monkeypatch.setattr("wavelat.batch.dispatch.in_processes", lambda _, tasks, count, *__: counts.append(count) or ())
+    monkeypatch.setattr("wavelat.batch.processes.in_processes", lambda tasks, count, *__: counts.append(count) or ())
     cli("onsets", *[song] * 100, "--jobs", "100")
     assert counts == [61]
 
@@ -264,12 +263,6 @@ def test_an_unreadable_folder_fails_alone(cli, song, monkeypatch):
     monkeypatch.setattr(os, "scandir", guarded)
     assert "System Volume Information: " in cli("onsets", "in", "-o", "out", status=1).err
     assert names("out") == ["z.onsets.txt"]
-
-
-def test_a_draft_is_as_open_as_its_folder():
-    Path("usual").mkdir()
-    with file_set(Path(), []) as draft:
-        assert draft.stat().st_mode == Path("usual").stat().st_mode
 
 
 @pytest.mark.parametrize(("mode", "coloured"), [(None, False), (3, False), (7, True)])

@@ -91,12 +91,6 @@ def test_a_reference_beyond_single_precision(refused, song):
     refused("cqt", song, "--db", "1e39", cause="at most 1e+38", status=2)
 
 
-def test_equal_output_names_are_caught_first(refused):
-    corpus(["0.wav", "a.wav", "a.flac"])
-    refused("analyze", "in", "-o", "out", cause=f"both be written to {Path('out/a.npz')}", status=2)
-    assert names() == ["in"]
-
-
 @pytest.mark.slow
 @needs_linux
 @pytest.mark.skipif(os.cpu_count() < 2, reason="one core runs no workers")
@@ -122,11 +116,12 @@ def test_workers_share_the_cores_and_report_their_stages():
     script = """
 import os
 from job import blas_threads
-from wavelat.batch import processes, tasks
+from wavelat.batch import assignment, processes, record, tasks
 from wavelat.engine import threads
 real, parent = threads.available, os.getpid()
 threads.available = lambda: 2 if os.getpid() == parent else real()
-for _, outcome in processes.in_processes(blas_threads, [tasks.Task("a", None)], 2, True, lambda *a: print(*a[1:])):
+due = [assignment.Assignment(tasks.Task("a", ""), blas_threads, record.Run("", {}), {"table": None})]
+for _, outcome in processes.in_processes(due, 2, True, lambda *a: print(*a[1:])):
     print(outcome.record)
 """
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}

@@ -1,5 +1,6 @@
 """--files-from."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,7 @@ from urllib.parse import quote
 import numpy as np
 import pytest
 import soundfile
-from support import WAVELAT, noise
+from support import WAVELAT, needs_linux, noise
 
 NAMES = ["a/x.wav", "b/x.wav", "b/é #1.wav"]
 FLAGS = ["-o", "out", "--fmin", "1kHz", "--format", "npy"]
@@ -77,25 +78,17 @@ def test_an_odd_line_fails_alone(cli, odd):
     assert written() == WANTED
 
 
-@pytest.mark.parametrize("encodings", [("utf-8", "utf-16-le"), ("utf-8", "utf-16"), ("utf-16", "utf-8")])
-@pytest.mark.parametrize("end", ["", "\r\n"])
-def test_a_list_in_two_encodings(refused, encodings, end):
-    Path("list").write_bytes(b"".join(map(str.encode, [f"{NAMES[0]}\r\n", NAMES[1] + end], encodings)))
-    refused("onsets", "--files-from", "list", cause="list: the list is partly UTF-8 and partly UTF-16", status=1)
+@pytest.mark.parametrize("row", ["utt {}", '1,"a b",{}', "{}\tdog"])
+def test_a_table_is_refused_once(refused, row):
+    Path("list").write_text("\n".join(map(row.format, NAMES[:2])))
+    refused("onsets", "--files-from", "list", cause="none of its lines names a file", status=1)
 
 
-@pytest.mark.parametrize(
-    ("header", "row", "remedy"),
-    [
-        ("", "utt {}", "awk '{print $2}' LIST | wavelat"),
-        ("", "utt sox {} -t wav - |", "awk '{print $3}' LIST | wavelat"),
-        ("id,label,path\n", '1,"a b",{}', "cut -d, -f3 LIST | tail -n +2 | wavelat"),
-        ("", "elsewhere/{}\tdog", "cut -f1 LIST | wavelat"),
-    ],
-)
-def test_a_table_is_named_once(refused, header, row, remedy):
-    Path("list").write_text(header + "\n".join(map(row.format, NAMES[:2])))
-    refused("onsets", "--files-from", "list", cause=remedy, status=1)
+@needs_linux
+def test_a_name_that_is_no_utf_8_spoils_no_other(cli):
+    Path(NAMES[0]).rename(odd := os.fsdecode(b"caf\xe9.wav"))
+    Path("list").write_bytes(b"".join(os.fsencode(name) + b"\0" for name in (odd, NAMES[2])))
+    assert len(cli("info", "--files-from", "list", "--json").records) == 2
 
 
 def test_wrong_lists(refused):

@@ -63,7 +63,8 @@ def test_what_is_stale_or_broken_is_made_again(cli, resume, kind):
     cli(*command, "in", "-o", "out")
     record("in/a.wav", times=(0.3, 0.6))
     Path(f"out/b.{suffix}").write_bytes(b"")
-    os.truncate(short := f"out/c.{suffix}", Path(short).stat().st_size // 2)
+    short = Path(f"out/c.{suffix}")  # half of a text could as well be someone's edit
+    os.truncate(short, 0 if suffix in ("csv", "onsets.txt") else short.stat().st_size // 2)
     assert resume(*command, "in", "-o", "out") == (["a.wav", "b.wav", "c.wav"], [])
     assert resume(*command, "in", "-o", "out") == ([], [])
     cli(*command, "in", "-o", "fresh")
@@ -186,7 +187,7 @@ def test_a_gain_is_known_by_its_contents(cli, resume, song):
     cli(*command, "gain.npy")
     assert resume(*command, shutil.copy("gain.npy", "copy.npy")) == ([], [])
     assert "subtype = none, not 'PCM_24'" in resume(*command, "gain.npy", "--subtype", "PCM_24")[1][0]
-    os.truncate("back.flac", 5000)
+    os.truncate("back.flac", 0)
     assert resume(*command, "gain.npy") == (["song.npz"], [])
     np.save("gain.npy", ones / 2)
     assert "another gain file" in resume(*command, "gain.npy")[1][0]
@@ -227,7 +228,7 @@ def test_a_copy_is_read_once_and_the_original_never(resume, finished, monkeypatc
 
 def test_a_record_of_release_0_4(cli, resume, monkeypatch):
     """It was written by `wavelat onsets source.wav -o ./ --cut a4`, and has no fingerprint of the input."""
-    monkeypatch.setattr("wavelat.batch.record.__version__", "0.4.0")
+    monkeypatch.setattr("wavelat.batch.assignment.__version__", "0.4.0")
     shutil.copy(DATA / "source.wav", ".")
     shutil.copytree(DATA / "record-0.4", ".", copy_function=shutil.copy, dirs_exist_ok=True)
     command = ["onsets", "source.wav", "-o", "./"]

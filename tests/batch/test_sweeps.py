@@ -212,12 +212,8 @@ def test_nmf_gives_each_input_a_folder_like_that_of_a_single_run(cli, corpus):
 @pytest.mark.parametrize(
     ("line", "warning"),
     [
-        ("onsets corpus/a.wav --red 2 --red 4", "--sweep red="),
-        ("onsets corpus --reference corpus -o scores.csv", "--table"),
         ("onsets corpus --reference corpus --format csv", "--table"),
         ("griffinlim corpus/a.wav --iterations 1 --delays kronecker", "the paper's even one"),
-        ("bounds -M 48 --wavelet cauchy:100 -o b.tex", "holds CSV"),
-        ("info corpus --table t.xlsx", "holds CSV"),
     ],
 )
 def test_what_went_wrong_in_silence_gets_a_warning(cli, corpus, line, warning):

@@ -78,7 +78,7 @@ def test_a_singular_bank(cli, refused, song):
         ("bounds --optimize -M 100", "--max-M"),
         ("bounds --red 2,4 --save-config a.toml", "one bank"),
         ("onsets song.wav --threshold nan", "finite"),
-        ("griffinlim song.wav", "overwrite the input"),
+        ("griffinlim song.wav -o .", "overwrite the input"),
         ("nmf song.wav -o out --drop 11", "1-10"),
         ("nmf song.wav -o out --group ../a=1", "name"),
         ("nmf song.wav -o out --group lead=1 --pan laed=1", "did you mean 'lead'"),

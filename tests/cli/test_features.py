@@ -140,25 +140,23 @@ def test_wrong_calls(refused, song, flags, cause):
     refused("cqt", song, *flags.split(), cause=cause, status=2)
 
 
-@pytest.mark.parametrize(("command", "name"), [("cqt", "v.PNG"), ("analyze", "a.mat"), ("chroma", "c.json")])
-def test_the_name_of_another_format_gets_a_warning(cli, song, command, name):
-    assert f"{name} holds a NumPy .npz archive" in cli(command, song, "-o", name, "-q").err
-    assert cli(command, song, "-o", "mine.coefs", "-q").err == ""
-    assert Path(name).read_bytes() == Path("mine.coefs").read_bytes()
+@pytest.mark.parametrize("command", ["cqt", "analyze", "chroma"])
+def test_an_extension_of_the_users_own_is_kept(cli, song, command):
+    assert cli(command, song, "-o", name := "mine.coefs", "-q").err == ""
     assert "format_version" in cli("info", name).out
 
 
-def test_a_given_format_wins_over_the_name(cli, song):
-    cli("chroma", song, "-o", "c.npz", "--format", "csv")
-    assert Path("c.npz").read_text().startswith("time,C,")
-    cli("cqt", song, "-o", "v.csv", "--format", "npz")
-    assert wavelat.cqt("v.csv").magnitude.shape == (2, 84, 47)
+def test_a_given_format_is_written_under_any_name_that_claims_no_other(cli, song):
+    cli("chroma", song, "-o", "c.txt", "--format", "csv")
+    assert Path("c.txt").read_text().startswith("time,C,")
+    cli("cqt", song, "-o", "v.view", "--format", "npz")
+    assert wavelat.cqt("v.view").magnitude.shape == (2, 84, 47)
 
 
 def test_onsets_by_the_name(cli):
     soundfile.write("a.wav", clicks([0.5, 1], 8000, 1.5), 8000)
-    for name in ("o.json", "o.CSV", "o.txt", "o.xlsx"):
-        assert ("plain text" in cli("onsets", "a.wav", "-o", name).err) == (name == "o.xlsx")
+    for name in ("o.json", "o.CSV", "o.txt", "o.onsets"):
+        cli("onsets", "a.wav", "-o", name)
         assert wavelat.read_labels(name) == pytest.approx([0.5, 1], abs=0.02)
     assert json.loads(Path("o.json").read_text()).keys() == {"onsets", "strengths"}
     assert Path("o.CSV").read_text().startswith("time,strength\n")

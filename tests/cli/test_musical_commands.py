@@ -38,7 +38,7 @@ def test_the_view_file(cli, refused, song, view, small_blocks):
             assert error(file["chroma"], view.chroma()) < 1e-6
             assert np.array_equal(file["frequencies"], view.frequencies)
             assert np.array_equal(file["times"], view.times)
-            assert (file["format_version"], record["shape"]) == (1, [2, 75, 188])
+            assert (file["format_version"], record["shape"]) == (3, [2, 75, 188])
     cli("plot", "out/c.npz", "-o", "again.png")
     refused("synthesize", "out/c.npz", cause="cqt file", status=1)
 

@@ -16,19 +16,19 @@ SAMPLE = ["nmf", DATA / "source.wav", "-o", "out", "--factors", DATA / "factors-
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("flags", "divergence", "version"),
+    ("flags", "divergence"),
     [
-        (SMALL_FLAGS, "is", 1),
-        ([*SMALL_FLAGS, "--divergence", "kl"], "kl", 2),
-        (MUSICAL_FLAGS, "is", 2),
-        (["-c", "separate"], "kl", 2),
-        (["-c", "separate", "--transform", "stft"], "kl", 2),
+        (SMALL_FLAGS, "is"),
+        ([*SMALL_FLAGS, "--divergence", "kl"], "kl"),
+        (MUSICAL_FLAGS, "is"),
+        (["-c", "separate"], "kl"),
+        (["-c", "separate", "--transform", "stft"], "kl"),
     ],
 )
-def test_factors_give_the_same_files_again(cli, song, flags, divergence, version):
+def test_factors_give_the_same_files_again(cli, song, flags, divergence):
     cli("nmf", song, "-o", "first", *QUICK, *flags)
     (record,) = cli("info", "first/factors.npz", "--json").records
-    assert (record["divergence"], record["format_version"]) == (divergence, version)
+    assert (record["divergence"], record["format_version"]) == (divergence, 3)
     assert "warning" not in cli("nmf", song, "-o", "again", "--factors", "first/factors.npz").err
     for name in ("component_01.wav", "components.png", "factors.npz"):
         assert Path("first", name).read_bytes() == Path("again", name).read_bytes()

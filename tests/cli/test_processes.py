@@ -110,7 +110,7 @@ def test_signals_leave_the_old_output(number, inputs):
         soundfile.write(name, np.zeros(8_000_000), 44100)
     Path("out").mkdir()
     Path("out/a.npz").write_text("old")
-    command = [*WAVELAT, "analyze", *inputs, "-o", "out/", "--precision", "double"]
+    command = [*WAVELAT, "analyze", *inputs, "-o", "out/", "--force", "--precision", "double"]
     with psutil.Popen(command, stderr=PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
         wait_for(lambda: is_writing(process))
         process.send_signal(number)
@@ -120,12 +120,41 @@ def test_signals_leave_the_old_output(number, inputs):
     assert (names("out"), Path("out/a.npz").read_text()) == (["a.npz"], "old")
 
 
+# The signal comes from the first worker at the moment of its birth, to the whole group, as a terminal sends it.
+EARLY = """
+import os, signal, sys, time
+from wavelat.cli import main
+def interrupt():
+    time.sleep(float(os.environ["DELAY"]))
+    os.killpg(0, signal.SIGINT)
+os.register_at_fork(after_in_child=interrupt, after_in_parent=lambda: time.sleep(0.05))
+main.run()
+"""
+
+
+@pytest.mark.slow
+@needs_linux
+@pytest.mark.skipif(os.cpu_count() < 2, reason="one core runs no workers")
+@pytest.mark.parametrize("delay", ["0", "0.07"])
+def test_ctrl_c_while_the_workers_start(delay):
+    for name in ("a.wav", "b.wav"):
+        soundfile.write(name, np.zeros(4_000_000), 44100)
+    result = subprocess.run(
+        [sys.executable, "-c", EARLY, "analyze", "a.wav", "b.wav", "-o", "out", "--jobs", "2"],
+        capture_output=True,
+        env=os.environ | {"DELAY": delay},
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        check=False,
+    )
+    assert (result.returncode, result.stderr, names("out")) == (130, b"error: interrupted\n", [])
+
+
 # The key derivation stands for a long call into LAPACK: it lets other threads run, but no signal handler.
 STUCK = """
 import hashlib, os
 del os.O_TMPFILE  # as on macOS
 from wavelat.base.atomic import atomic_output
-from wavelat.base.file_set import file_set
 from wavelat.cli import contents, main
 from wavelat.engine import threads
 
@@ -136,8 +165,7 @@ def stuck(path, progress, **_):
         hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
     progress("set-up", 0.5)
     threads.available = lambda: 2
-    with file_set(Path("out"), ["a"]) as draft, atomic_output("out/b") as file:
-        (draft / "a").write_text("half")
+    with atomic_output("out/b") as file:
         list(threads.each(compute, range(int(path))))
 
 contents.contents = stuck

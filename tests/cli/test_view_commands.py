@@ -42,7 +42,7 @@ def test_cqt_writes_what_the_function_gives(cli, song):
         assert error(file["values"], wanted.values) < 1e-5
         assert error(file["magnitude"], wanted.magnitude) < 1e-5
         assert error(file["chroma"], wanted.chroma()) < 1e-5
-        assert (file["format_version"], file["tuning"]) == (2, -12)
+        assert (file["format_version"], file["tuning"]) == (3, -12)
     (described,) = cli("info", "song.npz", "--json").records
     assert {key: described[key] for key in record.keys() - {"input", "output"}}.items() <= record.items()
     cli("griffinlim", "song.npz", "-o", "back.wav", "--iterations", 2)
@@ -186,7 +186,6 @@ def test_banks_with_either_new_key_are_format_3_and_come_back(cli, song, flags):
     cli("cqt", "song.npz", "-o", "stored.npz")
     cli("cqt", song, "-o", "direct.npz", *MUSICAL_FLAGS, *flags)
     assert error(wavelat.cqt("stored.npz").magnitude, wavelat.cqt("direct.npz").magnitude) < 1e-4
-    assert np.load("stored.npz")["format_version"] == 2
     assert "made with" in cli("analyze", song, *MUSICAL_FLAGS, "--skip-existing").err
 
 

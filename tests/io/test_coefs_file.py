@@ -24,7 +24,7 @@ def stored(cli, song):
 def test_numpy_alone_opens_it(stored, song):
     bank, x = wavelat.FilterBank(**SMALL), soundfile.read(song)[0].T
     with np.load(stored) as file:
-        assert (file["format_version"], file["sample_rate"], file["length"]) == (1, 8000, 6000)
+        assert (file["format_version"], file["sample_rate"], file["length"]) == (3, 8000, 6000)
         assert file["coefs"].dtype == np.complex64
         assert error(file["coefs"], bank.analyze(x)) < 1e-6
         assert np.allclose(file["frequencies"], np.linspace(0, 4000, 49))
@@ -48,11 +48,11 @@ def test_format_2_still_opens():
     assert np.array_equal(np.rint(data.synthesize().T * 2**15), soundfile.read(DATA / "source.wav", dtype="int16")[0])
 
 
-def test_a_musical_bank_is_format_2(cli, song):
+def test_the_config_of_a_musical_bank(cli, song):
     cli("analyze", song, *MUSICAL_FLAGS)
     with np.load("song.npz") as file:
         config = json.loads(str(file["config"]))
-        assert (file["format_version"], config.pop("subtype")) == (2, "PCM_16")
+        assert (file["format_version"], config.pop("subtype")) == (3, "PCM_16")
         assert wavelat.FilterBank(**config) == wavelat.FilterBank(**MUSICAL)
         assert error(file["coefs"], wavelat.FilterBank(**MUSICAL).analyze(soundfile.read(song)[0].T)) < 1e-6
 

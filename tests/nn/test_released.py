@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from nn_support import distance, signal, torch
+from nn_support import distance, torch
 from support import DATA
 
 from wavelat import FilterBank
@@ -44,14 +44,3 @@ def test_released_layers_load_and_work(layers):
     assert m.bank == FilterBank("cauchy:100", M=12, M_C=3, red=3, boundary="periodic")
     assert distance(m(X), RECORDED["wavelets"]) < 1e-6
     assert distance(m.synthesize(RECORDED["wavelets"], 120), X) < 1e-6
-
-
-def test_a_released_program_gives_its_numbers():
-    assert distance(torch.export.load(released("cqt.pt2")).module()(X), RECORDED["cqt"]) < 1e-6
-
-
-def test_a_released_round_trip_and_its_gradient():
-    halve, x = torch.export.load(released("round-trip.pt2")).module(), signal(4, 333).requires_grad_()
-    assert "wavelat.plan" in halve.code
-    assert distance(halve(x), x / 2) < 1e-6
-    assert distance(torch.autograd.grad(halve(x), x, x)[0], x / 2) < 1e-6

@@ -152,7 +152,7 @@ def test_the_commands_take_it(cli, refused, song):
     (record,) = cli("cqt", song, "-o", "v.npz", "--reassign", "--plot", "v.png", "--json").records
     view = wavelat.cqt(song, reassign=True)
     assert record["reassign"] is cli("info", "v.npz", "--json").records[0]["reassign"] is True
-    assert np.load("v.npz")["format_version"] == 3  # which earlier releases refuse, rather than take for pooled
+    assert np.load("v.npz")["format_version"] == 3
     assert error(wavelat.cqt("v.npz").magnitude, view.magnitude) < 0.02
     Path("c.toml").write_text("[cqt]\nreassign = true\n")
     cli("analyze", song, "--bins-per-octave", "12")

@@ -111,7 +111,7 @@ def test_a_gain_acts_at_its_own_time():
 def test_pickles_and_files_keep_the_values(song):
     view = wavelat.cqt(song, fmin=110, like="nnaudio", gamma=3, window=("kaiser", 8), pad_mode="reflect", tuning=10)
     wavelat.save("v.npz", view)
-    assert np.load("v.npz")["format_version"] == 2
+    assert np.load("v.npz")["format_version"] == 3
     for other in (pickle.loads(pickle.dumps(view)), wavelat.cqt("v.npz"), wavelat.cqt(view)):
         assert np.array_equal(other.values, view.values)
         assert (other.tuning, *other.frequencies) == (10, *view.frequencies)

@@ -7,21 +7,19 @@ import shutil
 import stat
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
 from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any, cast
 
-from wavelat.base import leftovers, partial_files, system, temporary
+from wavelat.base import drafts, leftovers, system, temporary
 
 PathLike = str | os.PathLike[str]
 STANDARD_STREAM = "-"
 _STANDARD_OUTPUT = (STANDARD_STREAM, "/dev/stdout", "/dev/fd/1")
 _IN_USE = (5, 32, 33)  # the errors of Windows: access denied, a sharing violation, a locked region
 _PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 0)  # seconds
-_watcher: ContextVar[Callable[[str, IO[bytes]], bool] | None] = ContextVar("watcher", default=None)
 
 
 @contextmanager
@@ -40,28 +38,12 @@ def atomic_output(path: PathLike, *, seekable: bool = False) -> Iterator[IO[byte
             with Path(name).open("wb") as device, _through(device, seekable) as file:
                 yield file
         else:
-            with suppress(_NotAdmitted), _replacing(os.path.realpath(name) if os.path.islink(name) else name) as file:
+            with _replacing(link_target(name)) as file:
                 yield file
-                if (admit := _watcher.get()) and not admit(name, file):
-                    raise _NotAdmitted
     except OSError as error:
         if error.errno and (error.filename is None or str(error.filename).endswith(".part") or error.filename2):
             raise type(error)(error.errno, error.strerror, name) from None
         raise
-
-
-class _NotAdmitted(Exception):
-    """Discards a finished output, and leaves the old file."""
-
-
-@contextmanager
-def watched(admit: Callable[[str, IO[bytes]], bool]) -> Iterator[None]:
-    """Within the block, `admit` is given each finished output and its name, and says whether it may take its place."""
-    token = _watcher.set(admit)
-    try:
-        yield
-    finally:
-        _watcher.reset(token)
 
 
 def replace_file(source: PathLike, target: PathLike, named: PathLike | None = None) -> None:
@@ -80,6 +62,12 @@ def replace_file(source: PathLike, target: PathLike, named: PathLike | None = No
     raise PermissionError(errno.EACCES, "another program has this file open: close it", os.fspath(named or target))
 
 
+def move_into_place(new: str, name: str) -> None:
+    """Give the finished file `new` its `name`, in the place of any file that has it."""
+    prepare_to_replace(new, name)
+    replace_file(new, link_target(name), name)
+
+
 def write_text(path: PathLike, text: str) -> None:
     with atomic_output(path) as file:
         file.write(text.encode(errors="surrogateescape"))
@@ -88,6 +76,31 @@ def write_text(path: PathLike, text: str) -> None:
 def is_special(path: PathLike) -> bool:
     """Whether `path` exists and is no regular file."""
     return not stat.S_ISREG(_mode(path) or stat.S_IFREG)
+
+
+def is_stream(path: PathLike) -> bool:
+    """Whether `path` is standard input or output, a pipe or a device, which cannot be replaced or read again."""
+    return os.fspath(path) in _STANDARD_OUTPUT or is_special(path)
+
+
+def link_target(path: PathLike) -> str:
+    """Return the file that writing to `path` replaces. A link stays, and leads to the new file."""
+    return os.path.realpath(path) if os.path.islink(path) else os.fspath(path)
+
+
+def require_writable(path: PathLike) -> None:
+    """Refuse a write-protected file or folder. Moving a new file over an old one would not heed its protection."""
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
+
+
+def prepare_to_replace(new: PathLike, old: PathLike) -> None:
+    """If the `old` file exists, give the `new` one its permissions, and make sure that the new one is on the disk."""
+    if os.path.isfile(old):
+        with open(new, "r+b") as file:
+            os.fsync(file.fileno())  # a power cut must not cost the old file as well as the new
+        with suppress(OSError):
+            shutil.copymode(old, new)
 
 
 def _mode(path: PathLike) -> int | None:
@@ -99,9 +112,7 @@ def _mode(path: PathLike) -> int | None:
 
 def scratch_folder(output: PathLike) -> str | None:
     """Where the temporary data for `output` go: beside it, as the system's folder may be small or in RAM."""
-    if os.fspath(output) == STANDARD_STREAM or is_special(output):
-        return None
-    return os.path.dirname(os.path.realpath(output) if os.path.islink(output) else os.path.abspath(output))
+    return None if is_stream(output) else os.path.dirname(os.path.abspath(link_target(output)))
 
 
 @contextmanager
@@ -143,19 +154,15 @@ class _ForwardOnly(io.BufferedIOBase):
 
 @contextmanager
 def _replacing(target: str) -> Iterator[IO[bytes]]:
-    folder, old_mode = os.path.dirname(target) or os.curdir, _mode(target)
-    growing = partial_files.new_name(folder)
-    if old_mode is not None and not os.access(target, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-    partial_files.remove_stale(folder)
+    folder = os.path.dirname(target) or os.curdir
+    growing = drafts.draft_name(folder)
+    require_writable(target)
+    drafts.remove_abandoned(os.path.abspath(folder))
     try:
         unnamed = _unnamed_file(folder)
         with unnamed or open(growing, "x+b") as file, leftovers.if_cut_short(partial(_discard, file, growing)):
-            partial_files.lock(file)
             yield file
             file.flush()
-            if (old_mode := _mode(target)) is not None:
-                os.fsync(file.fileno())  # a power cut must not cost the old file as well as the new
             if unnamed:
                 # Passing a descriptor makes Python call linkat, which alone follows this link.
                 link = partial(os.link, f"/proc/self/fd/{file.fileno()}", src_dir_fd=file.fileno())
@@ -163,10 +170,7 @@ def _replacing(target: str) -> Iterator[IO[bytes]]:
                     link(target)
                     return
                 link(growing)
-        if old_mode is not None:
-            with suppress(OSError):
-                os.chmod(growing, stat.S_IMODE(old_mode))
-        replace_file(growing, target)
+        move_into_place(growing, target)
     except BaseException:
         with suppress(OSError):
             os.unlink(growing)

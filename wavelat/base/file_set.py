@@ -3,56 +3,38 @@
 import errno
 import os
 import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from wavelat.base import leftovers
-from wavelat.base.atomic import atomic_output, replace_file
-from wavelat.base.partial_files import new_draft
+from wavelat.base.atomic import atomic_output, prepare_to_replace, replace_file, require_writable
 
 
-@contextmanager
-def file_set(folder: Path, names: Sequence[str], obsolete: Sequence[str] = ()) -> Iterator[Path]:
-    """A hidden folder to write the files `names` into. They move into `folder` if the block ends without an exception.
+def replace_set(draft: Path, folder: Path, names: Sequence[str], obsolete: Sequence[str] = ()) -> None:
+    """Move the files `names` from the folder `draft` into `folder`, and the `obsolete` ones out of it.
 
-    A name that the block leaves out keeps its old file. All other old files, and the `obsolete` ones, go before the
-    first new one comes, and the last name is the first to go and the last to come. So even SIGKILL mixes no runs.
-    If a file cannot be moved, as on Windows while another program has it open, the old set is put back.
+    All old files go before the first new one comes, and the last name is the first to go and the last to come. So even
+    SIGKILL mixes no runs. If a file cannot be moved, as on Windows while another program has it open, the old set is
+    put back.
     """
     check_replaceable(folder, [*names, *obsolete])
-    with new_draft(folder) as draft:
+    for name in names:
+        prepare_to_replace(draft / name, folder / name)
+    with leftovers.uninterrupted():
         try:
-            yield draft
-            for name in names:
-                _prepare(draft / name, folder / name)
-            replaced = [*obsolete, *(name for name in names if (draft / name).exists())]
-            with leftovers.uninterrupted():
-                try:
-                    _move(draft, folder, replaced)
-                except (KeyboardInterrupt, SystemExit):  # too late to keep the old set, so finish the new one
-                    _move(draft, folder, [name for name in replaced if name in obsolete or (draft / name).exists()])
-                    raise
-        except OSError as error:
-            if error.filename and Path(error.filename).parent == draft:
-                error.filename = str(folder / Path(error.filename).name)
+            _move(draft, folder, [*obsolete, *names])
+        except (KeyboardInterrupt, SystemExit):  # too late to keep the old set, so finish the new one
+            _move(draft, folder, [*obsolete, *(name for name in names if (draft / name).exists())])
             raise
 
 
 def check_replaceable(folder: Path, names: Sequence[str]) -> None:
-    for path in (folder, *(folder / name for name in names)):
-        if path != folder and path.is_dir():
+    require_writable(folder)
+    for path in (folder / name for name in names):
+        if path.is_dir():
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
-        if path.exists() and not os.access(path, os.W_OK):
-            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
-
-
-def _prepare(new: Path, old: Path) -> None:
-    if new.exists() and old.exists():
-        with new.open("r+b") as file:
-            os.fsync(file.fileno())  # a power cut must not cost the old file as well as the new
-        with suppress(OSError):
-            shutil.copymode(old, new)
+        require_writable(path)
 
 
 def _move(draft: Path, folder: Path, names: Sequence[str]) -> None:

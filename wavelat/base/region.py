@@ -42,13 +42,13 @@ class Region:
             raise WavelatError(f"{self.name}: the span lies past the end of the audio, which lasts {seconds:.3f} s")
 
 
-def region_or_file(text: str) -> Region | str:
-    """Return the region that the text gives, or else the text itself if it names a file or a folder."""
+def region_or_file(text: str, folder: str = "") -> Region | str:
+    """Return the region that the text gives, or else the path of what it names, counted from the `folder`."""
     try:
         return parse_region(text)
     except ParameterError:
-        if os.path.exists(text):  # noqa: PTH110  (it never raises)
-            return text
+        if os.path.exists(path := os.path.join(folder, text)):  # noqa: PTH110, PTH118  (they never raise)
+            return path
         if re.search(r"[/\\]|\.[a-z]{3}\w*$|^\D*$", text, re.IGNORECASE):
             raise ParameterError(f"{brief(text)} is no file, and no region: {EXAMPLES}") from None
         raise

@@ -1,7 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
-import codecs
 import io
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,13 +11,25 @@ from unicodedata import normalize
 from wavelat.base.atomic import PathLike
 from wavelat.errors import WavelatError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_OPENING_BYTES = 2**16  # from which the encoding of a long file is told
 _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""})
+
+
+def decoded(data: bytes) -> tuple[str, str]:
+    """Return the text of these bytes and the name of its encoding. The text is empty if no encoding fits.
+
+    charset_normalizer ranks its readings as prose, and so takes "µV" in UTF-8 for "ÂµV" in cp1252. Our files are
+    numbers and names, so the reading with the greatest share of ASCII is the right one.
+    """
+    from charset_normalizer import from_bytes
+
+    readings = [(str(match), match.encoding) for match in from_bytes(data, threshold=math.inf, cp_isolation=_ENCODINGS)]
+    return max(readings, key=lambda reading: _ascii_share(reading[0]), default=("", "utf_8"))
+
+
+def _ascii_share(text: str) -> float:
+    return 1 - len(re.sub(r"[\t\n\r -~]+", "", text)) / len(text) if text else 0
 
 
 def read_text(path: PathLike, limit: int) -> str:
@@ -26,16 +38,15 @@ def read_text(path: PathLike, limit: int) -> str:
         data = file.read(limit + 1)
     if len(data) > limit:
         raise WavelatError(f"the file is larger than the limit of {limit // 2**20} MiB")
-    # Only ASCII carries meaning in our files, so other bytes (in comments or labels) may be anything.
-    text = data.decode(_encoding(data), errors="replace").rstrip("\0")
-    if "\0" in text:
+    text = data.decode(decoded(data)[1], errors="replace").rstrip("\0")
+    if "\0" in text or (text.strip("\ufeff") and not _ascii_share(text)):
         raise WavelatError("this is not a text file")
     return re.sub(r"\r+\n?", "\n", text.translate(_LOOKALIKES))
 
 
 def decoded_lines(file: IO[bytes]) -> Iterator[str]:
     """Yield the lines of a file of any size, as `read_text` would give them. The `file` stays open."""
-    encoding = _encoding(file.read(4))
+    encoding = decoded(_whole_characters(file.read(_OPENING_BYTES)))[1]
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, "replace")
     try:
@@ -46,33 +57,19 @@ def decoded_lines(file: IO[bytes]) -> Iterator[str]:
             text.detach()
 
 
-def is_text(data: bytes) -> bool:
-    """Whether the first bytes of a file have no control characters but tabs and line ends."""
-    return not re.search(r"[\x00-\x08\x0e-\x19]", beginning(data)[:-1]) and (
-        data[:1] != b"\xff" or is_marked_text(data)
-    )
-
-
-def marked_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, if the `data` begin with the mark of either."""
-    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
-
-
 def beginning(data: bytes) -> str:
-    """The first bytes of a file as text, without a mark."""
-    return data.decode(_encoding(data), errors="replace").removeprefix("\ufeff")
+    """Return the first bytes of a file as text."""
+    return decoded(_whole_characters(data))[0]
 
 
-def is_marked_text(data: bytes) -> bool:
-    """Whether the first bytes of a file are UTF-16 or UTF-32 with a mark, which begins like a frame of MPEG audio."""
-    text = beginning(data)[:-1] if marked_encoding(data) else ""
-    plain = sum(character.isascii() and (character.isprintable() or character.isspace()) for character in text)
-    return 2 * plain > len(text) and "\0" not in text
+def is_text(data: bytes) -> bool:
+    """Whether the first bytes of a file are mostly ASCII, with no control characters but tabs and line ends."""
+    text = beginning(data)
+    return _ascii_share(text) > 0.5 and not re.search(r"[\x00-\x08\x0e-\x19]", text)
 
 
-def _encoding(data: bytes) -> str:
-    if name := marked_encoding(data):
-        return name
-    if data[:2].count(0) == 1:  # UTF-16 without a mark
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8"
+def _whole_characters(data: bytes) -> bytes:
+    """Drop the end of a file's first bytes if it may be half a character. Steps of four suit every encoding."""
+    while len(data) > 4 and data[-1] > 0x7F:
+        data = data[:-4]
+    return data

@@ -1,1 +1,1 @@
-"""From names to tasks, and where those run: here, in processes, or on Dask."""
+"""From names to tasks, which of those need work, and where they run: here, in processes, or on Dask."""

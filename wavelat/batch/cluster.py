@@ -7,15 +7,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wavelat.batch.attempt import Results, attempt, failure
-from wavelat.batch.tasks import Outcome, Task, Work
+from wavelat.base.atomic import STANDARD_STREAM
+from wavelat.batch.assignment import Assignment
+from wavelat.batch.attempt import Outcomes, attempt
+from wavelat.batch.tasks import Outcome, failure
 from wavelat.errors import ParameterError, WavelatError
 
 _CONNECT_SECONDS = 10
 
 
-def on_cluster(work: Work, tasks: Sequence[Task], address: str, debug: bool, note: Callable[[str], None]) -> Results:
+def on_cluster(due: Sequence[Assignment], address: str, debug: bool, note: Callable[[str], None]) -> Outcomes:
     """Yield the outcomes as they come. Dask runs a lost worker's tasks again, which atomic outputs make safe."""
+    if any(STANDARD_STREAM in (item.task.input, item.task.output, item.task.plot) for item in due):
+        raise ParameterError("a cluster cannot reach standard input or output: use files")
     try:
         from distributed import Client
     except ImportError:
@@ -28,10 +32,10 @@ def on_cluster(work: Work, tasks: Sequence[Task], address: str, debug: bool, not
     except (OSError, ValueError) as error:
         cause = "check the address, and that `dask scheduler` runs there" if isinstance(error, OSError) else error
         raise WavelatError(f"cannot reach the scheduler at {address}: {cause}") from None
-    left = len(tasks)
+    left = len(due)
     try:
         with client:
-            for result in _results(client, work, tasks, note):
+            for result in _outcomes(client, due, note):
                 left -= 1
                 yield result
     except (OSError, CancelledError):
@@ -39,25 +43,25 @@ def on_cluster(work: Work, tasks: Sequence[Task], address: str, debug: bool, not
             raise
         if left:
             raise WavelatError(
-                f"lost the scheduler at {address} with {left} of {len(tasks)} inputs to go: "
+                f"lost the scheduler at {address} with {left} of {len(due)} inputs to go: "
                 "once it is back, resume with --skip-existing"
             ) from None
 
 
-def _results(client: Any, work: Work, tasks: Sequence[Task], note: Callable[[str], None]) -> Results:
+def _outcomes(client: Any, due: Sequence[Assignment], note: Callable[[str], None]) -> Outcomes:
     """Raises OSError or CancelledError if the scheduler is lost. A task's own errors are in its outcome."""
     from distributed import as_completed
 
     try:
         if not client.nthreads():
             note(f"the scheduler at {client.scheduler.address} has no workers yet: waiting for one")
-        remote = [replace(task, folder=str(Path.cwd())) for task in tasks]
-        futures = client.map(_remote_attempt, [_Opaque((work, task)) for task in remote], pure=False)
+        remote = [replace(item, task=replace(item.task, folder=str(Path.cwd()))) for item in due]
+        futures = client.map(_remote_attempt, [*map(_Opaque, remote)], pure=False)
     except Exception as error:
         if client.status != "running":
             raise ConnectionError from error
         raise
-    owners = dict(zip(futures, tasks, strict=True))
+    owners = dict(zip(futures, due, strict=True))
     for future in as_completed(futures, loop=client.loop):
         try:
             outcome = future.result()
@@ -70,9 +74,9 @@ def _results(client: Any, work: Work, tasks: Sequence[Task], note: Callable[[str
                     "install this version of wavelat on the scheduler and on every worker"
                 ) from None
             outcome = failure(f"the cluster could not run it: {type(error).__name__}: {str(error)[:200]}")
-        task = owners.pop(future)
+        assignment = owners.pop(future)
         future.release()  # Dask computes a result that is still wanted again, if its worker is lost
-        yield task, outcome
+        yield assignment, outcome
 
 
 class _Opaque:
@@ -83,5 +87,4 @@ class _Opaque:
 
 
 def _remote_attempt(packed: _Opaque) -> Outcome:
-    work, task = packed.content
-    return attempt(work, task, False)
+    return attempt(packed.content, False)

@@ -7,10 +7,43 @@ from operator import attrgetter
 from pathlib import Path
 
 from wavelat.base.atomic import STANDARD_STREAM, is_special
-from wavelat.errors import ParameterError, WavelatError
+from wavelat.batch.record import History
+from wavelat.batch.request import Batch
+from wavelat.errors import Note, ParameterError, WavelatError, some_of
 from wavelat.io.kinds import SIGNAL_SUFFIXES, is_among
 
-_MOST_NAMED = 5  # of the extensions or names that were passed over
+
+def find_inputs(batch: Batch, accepted: frozenset[str]) -> list[tuple[str, str]]:
+    """Return the files that the batch's inputs stand for, each with its stem. A sweep searches for them once."""
+    inputs = batch.inputs
+    if not inputs.found:
+        if (*inputs.names, inputs.files_from).count(STANDARD_STREAM) > 1:
+            raise ParameterError("standard input can be read only once: give - once")
+        outputs = batch.table, batch.output, batch.plot, batch.residual, batch.set_folder
+        finder = Finder(accepted | SIGNAL_SUFFIXES if batch.signals else accepted, *outputs)
+        found = [item for name in inputs.names for item in finder.named(name)]
+        found += [] if inputs.files_from is None else finder.listed(inputs.files_from)
+        own = _own_outputs([path for path, _ in found], batch) if inputs.are_several else set()
+        inputs.found += [(path, stem) for path, stem in found if path not in own]
+        inputs.remarks += map(Note, finder.remarks())
+        if own:
+            inputs.remarks.append(
+                Note(f"passed over what {batch.command} made of these inputs: {some_of(sorted(own))}")
+            )
+    return inputs.found
+
+
+def _own_outputs(paths: list[str], batch: Batch) -> set[str]:
+    """Return the `paths` that an earlier run of this command made from others of them, where this one writes too."""
+    folders = {*map(os.path.abspath, (batch.output or "", *filter(None, (batch.residual, batch.set_folder))))}
+    tops = tuple(os.path.join(folder, "") for folder in folders)
+    full, typed, history = {os.path.abspath(path): path for path in paths}, {*batch.inputs.names}, History()
+
+    def is_own(path: str) -> bool:
+        entries = (mention.entry for mention in history.mentions(path) if mention.entry.record.folder in folders)
+        return any(entry.run.command == batch.command and entry.input_path in full for entry in entries)
+
+    return {path for place, path in full.items() if place.startswith(tops) and path not in typed and is_own(place)}
 
 
 class Finder:
@@ -26,11 +59,11 @@ class Finder:
         """Yield a line for each kind of entry that was passed over."""
         if count := self._passed_over.total():
             kinds = [suffix or "no extension" for suffix, _ in self._passed_over.most_common()]
-            yield f"passed over {count} file{'s' * (count > 1)} that this command does not read ({_some(kinds)})"
+            yield f"passed over {count} file{'s' * (count > 1)} that this command does not read ({some_of(kinds)})"
         if self._special:
-            yield f"passed over what is a pipe or a device, and no file: {_some(self._special)}"
+            yield f"passed over what is a pipe or a device, and no file: {some_of(self._special)}"
         if self._repeated:
-            yield f"passed over what links to a folder that is searched already: {_some(self._repeated)}"
+            yield f"passed over what links to a folder that is searched already: {some_of(self._repeated)}"
 
     def named(self, name: str) -> list[tuple[str, str]]:
         if name == STANDARD_STREAM:
@@ -111,7 +144,3 @@ class Finder:
 def _is_folder(entry: os.DirEntry[str]) -> bool:
     """A link may lead round in a circle, which makes the entry's own methods raise."""
     return os.path.isdir(entry.path) if entry.is_symlink() else entry.is_dir()
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)

@@ -4,9 +4,9 @@ import os
 import zlib
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
-_SAMPLE_BYTES = 2**16  # from the beginning, the middle and the end of a large file
+_PART_BYTES = 2**16  # of each of the three parts that stand for an archive
 _READ_BYTES = 2**18
 _UNREAD = "unread"  # in place of a CRC. Such a file counts as changed once its stamp has changed
 _ZIP_MAGIC = b"PK\3\4"
@@ -15,28 +15,34 @@ _ZIP_MAGIC = b"PK\3\4"
 class Fingerprint(NamedTuple):
     """What the record keeps of a file's contents."""
 
-    checksum: str  # the size, and the CRC of three samples
-    crc: str | None = None  # of every byte. Without it, `checksum` alone decides
+    size: int
+    crc: str
     stamp: tuple[int, ...] = ()  # the first values of `stamp_of`
+    in_parts: bool = False  # whether the CRC is only of the beginning, the middle and the end
 
-    @property
-    def size(self) -> int:
-        return int(self.checksum.partition("-")[0])
+    @classmethod
+    def from_line(cls, fields: dict[str, Any]) -> "Fingerprint":
+        stamp = tuple(fields.get("stamp", ()))
+        if "checksum" in fields:  # as releases 0.4 and 0.5 wrote it: the size, and the CRC of three parts
+            size, _, of_parts = fields["checksum"].partition("-")
+            return cls(int(size), str(fields.get("crc", of_parts)), stamp, "crc" not in fields)
+        return cls(int(fields["size"]), str(fields["crc"]), stamp, bool(fields.get("in_parts")))
+
+    def line(self) -> dict[str, Any]:
+        return {key: value for key, value in self._asdict().items() if value or key == "size"}
 
     def has_stamp_of(self, status: os.stat_result) -> bool:
         """Whether the size and dates in `status` show that nothing has written to the file."""
         return bool(self.stamp) and self.stamp == stamp_of(status)[: len(self.stamp)] and self.size == status.st_size
 
     def has_contents_of(self, path: str) -> bool:
-        """Compare with the file's bytes. Most files that differ are told apart before they are read whole."""
-        with open(path, "rb") as file:
-            if self.crc == _UNREAD or _checksum(file) != self.checksum:
-                return False
-            return self.crc is None or _crc(file) == self.crc
+        if self.crc == _UNREAD or os.path.getsize(path) != self.size:
+            return False
+        with open(path, "rb", buffering=0) as file:
+            return _crc(file, self.size, self.in_parts) == self.crc
 
-
-def is_unchanged(source: Fingerprint, path: str, status: os.stat_result) -> bool:
-    return source.has_stamp_of(status) or (source.size == status.st_size and source.has_contents_of(path))
+    def describes(self, path: str, status: os.stat_result) -> bool:
+        return self.has_stamp_of(status) or self.has_contents_of(path)
 
 
 def stamp_of(status: os.stat_result) -> tuple[int, ...]:
@@ -45,49 +51,40 @@ def stamp_of(status: os.stat_result) -> tuple[int, ...]:
 
 
 def of_input(path: str, most_bytes: float = float("inf")) -> Fingerprint:
-    """The fingerprint of a file that is about to be read. A file of more than `most_bytes` is not read whole."""
+    """Return the fingerprint of a file. One of more than `most_bytes` is not read."""
     with open(path, "rb", buffering=0) as file:
-        return _of_open_file(file, stamp_of(os.fstat(file.fileno())), most_bytes)
+        status = os.fstat(file.fileno())
+        is_archive = file.read(len(_ZIP_MAGIC)) == _ZIP_MAGIC  # whose end lists the CRC of each of its arrays
+        crc = _crc(file, status.st_size, is_archive) if is_archive or status.st_size <= most_bytes else _UNREAD
+    return Fingerprint(status.st_size, crc, stamp_of(status), is_archive)
+
+
+def of_draft(path: str) -> Fingerprint:
+    """Return the fingerprint of a finished output. Moving it into place will keep only its time of modification."""
+    found = of_input(path)
+    return found._replace(stamp=found.stamp[:1])
 
 
 def of_companions(paths: Iterable[str]) -> str | None:
     """Return one checksum of these files, in which a missing file counts too, or None if there are none."""
-    statuses = [(path, stamp_of(os.stat(path)) if os.path.isfile(path) else None) for path in paths]
-    return " ".join(_contents(path, stamp) if stamp else "missing" for path, stamp in statuses) or None
+    stamps = [(path, stamp_of(os.stat(path)) if os.path.isfile(path) else None) for path in paths]
+    return " ".join(_contents(path, stamp) if stamp else "missing" for path, stamp in stamps) or None
 
 
 @lru_cache(maxsize=16)
 def _contents(path: str, _stamp: tuple[int, ...]) -> str:
     found = of_input(path)
-    return f"{found.checksum}-{found.crc or ''}"
+    return f"{found.size}-{found.crc}"
 
 
-def of_output(file: IO[bytes]) -> Fingerprint:
-    """The fingerprint of a finished output. Moving it into place will keep only its time of modification."""
-    file.flush()
-    return _of_open_file(file, stamp_of(os.fstat(file.fileno()))[:1], float("inf"))
-
-
-def _of_open_file(file: IO[bytes], stamp: tuple[int, ...], most_bytes: float) -> Fingerprint:
-    sampled = Fingerprint(_checksum(file), None, stamp)
-    file.seek(0)
-    # The samples cover a small file, and the end of an .npz holds the CRC of each of its arrays.
-    if sampled.size <= _SAMPLE_BYTES or file.read(len(_ZIP_MAGIC)) == _ZIP_MAGIC:
-        return sampled
-    return sampled._replace(crc=_crc(file) if sampled.size <= most_bytes else _UNREAD)
-
-
-def _checksum(file: IO[bytes]) -> str:
-    size, checksum = file.seek(0, os.SEEK_END), 0
-    for start in [0] if size <= _SAMPLE_BYTES else [0, size // 2, size - _SAMPLE_BYTES]:
-        file.seek(start)
-        checksum = zlib.crc32(file.read(_SAMPLE_BYTES), checksum)
-    return f"{size}-{checksum:08x}"
-
-
-def _crc(file: IO[bytes]) -> str:
-    file.seek(0)
+def _crc(file: IO[bytes], size: int, in_parts: bool) -> str:
     crc = 0
-    while data := file.read(_READ_BYTES):
-        crc = zlib.crc32(data, crc)
+    if in_parts and size > _PART_BYTES:
+        for start in (0, size // 2, size - _PART_BYTES):
+            file.seek(start)
+            crc = zlib.crc32(file.read(_PART_BYTES), crc)
+    else:
+        file.seek(0)
+        while data := file.read(_READ_BYTES):
+            crc = zlib.crc32(data, crc)
     return f"{crc:08x}"

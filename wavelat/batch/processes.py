@@ -8,18 +8,18 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import partial
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wavelat.base.memory import tune_for_command
 from wavelat.base.progress import no_progress
-from wavelat.batch.attempt import Results, Watch, attempt, failure
-from wavelat.batch.signals import INTERRUPTS, end_on_signals
-from wavelat.batch.tasks import Outcome, Task, Work
+from wavelat.batch.assignment import Assignment
+from wavelat.batch.attempt import Outcomes, Watch, attempt
+from wavelat.batch.signals import INTERRUPTS, end_on_signals, signals_held_back
+from wavelat.batch.tasks import Outcome, failure
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -39,21 +39,21 @@ _THREAD_LIMITS = (
 _reports: Any = None  # in a worker, the pipe to its parent, if that shows progress
 
 
-def in_processes(work: Work, tasks: Sequence[Task], count: int, debug: bool, watch: Watch | None) -> Results:
-    """Outcomes in order. If a worker dies, the task then due is tried alone, so only the culprit fails."""
-    waiting = deque(tasks)
+def in_processes(due: Sequence[Assignment], count: int, debug: bool, watch: Watch | None) -> Outcomes:
+    """Yield the outcomes in order. If a worker dies, the task then due is tried alone, so only the culprit fails."""
+    waiting = deque(due)
     while waiting:
-        for task, outcome in _pool_run(work, list(waiting), count, debug, watch):
+        for done in _pool_run(list(waiting), count, debug, watch):
             waiting.popleft()
-            yield task, outcome
+            yield done
         if waiting:
-            task = waiting.popleft()
-            died = (task, failure("the worker process died, perhaps for lack of memory: lower --jobs"))
-            yield [*_pool_run(work, [task], 1, debug, watch), died][0]
+            suspect = waiting.popleft()
+            died = (suspect, failure("the worker process died, perhaps for lack of memory: lower --jobs"))
+            yield [*_pool_run([suspect], 1, debug, watch), died][0]
 
 
-def _pool_run(work: Work, tasks: Sequence[Task], count: int, debug: bool, watch: Watch | None) -> Results:
-    """Ends early if a worker dies."""
+def _pool_run(tasks: Sequence[Assignment], count: int, debug: bool, watch: Watch | None) -> Outcomes:
+    """Yield the outcomes in order, and end early if a worker dies."""
     import multiprocessing
     from concurrent.futures import wait
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
@@ -79,11 +79,10 @@ def _pool_run(work: Work, tasks: Sequence[Task], count: int, debug: bool, watch:
     pool = ProcessPoolExecutor(count, context, _start_worker, start)
     try:
         futures = (
-            (group, pool.submit(_attempt_in_worker, work, tasks[group], group.start, debug))
+            (group, pool.submit(_attempt_in_worker, tasks[group], group.start, debug))
             for group in _groups(tasks, count)
         )
-        # Workers inherit this, so Ctrl-C cannot make them print a traceback, even while they start.
-        with _sigint_held_back():
+        with signals_held_back():  # the workers start with the first tasks
             ahead = deque(islice(futures, 64 * count))
         while ahead:
             group, future = ahead.popleft()
@@ -103,31 +102,17 @@ def _pool_run(work: Work, tasks: Sequence[Task], count: int, debug: bool, watch:
             end.close()
 
 
-def _groups(tasks: Sequence[Task], workers: int) -> Iterator[slice]:
+def _groups(tasks: Sequence[Assignment], workers: int) -> Iterator[slice]:
     """Small inputs go to a worker together, as passing one on costs about as much as working on it."""
     start, size = 0, 0.0
-    for stop, task in enumerate(tasks, 1):
+    for stop, item in enumerate(tasks, 1):
         try:
-            size += max(Path(task.input).stat().st_size, _GROUP_BYTES / _MOST_IN_GROUP)
+            size += max(Path(item.task.input).stat().st_size, _GROUP_BYTES / _MOST_IN_GROUP)
         except (OSError, ValueError):
             size = _GROUP_BYTES
         if size >= _GROUP_BYTES or (stop - start) * workers * _GROUPS_AHEAD >= len(tasks) - stop:
             yield slice(start, stop)
             start, size = stop, 0
-
-
-@contextmanager
-def _sigint_held_back() -> Iterator[None]:
-    """Where it can be blocked, a Ctrl-C in this block is only delayed. On Windows it is lost."""
-    if hasattr(signal, "pthread_sigmask"):
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        restore: Callable[[], object] = partial(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
-    else:
-        restore = partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
-    try:
-        yield
-    finally:
-        restore()
 
 
 def _await_workers() -> None:
@@ -148,28 +133,25 @@ def _start_worker(threads: int, reports: Any, stop: Any) -> None:
     def end_with_parent() -> None:
         with suppress(OSError):
             multiprocessing.connection.wait([stop, multiprocessing.parent_process().sentinel])  # type: ignore[union-attr]
-        if hasattr(signal, "pthread_kill"):  # which also breaks off a wait of the main thread
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
-        else:
-            signal.raise_signal(signal.SIGTERM)
+        signal.raise_signal(signal.SIGTERM)
 
     global _reports
     _reports = reports
-    tune_for_command()
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, str(threads)))  # for the libraries that load from now on
-    threadpool_limits(threads)
     for number in INTERRUPTS:
         signal.signal(number, signal.SIG_IGN)  # the parent gets it too, and stops its workers
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # even if the parent ignores it
-    end_on_signals(grace=_STOP_SECONDS / 5)
+    end_on_signals(grace=0, unwinds=False)  # the pool would print the traceback of a worker that unwinds
     threading.Thread(target=end_with_parent, daemon=True).start()
+    tune_for_command()
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, str(threads)))  # for the libraries that load from now on
+    threadpool_limits(threads)
 
 
-def _attempt_in_worker(work: Work, tasks: Sequence[Task], first: int, debug: bool) -> list[Outcome]:
-    return [_reported_attempt(work, task, number, debug) for number, task in enumerate(tasks, first)]
+def _attempt_in_worker(tasks: Sequence[Assignment], first: int, debug: bool) -> list[Outcome]:
+    return [_reported_attempt(task, number, debug) for number, task in enumerate(tasks, first)]
 
 
-def _reported_attempt(work: Work, task: Task, number: int, debug: bool) -> Outcome:
+def _reported_attempt(task: Assignment, number: int, debug: bool) -> Outcome:
     last_stage, last_time = "", 0.0
 
     def progress(stage: str, share: float) -> None:
@@ -178,10 +160,7 @@ def _reported_attempt(work: Work, task: Task, number: int, debug: bool) -> Outco
             last_stage, last_time = stage, time.monotonic()
             _reports.send((number, stage, float(share)))
 
-    try:
-        outcome = attempt(work, task, debug, progress if _reports else no_progress)
-        if _reports:
-            _reports.send((number, None, 1.0))
-    except SystemExit:  # the unfinished output is gone by now, and the pool would carry on
-        os._exit(1)
+    outcome = attempt(task, debug, progress if _reports else no_progress)
+    if _reports:
+        _reports.send((number, None, 1.0))
     return outcome

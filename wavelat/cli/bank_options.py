@@ -1,16 +1,13 @@
 """The flags that set a bank or a view, and --config. They reach a command as one argument."""
 
-import json
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
-from wavelat.base import checks, notes
+from wavelat.batch.request import Batch
 from wavelat.cli import report
 from wavelat.cli.options import Checked, Decorator, choice, gather, stack
 from wavelat.config.keys import BANK_KEYS, override
@@ -18,7 +15,9 @@ from wavelat.config.names import presets_for
 from wavelat.config.view_keys import VIEW_KEYS, ViewKey, doubt_of_tuning, flag
 from wavelat.errors import ParameterError, brief, unknown
 
-CONFIG = "wavelat.config"
+if TYPE_CHECKING:
+    from wavelat.config.files import Config
+
 VIEW_PRESETS = ("music", "live")
 
 
@@ -33,7 +32,6 @@ def config_option(named_presets: Iterable[str]) -> Decorator:
         "--config",
         metavar="FILE|PRESET" if listed else "FILE",
         is_eager=True,
-        expose_value=False,
         callback=_load_config,
         help="A TOML or YAML config" + (f", or a preset: {listed}." if listed else "."),
     )
@@ -86,14 +84,14 @@ def _as_given(key: ViewKey, name: str, text: str) -> str:
     return text
 
 
-def _load_config(context: click.Context, _parameter: click.Parameter, name: str | None) -> None:
-    """Keep the config's bank for later, and make its section the defaults of this command."""
+def _load_config(context: click.Context, _parameter: click.Parameter, name: str | None) -> "Config | None":
+    """Return the config, whose section has become the defaults of this command."""
     if name is None:
-        return
+        return None
     from wavelat.config.files import read_config
 
     commands = context.find_root().command.commands  # type: ignore[attr-defined]
-    config = context.meta[CONFIG] = read_config(name, {title: _options(item) for title, item in commands.items()})
+    config = read_config(name, {title: _options(item) for title, item in commands.items()})
     for section, values in config.sections.items():
         try:
             defaults = _section_defaults(commands[section], values, context)
@@ -102,6 +100,7 @@ def _load_config(context: click.Context, _parameter: click.Parameter, name: str 
             raise ParameterError(f"{name}: in [{section}]: {cause}") from None
         if section == context.command.name:
             context.default_map = defaults
+    return config
 
 
 def _options(command: click.Command) -> dict[str, click.Parameter]:
@@ -140,7 +139,7 @@ def _section_defaults(command: click.Command, values: dict[str, Any], context: c
     return defaults
 
 
-def _combinations(**flags: tuple[str, ...]) -> list[dict[str, Any]]:
+def _combinations(batch: Batch, **flags: tuple[str, ...]) -> list[dict[str, Any]]:
     """A flag may be repeated, or list its values with commas. Those of a wavelet or of delays have their own commas."""
     axes = {
         name: flags[name]
@@ -149,35 +148,17 @@ def _combinations(**flags: tuple[str, ...]) -> list[dict[str, Any]]:
         for name in BANK_KEYS
         if flags[name]
     }
-    return [_bank_settings(**dict(zip(axes, values, strict=True))) for values in product(*axes.values())]
+    return [_bank_settings(batch, **dict(zip(axes, values, strict=True))) for values in product(*axes.values())]
 
 
-def _bank_settings(**flags: Any) -> dict[str, Any]:
+def _bank_settings(batch: Batch, **flags: Any) -> dict[str, Any]:
     """The flags laid over the config. Defaults are left out: they depend on the command and the input."""
     given = {name: value for name, value in flags.items() if value not in (None, ())}
     if "," in given.get("delays", "") and ":" not in given["delays"]:
         given["delays"] = given["delays"].split(",")
     if doubt := doubt_of_tuning(given.get("tuning")):
         report.warning(doubt)
-    context = click.get_current_context()
-    config = context.meta.get(CONFIG)
-    if given.keys() >= {"bins", "fmax"}:  # a flag wins over the config's way to say the same
-        from_config = [
-            key for key in ("bins", "fmax") if context.get_parameter_source(key) is ParameterSource.DEFAULT_MAP
-        ]
-        given = {key: value for key, value in given.items() if [key] != from_config}
-    return override(config.bank if config else {}, given)
-
-
-def as_recorded(keys: dict[str, Any]) -> dict[str, Any]:
-    """Keys for the record of a batch, in which a flag's text and a config's number must be the same."""
-
-    def number(value: Any) -> Any:
-        with suppress(ParameterError):
-            return json.loads(checks.number_text(notes.frequency("", value)))
-        return value
-
-    return {
-        key: number(value) if isinstance(value, str) and key in (*BANK_KEYS, *VIEW_KEYS) else value
-        for key, value in keys.items()
-    }
+    for rival, key in (("bins", "fmax"), ("fmax", "bins")):  # a flag wins over the config's way to say the same
+        if rival in batch.typed and key not in batch.typed:
+            given.pop(key, None)
+    return override(batch.config.bank if batch.config else {}, given)

@@ -172,7 +172,7 @@ def _config(path: str) -> Record:
 
 
 def _text_of_any_name(path: str) -> Record | None:
-    """-o and --save-config take any name, and a pipe has none."""
+    """Describe a config or labels whose extension does not say so, as -o and --save-config take any unknown one."""
     with suppress(WavelatError):
         if (record := _config(path))["settings"]:
             return record

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wavelat.applications.onsets.transforms.wideband import Wideband
 from wavelat.base.progress import Progress
@@ -20,6 +20,9 @@ from wavelat.transform.delays import parse_delays
 from wavelat.transform.design import Design
 from wavelat.transform.stft import STFT
 from wavelat.views.measure import Measure
+
+if TYPE_CHECKING:
+    from wavelat.applications.treatment.to_file import TreatedFile
 
 _SPARSE_RATIO = 100  # the sparsest banks in use, at oversampling 1.2, have about 20
 
@@ -53,6 +56,14 @@ def transform_record(transform: object) -> dict[str, Any]:
 
 def audio_record(sample_rate: float, channels: int, length: int, subtype: str) -> dict[str, Any]:
     return _signal_record(sample_rate, channels, length) | {"subtype": subtype}
+
+
+def treated_record(done: "TreatedFile") -> dict[str, Any]:
+    """Return what `denoise` or `edit` wrote, the banks that it used, and what it found."""
+    audio, banks = done.job.audio, [bank_record(bank) for bank in dict.fromkeys(done.job.banks)]
+    record = audio_record(audio.sample_rate, audio.channels, done.written.length, done.subtype)
+    record |= banks[0] if len(banks) == 1 else {"banks": banks}
+    return record | {"clipped": done.written.clipped} | done.job.findings
 
 
 def coefs_record(header: Header) -> dict[str, Any]:

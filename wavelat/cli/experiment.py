@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wavelat.base.atomic import write_text
-from wavelat.batch.results import brief_values
+from wavelat.batch.record import brief_values
 from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import report
 from wavelat.config.sweep import Combination
-from wavelat.io.tables import table_text
+from wavelat.io.kinds import format_for
+from wavelat.io.tables import FORMATS, LAST_COLUMNS, table_text
 
 _PATHS = ("input", "output", "plot", "residual", "factors")
-_LAST = ("seconds", "warnings", "error")
 
 
 def typed(combination: Combination) -> dict[str, Any]:
@@ -28,6 +28,11 @@ def typed(combination: Combination) -> dict[str, Any]:
             value = json.loads(text.lower())
             values[key] = value if isinstance(value, int | float) and math.isfinite(value) else text
     return values
+
+
+def _as_cells(settings: dict[str, Any]) -> dict[str, Any]:
+    """A list of values, such as the channels that were chosen, is written as it would be typed."""
+    return {key: ",".join(map(str, value)) if isinstance(value, list) else value for key, value in settings.items()}
 
 
 @dataclass
@@ -41,14 +46,13 @@ class Trial:
 
     def add(self, place: int, task: Task, outcome: Outcome) -> None:
         outputs = task.files | ({"output": task.file_set.folder} if task.file_set and not task.output else {})
-        row = {"input": task.input or None} | ({} if outcome.status else outputs) | self.settings
+        row = {"input": task.input or None} | ({} if outcome.status else outputs) | _as_cells(self.settings)
         row |= {key: value for key, value in brief_values(outcome.record).items() if key != "skipped"}
         # A sweep's columns hold what was asked for, so that one can group by them: an oversampling of 2, not 2.003.
         row |= {f"{key}_used": outcome.record[key] for key in self.combination if key in outcome.record}
-        if outcome.doubts and "skipped" in outcome.record:  # its output is not what these settings would give
-            row = {key: row[key] for key in row if key in (*_PATHS, *self.settings)} | {
-                "error": outcome.doubts[0].warning
-            }
+        if outcome.doubts and outcome.is_skipped and outcome.seconds is None:  # no result of these settings is known
+            row = {key: row[key] for key in row if key in (*_PATHS, *self.settings)}
+            row["error"] = outcome.doubts[0].warning
         notes = {"seconds": outcome.seconds, "warnings": "; ".join(outcome.warnings) or None}
         self.rows[place] = row | self.combination | notes
 
@@ -77,7 +81,7 @@ class Summary:
         return statistics.stdev(values) if len(values) > 1 and measure not in self.pooled else None
 
 
-def write_table(path: str, form: str, trials: Sequence[Trial]) -> None:
+def write_table(path: str, trials: Sequence[Trial]) -> None:
     rows = [row for trial in trials for _, row in sorted(trial.rows.items())]
     present = dict.fromkeys(key for row in rows for key in row)
     swept = [*dict.fromkeys(key for trial in trials for key in trial.combination)]
@@ -89,8 +93,10 @@ def write_table(path: str, form: str, trials: Sequence[Trial]) -> None:
         *swept,
         *(key for key in _PATHS[1:] if key in present),
     ]
-    columns = [*dict.fromkeys([*first, *(key for key in present if key not in ("input", *_LAST)), *_LAST])]
-    write_text(path, table_text(rows, columns, form, _PATHS))
+    columns = [
+        *dict.fromkeys([*first, *(key for key in present if key not in ("input", *LAST_COLUMNS)), *LAST_COLUMNS])
+    ]
+    write_text(path, table_text(rows, columns, format_for(path, FORMATS), _PATHS))
 
 
 def summary_text(summaries: Sequence[Summary], measures: Sequence[str]) -> str:

@@ -1,18 +1,18 @@
 """Options that several commands share.
 
-Each group reaches the command as one argument: `selection`, `batch` or `features`.
+Each group reaches the command as one argument: `selection`, `features`, or through `BatchCommand` the `batch`.
 """
 
 import functools
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import click
 
 from wavelat.base import checks, notes
-from wavelat.batch.tasks import Batch
+from wavelat.batch.request import Batch
 from wavelat.cli import report
 from wavelat.errors import ParameterError
 from wavelat.io.kinds import PICTURE_SUFFIXES, format_for
@@ -20,7 +20,8 @@ from wavelat.io.kinds import PICTURE_SUFFIXES, format_for
 Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]
 
-COMBINATION = "wavelat.combination"  # in the context of a sweep, the name of the combination that is being planned
+_FEATURE_FORMATS = {".npz": "npz", ".npy": "npy", ".csv": "csv"}
+SUFFIXES_OF = {"npz": (".npz",), "npy": (".npy",), "csv": (".csv", ".txt")}  # the extensions that suit each format
 _USUAL_TOP_DB = 80.0  # as in librosa
 
 
@@ -64,10 +65,12 @@ def stack(*decorators: Decorator) -> Decorator:
 
 
 def gather(argument: str, names: Sequence[str], combine: Callable[..., Any]) -> Decorator:
+    """Replace the options `names` by one `argument`, which `combine` makes of the batch and their values."""
+
     def decorate(function: Function) -> Function:
         @functools.wraps(function)
         def gathered(**values: Any) -> Any:
-            group = combine(**{name: values.pop(name) for name in names if name in values})
+            group = combine(values["batch"], **{name: values.pop(name) for name in names if name in values})
             return function(**values, **{argument: group})
 
         return gathered
@@ -90,7 +93,7 @@ verbosity_options = stack(
 )
 
 
-def _selection(**values: Any) -> Any:
+def _selection(_batch: Batch, **values: Any) -> Any:
     from wavelat.io.audio.reader import Selection
 
     return Selection(**values)
@@ -124,29 +127,13 @@ audio_options = stack(
 )
 
 
-def new_batch(inputs: tuple[str, ...], output: str | None = None, sweep: object = (), **flags: Any) -> Batch:
-    """`sweep` has become the combination in the context by now."""
-    context = click.get_current_context()
-    arguments = [parameter for parameter in context.command.params if parameter.name == "inputs"]
-    if arguments and not inputs and flags.get("files_from") is None:
-        raise click.MissingParameter(ctx=context, param=arguments[0])
-    if (table := flags.get("table")) is not None and (not table or table.endswith(("/", "\\")) or Path(table).is_dir()):
-        raise ParameterError(f"--table writes one file: give it a name such as results.csv, not {table!r}")
-    if table == "-" and report.mode.json:
-        raise ParameterError("two kinds of output would share standard output: write one to a file")
-    if combination := context.meta.get(COMBINATION, ""):
-        summary = flags.pop("plot", None)
-        if summary is not None and Path(summary).suffix.lower() not in PICTURE_SUFFIXES:
-            raise ParameterError("with a sweep, --plot draws one summary: give it a name such as summary.png")
-        flags |= {"summary": summary} | context.meta.setdefault("wavelat.shared", {"found": [], "remarks": []})
-    flags["signals"] = bool(context.params.get("rate"))
-    return Batch(inputs, output, combination=combination, json=report.mode.json, debug=report.mode.debug, **flags)
-
-
-table_option = click.option(
-    "--table",
-    metavar="FILE",
-    help="Write a row for each input and combination, with its settings and results: CSV, TSV or JSON lines.",
+table_options = stack(
+    click.option(
+        "--table",
+        metavar="FILE",
+        help="Write a row for each input and combination, with its settings and results: .csv, .tsv, .json or .jsonl.",
+    ),
+    click.option("--force", is_flag=True, help="Also replace files that were edited, or that wavelat did not write."),
 )
 experiment_options = stack(
     click.option(
@@ -155,7 +142,7 @@ experiment_options = stack(
         multiple=True,
         help="Run every combination of these values. KEY is any setting, and --plot then draws the summary.",
     ),
-    table_option,
+    table_options,
     click.option("--skip-existing", is_flag=True, help="Leave out work that is finished and up to date."),
     click.option("-j", "--jobs", type=Number(1, whole=True), default=1, metavar="N", help="Work on N inputs at once."),
 )
@@ -166,20 +153,6 @@ def input_options(metavar: str) -> Decorator:
     return stack(
         click.argument("inputs", metavar=metavar, nargs=-1), click.option("--files-from", metavar="LIST", help=help)
     )
-
-
-def output_format(output: str | None, formats: dict[str, str], given: str | None = None) -> str:
-    """The format that was `given`, or else that of the name of the file `output`. `formats` is as for `format_for`.
-
-    If the name claims another format, `misnamed` has the warning for when the file is written.
-    """
-    chosen, doubt = format_for(output, formats, given)
-    misnamed().extend([doubt] if doubt else [])
-    return chosen
-
-
-def misnamed() -> list[str]:
-    return cast(list[str], click.get_current_context().meta.setdefault("wavelat.misnamed", []))
 
 
 def batch_options(
@@ -193,10 +166,8 @@ def batch_options(
         input_options(metavar),
         click.option("-o", "--output", metavar="OUT", help=output),
         *pictures,
-        click.option("--force", is_flag=True, help="Also replace files that were edited, or that wavelat would keep."),
         experiment_options,
         click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler (shared storage)."),
-        gather("batch", (*Batch.__dataclass_fields__, "sweep"), new_batch),
     )
 
 
@@ -211,17 +182,13 @@ def _number_or(word: str, low: float, high: float = math.inf) -> Checked:
     return Checked(f"number or {word}", check)
 
 
-def _features(form: str | None, top_db: float | str | None, **steps: Any) -> Any:
+def _features(batch: Batch, form: str | None, top_db: float | str | None, **steps: Any) -> Any:
     from wavelat.applications.cqt.features import Features
 
     if top_db is not None and steps["db"] is None:
         raise ParameterError("--top-db is the floor of decibels: give --db too")
     floor = None if steps["db"] is None or isinstance(top_db, str) else _USUAL_TOP_DB if top_db is None else top_db
-    given = click.get_current_context().params
-    combination = click.get_current_context().meta.get(COMBINATION, "")
-    batch = Batch(given["inputs"], given["output"], files_from=given["files_from"], combination=combination)
-    chosen = output_format(batch.output_file, {".npz": "npz", ".npy": "npy", ".csv": "csv"}, form)
-    return Features(top_db=floor, format=chosen, **steps)
+    return Features(top_db=floor, format=form or format_for(batch.output_file, _FEATURE_FORMATS), **steps)
 
 
 feature_options = stack(

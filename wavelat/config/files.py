@@ -22,6 +22,7 @@ MAX_VALUES = 40_000
 
 @dataclass(frozen=True)
 class Config:
+    path: str
     bank: dict[str, Any] = field(default_factory=dict)
     sections: dict[str, dict[str, Any]] = field(default_factory=dict)
     sweep: list[Axes] = field(default_factory=list)
@@ -36,7 +37,7 @@ def read_config(source: PathLike, options: Mapping[str, Collection[str]] | None 
             raise ParameterError(f"{name}: no such config file; {unknown('preset', name, known)}")
         path = known[name.lower()]
     try:
-        return _structure(_parse(read_text(path, MAX_BYTES), path.suffix.lower()), options or {})
+        return _structure(_parse(read_text(path, MAX_BYTES), path.suffix.lower()), options or {}, str(path))
     except OSError as error:
         raise ParameterError(f"{name}: {error.strerror}") from None
     except WavelatError as error:
@@ -130,10 +131,10 @@ def _table(pairs: Iterable[tuple[object, Any]]) -> dict[str, Any]:
     return table
 
 
-def _structure(document: object, options: Mapping[str, Collection[str]]) -> Config:
+def _structure(document: object, options: Mapping[str, Collection[str]], path: str) -> Config:
     if not isinstance(document, dict):
         raise ParameterError("a config must hold keys and values, such as red = 4 (TOML) or red: 4 (YAML)")
-    config, sections = Config(), command_names()
+    config, sections = Config(path), command_names()
     for key, value in _table(document.items()).items():
         if key == "sweep":
             config.sweep.extend(section_axes(value))

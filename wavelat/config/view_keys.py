@@ -27,7 +27,6 @@ class ViewKey:
     examples: tuple[Any, ...]  # values that each give another view than the default does. The tests draw from them
     default: Any = None  # None leaves the value to be chosen
     check: Check = lambda _name, value: value  # what depends on the rate or on other keys is checked on resolving
-    file_format: int = 1  # the first format of view files that records the key
 
     @property
     def is_switch(self) -> bool:
@@ -59,7 +58,7 @@ _REASSIGN_HELP = "Move the power to the time and the pitch at which its sound li
 _PAD_HELP = "Silence beyond the ends (default), or their mirror image."
 
 VIEW_KEYS = {
-    "like": ViewKey(_LIBRARIES, _LIKE_HELP, _LIBRARIES, None, partial(checks.choice, known=_LIBRARIES), 2),
+    "like": ViewKey(_LIBRARIES, _LIKE_HELP, _LIBRARIES, None, partial(checks.choice, known=_LIBRARIES)),
     "bins": ViewKey(
         "N", "The number of bins.  [default: up to half the sample rate]", (7, 20), None, partial(checks.integer, low=1)
     ),
@@ -69,16 +68,16 @@ VIEW_KEYS = {
     "bins_per_octave": ViewKey("B", "12 for semitones.  [default: 12]", (7, 24)),
     "fmin": ViewKey("HZ|NOTE", "The lowest bin.  [default: C1]", ("A2", 200.5)),
     "hop": ViewKey("N", _HOP_HELP, (32, "10ms")),
-    "gamma": ViewKey("HZ|erb", _GAMMA_HELP, (20, "erb"), 0, file_format=2),
-    "tuning": ViewKey("CENTS|HZ|auto", _TUNING_HELP, (20, "438Hz", AUTO), 0, checked_tuning, 2),
+    "gamma": ViewKey("HZ|erb", _GAMMA_HELP, (20, "erb"), 0),
+    "tuning": ViewKey("CENTS|HZ|auto", _TUNING_HELP, (20, "438Hz", AUTO), 0, checked_tuning),
     "filter_scale": ViewKey(
         "S", "Multiplies the filters' lengths.", (0.5, 1.5), 1, partial(checks.number, low=1e-3, high=1e3)
     ),
     "window": ViewKey(
         "NAME", "As SciPy names it: hamming, kaiser:8, ... It needs --like.", ("hamming", "kaiser:8"), "hann"
     ),
-    "pad_mode": ViewKey(_PAD_MODES, _PAD_HELP, ("reflect",), "constant", partial(checks.choice, known=_PAD_MODES), 2),
-    "reassign": ViewKey("", _REASSIGN_HELP, (True,), False, checks.switch, 3),
+    "pad_mode": ViewKey(_PAD_MODES, _PAD_HELP, ("reflect",), "constant", partial(checks.choice, known=_PAD_MODES)),
+    "reassign": ViewKey("", _REASSIGN_HELP, (True,), False, checks.switch),
 }
 
 

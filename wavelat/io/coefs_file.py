@@ -18,7 +18,7 @@ from wavelat.io.audio.speakers import Speakers, carried, config_entry
 from wavelat.io.matrices import joined, read_blocks, write_matrix
 from wavelat.io.npz import Archive, write_npz
 from wavelat.io.signals.form import SignalForm, stored_form
-from wavelat.io.stored_bank import bank_config, oldest_format, require_own_rate, stored_bank
+from wavelat.io.stored_bank import bank_config, require_own_rate, stored_bank
 
 FORMAT_VERSION = 3
 MAX_LENGTH = 2**40
@@ -48,11 +48,6 @@ class Header:
     def precision(self) -> str:
         return precision_of(self.dtype)
 
-    @property
-    def version(self) -> int:
-        """The oldest format that can hold it, so that the most releases can read it."""
-        return oldest_format(self.bank.settings())
-
 
 def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None:
     """Write blocks of (audio channels, M+1, frames), which together must have the header's shape."""
@@ -65,7 +60,7 @@ def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None
         | (header.form.config_entry() if header.form else {})
     )
     small = {
-        "format_version": header.version,
+        "format_version": FORMAT_VERSION,
         "config": json.dumps(bank_config(bank) | origin),
         "sample_rate": rate,
         "length": header.length,

@@ -16,12 +16,11 @@ from wavelat.errors import WavelatError, brief
 from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import Selection
 from wavelat.io.npz import Archive, write_npz
-from wavelat.io.stored_bank import oldest_format, stored_bank
+from wavelat.io.stored_bank import stored_bank
 
 FORMAT_VERSION = 3
 MAX_COMPONENTS = 999
 _MAX_BYTES = 2**30
-_LATER_KEYS = ("track", "rate", "channel")  # of a selection
 
 
 @dataclass(frozen=True)
@@ -71,12 +70,8 @@ def checked_factors(W: ArrayLike, H: ArrayLike, cost: ArrayLike) -> Factors:
 
 
 def write_factors(path: PathLike, factors: Factors, origin: Origin, frequencies: Array, times: Array) -> None:
-    # A reader of an older format would pass over the keys that it does not know, and go wrong.
-    version = max(oldest_format(origin.settings), 1 if factors.divergence == "is" else 2)
-    config = asdict(origin) | ({"divergence": factors.divergence} if version > 1 else {})
-    selection = {key: value for key, value in asdict(origin.selection).items() if key not in _LATER_KEYS or value}
-    config["selection"] = selection  # earlier readers refuse a key that they do not know
-    arrays = {"format_version": version, "config": json.dumps(config)}
+    config = asdict(origin) | {"divergence": factors.divergence}
+    arrays = {"format_version": FORMAT_VERSION, "config": json.dumps(config)}
     arrays |= {key: finite_result(values) for key, values in vars(factors).items() if isinstance(values, np.ndarray)}
     with atomic_output(path) as file, write_npz(file, arrays | {"frequencies": frequencies, "times": times}):
         pass

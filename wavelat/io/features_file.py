@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from wavelat.base.arrays import Array, finite_result
 from wavelat.base.atomic import PathLike, atomic_output
-from wavelat.base.text import marked_encoding
+from wavelat.base.text import decoded_lines
 from wavelat.config.compare import Settings
 from wavelat.errors import WavelatError
 from wavelat.io.matrices import read_blocks
@@ -62,10 +62,9 @@ def write_csv(path: PathLike, blocks: Iterable[Array], times: Array, columns: Se
 
 def read_csv_shape(path: PathLike) -> tuple[int, int]:
     """(rows, frames) of the matrix that `write_csv` was given. The file is read to its end, so that damage shows."""
-    with Path(path).open("rb") as file:
-        encoding = marked_encoding(file.read(4)) or "utf-8"
     try:
-        table = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2, encoding=encoding, quotechar='"')
+        with Path(path).open("rb") as file:
+            table = np.loadtxt(decoded_lines(file), delimiter=",", skiprows=1, ndmin=2, quotechar='"')
     except ValueError as error:
         raise WavelatError(f"the table is damaged or incomplete ({error}): make it again") from None
     if not np.isfinite(table).all():

@@ -4,13 +4,14 @@ import math
 import os
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
 from wavelat.base.notes import CHROMA_COLUMNS
 from wavelat.base.text import beginning, is_text
+from wavelat.errors import ParameterError
 
 _AUDIO = (
     "wav wave rf64 w64 bwf flac aif aiff aifc caf au snd ogg oga opus mp3 mp2 "
@@ -54,19 +55,23 @@ _OTHER_FORMATS = (
     "jpg jpeg gif bmp tif tiff webp eps ps tex latex ltx typ rst adoc org rtf odt htm ndjson sql sqlite db ini"
 )
 _WELL_KNOWN = AUDIO_SUFFIXES.union(PICTURE_SUFFIXES, (f".{name}" for name in _OTHER_FORMATS.split()))
-_CONTENTS = {".npz": "a NumPy .npz archive", ".txt": "plain text", ".csv": "CSV", ".toml": "TOML"}
 
 
-def format_for(name: str | None, formats: Mapping[str, str], given: str | None = None) -> tuple[str, str | None]:
-    """The format in which to write the output `name`, and a warning if the name then claims another.
+def names_a_format(name: str) -> bool:
+    return os.path.splitext(name)[1].lower() in _WELL_KNOWN
 
-    `formats` has the command's own by their extensions, the default first. A format that is `given` wins.
-    """
-    suffix, (default_suffix, default) = os.path.splitext(name or "")[1].lower(), next(iter(formats.items()))
-    if given or suffix in formats or suffix not in _WELL_KNOWN:
-        return given or formats.get(suffix, default), None
-    choices = " or ".join(filter(None, [", ".join([*formats][:-1]), [*formats][-1]]))
-    return default, f"{name} holds {_CONTENTS[default_suffix]}, whatever its name says: end the name in {choices}"
+
+def format_for(name: str | None, formats: Mapping[str, str]) -> str:
+    """Return the format of the output `name`. `formats` has a command's own by their extensions, the default first."""
+    return formats.get(os.path.splitext(name or "")[1].lower(), next(iter(formats.values())))
+
+
+def require_suffix(name: str | None, suffixes: Iterable[str]) -> None:
+    """Refuse an output whose extension is that of a well-known format, and none of the `suffixes` that suit it."""
+    *others, last = suffixes
+    if name and names_a_format(name) and (suffix := os.path.splitext(name)[1].lower()) not in (*others, last):
+        choices = f"{', '.join(others)} or {last}" if others else last
+        raise ParameterError(f"{name}: this output is not written as {suffix}: end its name in {choices}")
 
 
 def signal_kind(start: bytes, name: str) -> str | None:
@@ -97,11 +102,13 @@ def file_kind(path: str) -> str | None:
     """As `npz_kind`, but it also knows our CSV files, and takes any .npy for features."""
     with suppress(OSError), Path(path).open("rb") as file:
         head = file.read(_HEAD_BYTES)
+        if head.startswith((NPY_MAGIC, _ZIP_MAGIC)):
+            return "features" if head.startswith(NPY_MAGIC) else npz_kind(path)
         if (line := beginning(head).partition("\n")[0].strip().replace('"', "")) == CHROMA_COLUMNS:
             return "chroma"
-        if head.startswith(NPY_MAGIC) or _FREQUENCY_COLUMNS.match(line):
+        if _FREQUENCY_COLUMNS.match(line):
             return "features"
-    return npz_kind(path)
+    return None
 
 
 def is_among(path: str, accepted: frozenset[str]) -> bool:
@@ -116,15 +123,6 @@ def is_among(path: str, accepted: frozenset[str]) -> bool:
 
 def is_cut_short(path: str) -> bool:
     """Return whether the file is empty, or ends before the end that its own format states. No edit leaves it so."""
-    return _ends_early(path) is True
-
-
-def may_be_cut_short(path: str) -> bool:
-    """Return whether nothing in the file shows that it is whole. Text that ends with a line break counts as whole."""
-    return _ends_early(path) is not False
-
-
-def _ends_early(path: str) -> bool | None:
     with open(path, "rb") as file:
         head, size = file.read(_HEAD_BYTES), file.seek(0, os.SEEK_END)
         file.seek(max(size - _HEAD_BYTES, 0))
@@ -139,12 +137,4 @@ def _ends_early(path: str) -> bool | None:
         return size < found.end() + int(found["bytes"]) * math.prod(map(int, re.findall(rb"\d+", found["shape"])))
     if head.startswith(b"RIFF") and (stated := int.from_bytes(head[4:8], "little")) < _UNKNOWN_RIFF_SIZE:
         return size < 8 + stated - stated % 2
-    return False if tail.endswith(b"\n") and head.isascii() and b"\0" not in head and head[:1] != b"<" else None
-
-
-def what_else(path: str, kind: str) -> str | None:
-    """What the file is, if not of this `kind`. An empty file, or a damaged .npz, holds nothing to lose."""
-    if found := file_kind(path):
-        return None if found == kind else f"a {found} file"
-    worthless = not Path(path).stat().st_size or (path.endswith(".npz") and not zipfile.is_zipfile(path))
-    return None if worthless else "no file of this command"
+    return False

@@ -30,11 +30,6 @@ def stored_bank(config: dict[str, Any], kind: str) -> FilterBank:
         raise WavelatError(f"the {kind} file is invalid: {error}") from None
 
 
-def oldest_format(settings: dict[str, Any]) -> int:
-    """The first format of coefficients and of factors that can name a bank with these `settings`."""
-    return 3 if settings.keys() & {"spacing", "gamma"} else 2 if "bins_per_octave" in settings else 1
-
-
 def require_own_rate(archive: Archive, config: dict[str, Any], rate: float, bank: FilterBank | None, row: int) -> None:
     """Refuse a file whose `sample_rate` was changed. `row` is that of its lowest bin.
 

@@ -1,13 +1,21 @@
-"""Tables of results, as CSV, TSV or JSON lines."""
+"""Tables of results, as CSV, TSV, JSON or JSON lines."""
 
 import csv
 import io
 import json
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-FORMATS = {".csv": "csv", ".tsv": "tsv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
+from wavelat.base.text import beginning
+
+FORMATS = {".csv": "csv", ".tsv": "tsv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "json", ".txt": "csv"}
+LAST_COLUMNS = ("seconds", "warnings", "error")
+# The end of a table's header, or of its first object. The table of `bounds` in release 0.5 ended in the second way.
+_OUR_COLUMNS = re.compile(r"\b(seconds\W+warnings\W+error|invertible\W+seconds)\W*$")
+_HEAD_BYTES = 2**16
 _LIKE_A_FORMULA = re.compile(r"[=+\-@\t\r]")
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?")
 
@@ -16,10 +24,20 @@ Row = Mapping[str, Any]
 
 def table_text(rows: Sequence[Row], columns: Sequence[str], form: str, paths: Collection[str] = ()) -> str:
     """Return the table. The columns `paths` hold the names of files."""
-    if form == "jsonl":
-        return "".join(json.dumps({key: row.get(key) for key in columns}, allow_nan=False) + "\n" for row in rows)
+    if form in ("json", "jsonl"):
+        objects = [json.dumps({key: row.get(key) for key in columns}, allow_nan=False) for row in rows]
+        return "[" + ",\n ".join(objects) + "]\n" if form == "json" else "".join(f"{item}\n" for item in objects)
     cells = ([_cell(row.get(key), key in paths) for key in columns] for row in rows)
     return "".join(csv_line(line, "\t" if form == "tsv" else ",") for line in (columns, *cells))
+
+
+def is_table_of_results(path: str) -> bool:
+    """Return whether the file's columns end as those of every table of results do."""
+    with Path(path).open("rb") as file:
+        header = beginning(file.read(_HEAD_BYTES)).partition("\n")[0]
+    with suppress(ValueError, AttributeError):
+        header = ",".join(json.loads(header.strip("[],\r")).keys())
+    return bool(_OUR_COLUMNS.search(header))
 
 
 def csv_line(cells: Sequence[object], separator: str = ",") -> str:

@@ -12,7 +12,6 @@ from wavelat.base import checks
 from wavelat.base.arrays import COMPLEX, REAL, Array, precision_of, require_finite
 from wavelat.base.atomic import PathLike, atomic_output
 from wavelat.config.compare import Settings
-from wavelat.config.view_keys import VIEW_KEYS
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.io.audio.reader import MAX_CHANNELS
 from wavelat.io.audio.speakers import Speakers, carried, config_entry
@@ -42,12 +41,6 @@ class ViewHeader:
     def shape(self) -> tuple[int, ...]:
         matrix = self.measure.bins.shape(self.length)
         return matrix if self.channels == 1 else (self.channels, *matrix)
-
-    @property
-    def version(self) -> int:
-        """The oldest format that can hold it, so that the most releases can read it."""
-        formats = {name: key.file_format for name, key in VIEW_KEYS.items()} | {"spacing": 2}
-        return max(formats.get(name, 1) for name in self.measure.settings())
 
     def description(self) -> Settings:
         sound = {"sample_rate": self.measure.bins.sr, "length": self.length, "channels": self.channels}
@@ -81,13 +74,14 @@ def write_view(path: PathLike, header: ViewHeader, blocks: Iterable[Array]) -> N
         {"tuning_estimated": bins.estimated} if bins.estimated is not None and (bins.tuning or bins.estimated) else {}
     )
     small = {
-        "format_version": header.version,
+        "format_version": FORMAT_VERSION,
         "config": json.dumps(config),
         "sample_rate": checks.sample_rate(bins.sr),
         "length": header.length,
         "frequencies": bins.frequencies,
         "times": bins.times(header.length),
-    } | ({"tuning": bins.tuning} if header.version > 1 else {"on_time": measure.on_time})
+        "tuning": bins.tuning,
+    } | ({} if measure.on_time else {"on_time": False})
 
     def magnitudes() -> Iterator[Array]:
         return map(np.abs, blocks) if header.values else iter(blocks)
@@ -119,9 +113,9 @@ class ViewReader:
             measure = stored_measure(config, bank, rate, shape[-2])
         except ParameterError as error:  # the input is at fault, not the call
             raise WavelatError(f"the cqt file, whose magnitude has the shape {shape}, is invalid: {error}") from None
-        if bank and self.version == 1:
-            on_time = "on_time" in archive.keys and bool(archive.scalar("on_time"))
-            measure = replace(pooled(bank, rate, shape[-2]), on_time=on_time)
+        on_time = bool(archive.scalar("on_time")) if "on_time" in archive.keys else self.version > 1
+        if bank and not on_time:  # a view of release 0.1, perhaps saved again
+            measure = replace(pooled(bank, rate, shape[-2]), on_time=False)
         if measure.like == "librosa" and shape[-1] != measure.bins.frames(length):
             # The count of its frames may be that of a view with more bins, or may not have been rounded up.
             spare = min(-length % measure.bins.hop, measure.bins.hop // 2) * (shape[-1] > measure.bins.frames(length))

@@ -1,7 +1,7 @@
 """The transform and its log-frequency view as PyTorch layers. They need the extra `torch`."""
 
 try:
-    import torch
+    import torch  # noqa: F401  (only to say how to get it)
 except ModuleNotFoundError as missing:
     if missing.name != "torch":
         raise
@@ -9,9 +9,6 @@ except ModuleNotFoundError as missing:
         "wavelat.nn needs PyTorch: pip install torch, or install wavelat with the extra [torch]", name="torch"
     ) from None
 
-from wavelat import released
 from wavelat.nn.layers import CQT, Wavelets
-
-released.define_operators(torch.library)
 
 __all__ = ["CQT", "Wavelets"]

@@ -8,12 +8,12 @@ from wavelat.base import checks
 from wavelat.base.arrays import REAL
 from wavelat.base.atomic import PathLike
 from wavelat.coefficients import Coefficients
-from wavelat.errors import ParameterError, warn
+from wavelat.errors import ParameterError
 from wavelat.filterbank import FilterBank
 from wavelat.io.audio import writer
 from wavelat.io.audio.reader import Selection
 from wavelat.io.coefs_file import Header, write_coefs
-from wavelat.io.kinds import format_for
+from wavelat.io.kinds import require_suffix
 from wavelat.io.view_file import stored_form, write_view
 from wavelat.sources.source import from_coefficients, open_source
 from wavelat.sources.transform_request import TransformRequest
@@ -83,7 +83,7 @@ def save(path: PathLike, data: Coefficients | View) -> None:
     if isinstance(data, View):
         if writer.format_by_name(path):
             raise ParameterError("a view holds no phase: make a signal with its apply, or with griffinlim")
-        _warn_if_misnamed(path)
+        require_suffix(os.fspath(path), [".npz"])
         view_header, magnitude, values = stored_form(data)
         write_view(path, view_header, [magnitude if values is None else values])
         return
@@ -94,13 +94,8 @@ def save(path: PathLike, data: Coefficients | View) -> None:
         writer.check_output(path, data.sample_rate, source.channels, data.subtype)
         writer.write_signal(path, data.synthesize(), data.sample_rate, data.subtype, source.speakers)
     else:
-        _warn_if_misnamed(path)
+        require_suffix(os.fspath(path), [".npz"])
         header = Header(
             data.bank, data.sample_rate, data.length, data.subtype, source.channels, data.coefs.dtype, source.speakers
         )
         write_coefs(path, header, (block for block, _ in source.tracked("writing")))
-
-
-def _warn_if_misnamed(path: PathLike) -> None:
-    if doubt := format_for(os.fspath(path), {".npz": "npz"})[1]:
-        warn(doubt)

@@ -34,7 +34,7 @@ def test_a_file_that_is_longer_than_its_header_says():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("taken", "given"), [(taken, 211) for taken in range(101, 630, 16)])
+@pytest.mark.parametrize(("taken", "given"), [(taken, 307) for taken in range(103, 307, 8)])
 def test_the_kept_filter_at_every_kind_of_ratio(taken, given):
     x = noise((3000, 1), dtype=np.float32)
     found = np.concatenate([*resampled_file(iter([x]), 100 * taken, 100 * given, 1, np.float32, 3000)])

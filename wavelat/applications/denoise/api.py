@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavelat.applications.denoise.denoiser import Denoiser, hum_of, noise_of
+from wavelat.applications.treatment.job import treated_signal
 from wavelat.base import checks
 from wavelat.base.arrays import Array, as_signal
 from wavelat.base.atomic import PathLike
@@ -13,7 +14,6 @@ from wavelat.base.progress import Progress, no_progress
 from wavelat.base.region import Region
 from wavelat.errors import ParameterError
 from wavelat.sources.arguments import SourceLike
-from wavelat.sources.treatment import treated_signal
 
 
 def denoise(

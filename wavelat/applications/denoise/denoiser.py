@@ -13,6 +13,7 @@ from wavelat.applications.denoise.hum import MAINS, HumRemover
 from wavelat.applications.denoise.noise import Floor, power_of_sample
 from wavelat.applications.denoise.reduction import gains
 from wavelat.applications.denoise.smoothing import TOLERANCE, shared_smoothing
+from wavelat.applications.treatment.job import Job
 from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.base.region import Region, region_or_file
@@ -23,7 +24,6 @@ from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import Audio, Selection, open_audio, open_file
 from wavelat.io.spool import Spool
 from wavelat.sources.transform_request import TransformRequest
-from wavelat.sources.treatment import Job
 from wavelat.synthesis import changed, coefficients_of
 
 _SAMPLE_SECONDS = (0.05, 30)  # of noise alone: the least that tells its spectrum, and the most that is listened to
@@ -32,9 +32,9 @@ _ROWS, _SPEECH_ROWS = 5, 11  # over which the first pass averages. Consonants ar
 _REPEATED_FRAMES = 256
 
 
-def noise_of(text: str) -> Region | str:
-    """Return the span that the text gives, or else the text, which then names a file."""
-    if isinstance(noise := region_or_file(text), Region) and (noise.low or noise.high < math.inf):
+def noise_of(text: str, folder: str = "") -> Region | str:
+    """Return the span that the text gives, or else the path of the file that it names in the `folder`."""
+    if isinstance(noise := region_or_file(text, folder), Region) and (noise.low or noise.high < math.inf):
         raise ParameterError(f"the noise {brief(text)} has a band: give only a span of seconds, such as 0-1.5")
     return noise
 

@@ -4,13 +4,13 @@ import os
 from collections.abc import Sequence
 
 from wavelat.applications.edit.editor import Editor, Place, decibels_of
+from wavelat.applications.treatment.job import treated_signal
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import PathLike
 from wavelat.base.progress import Progress, no_progress
 from wavelat.base.region import EXAMPLES, region_or_file
 from wavelat.errors import ParameterError, brief
 from wavelat.sources.arguments import SourceLike
-from wavelat.sources.treatment import treated_signal
 
 
 def edit(

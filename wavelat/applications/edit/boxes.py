@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavelat.applications.treatment.job import Job
 from wavelat.base.arrays import Array
 from wavelat.base.region import Region
 from wavelat.base.streams import Tape, alongside, forked
 from wavelat.errors import warn
 from wavelat.filterbank import FilterBank
-from wavelat.sources.treatment import Job
 from wavelat.synthesis import changed, coefficients_of
 from wavelat.transform.spacing import DEFAULT_RED, MAX_BINS_PER_OCTAVE, usual_q
 

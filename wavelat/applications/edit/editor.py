@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
 from wavelat.applications.edit.boxes import only_boxes, with_boxes
+from wavelat.applications.treatment.job import Job
 from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.base.region import Region
@@ -14,7 +15,6 @@ from wavelat.errors import WavelatError, warn
 from wavelat.io.gain_file import open_gain
 from wavelat.io.labels.regions import read_regions
 from wavelat.io.spool import Spool
-from wavelat.sources.treatment import Job
 from wavelat.synthesis import changed
 
 _MOST_DECIBELS = 200

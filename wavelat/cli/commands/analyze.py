@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict
-from functools import partial
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch import tasks
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
     from wavelat.io.audio.reader import Selection
-    from wavelat.sources.transform_request import TransformRequest
 
 
 @click.command("analyze", cls=BatchCommand)
@@ -34,9 +34,7 @@ if TYPE_CHECKING:
 @bank_options()
 @options.audio_options
 @options.verbosity_options
-def command(
-    batch: tasks.Batch, bank: dict[str, Any], selection: Selection, precision: str, magnitude: bool
-) -> Workload:
+def command(batch: Batch, bank: dict[str, Any], selection: Selection, precision: str, magnitude: bool) -> Workload:
     """Turn audio into a coefficient file.
 
     \b
@@ -48,65 +46,62 @@ def command(
     from wavelat.cli.bank_check import check_bank
     from wavelat.sources.transform_request import TransformRequest
 
-    request = TransformRequest(settings=bank)
-    check_bank(request, selection.sr or selection.rate)
-    options.output_format(batch.output_file, {".npz": "npz"})
-    planned = tasks.plan_tasks(batch, kinds.AUDIO_SUFFIXES, ".npz", kind="coefficient")
-    work = partial(analyze_file, request, selection, precision, magnitude)
-    described = asdict(selection) | bank | {"precision": precision, "magnitude": magnitude}
-    return Workload(work, planned, batch, settings=described)
+    check_bank(TransformRequest(settings=bank), selection.sr or selection.rate)
+    work = Analysis(selection, bank, precision, magnitude)
+    return Workload(batch, work, plan_tasks(batch, kinds.AUDIO_SUFFIXES, ".npz"), suffixes=[".npz"])
 
 
-def analyze_file(
-    request: TransformRequest,
-    selection: Selection,
-    precision: str,
-    magnitude: bool,
-    task: tasks.Task,
-    progress: Progress,
-) -> tasks.Outcome:
-    import numpy as np
+@dataclass(frozen=True)
+class Analysis:
+    selection: Selection
+    bank: dict[str, Any]
+    precision: str = "auto"
+    magnitude: bool = False
 
-    from wavelat.base.arrays import COMPLEX, REAL
-    from wavelat.base.atomic import scratch_folder
-    from wavelat.cli import describe
-    from wavelat.io.coefs_file import Header, write_coefs
-    from wavelat.plotting.pooling import Excerpt, Pool
-    from wavelat.sources.source import open_source
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
+        import numpy as np
 
-    output = task.path(task.output)
-    progress("reading", 0)
-    with open_source(
-        task.path(task.input),
-        request,
-        selection,
-        precision=precision,
-        counted=True,
-        scratch=scratch_folder(output),
-        audio_only=True,
-    ) as source:
-        rate, length = source.sample_rate, source.length or 0
-        bank = source.bank
-        describe.warn_if_sparse(bank, source.precision, progress)
-        dtype = np.dtype((REAL if magnitude else COMPLEX)[source.precision])
-        header = Header(bank, rate, length, source.subtype, source.channels, dtype, source.speakers, source.form)
-        frames = source.tracked("analysis", progress)
-        # The cells of a signal's coefficients are far longer than its events, so its picture is made from the input.
-        from_file = source.form and os.path.isfile(task.path(task.input))  # noqa: PTH113
-        if task.plot and not from_file:
-            pool = Pool(bank, rate, 0, length / rate)
-            frames = pool.watch(frames)
-        write_coefs(output, header, (np.abs(block) if magnitude else block for block, _ in frames))
-    if task.plot:
-        from wavelat.plotting.figure import save_figure
-        from wavelat.plotting.scalogram import scalogram_figure
-        from wavelat.plotting.suited import best_picture
+        from wavelat.base.arrays import COMPLEX, REAL
+        from wavelat.base.atomic import scratch_folder
+        from wavelat.cli import describe
+        from wavelat.io.coefs_file import Header, write_coefs
+        from wavelat.plotting.pooling import Excerpt, Pool
+        from wavelat.sources.source import open_source
+        from wavelat.sources.transform_request import TransformRequest
 
-        if from_file:
-            with open_source(task.path(task.input), None, selection, counted=True) as source:
-                picture = best_picture(source, Excerpt(), progress)
-        else:
-            picture = pool.picture()
-        save_figure(scalogram_figure(picture, task.title), task.path(task.plot))
-    shape = " × ".join(map(str, header.shape))
-    return tasks.Outcome(describe.coefs_record(header), summary=f"{shape} {dtype} values written to {task.output}")
+        output = task.draft(task.output)
+        progress("reading", 0)
+        with open_source(
+            task.path(task.input),
+            TransformRequest(settings=self.bank),
+            self.selection,
+            precision=self.precision,
+            counted=True,
+            scratch=scratch_folder(output),
+            audio_only=True,
+        ) as source:
+            rate, length = source.sample_rate, source.length or 0
+            bank = source.bank
+            describe.warn_if_sparse(bank, source.precision, progress)
+            dtype = np.dtype((REAL if self.magnitude else COMPLEX)[source.precision])
+            header = Header(bank, rate, length, source.subtype, source.channels, dtype, source.speakers, source.form)
+            frames = source.tracked("analysis", progress)
+            # The cells of a signal's coefficients are far longer than its events, so the input is drawn instead.
+            from_file = source.form and os.path.isfile(task.path(task.input))  # noqa: PTH113
+            if task.plot and not from_file:
+                pool = Pool(bank, rate, 0, length / rate)
+                frames = pool.watch(frames)
+            write_coefs(output, header, (np.abs(block) if self.magnitude else block for block, _ in frames))
+        if task.plot:
+            from wavelat.plotting.figure import save_figure
+            from wavelat.plotting.scalogram import scalogram_figure
+            from wavelat.plotting.suited import best_picture
+
+            if from_file:
+                with open_source(task.path(task.input), None, self.selection, counted=True) as source:
+                    picture = best_picture(source, Excerpt(), progress)
+            else:
+                picture = pool.picture()
+            save_figure(scalogram_figure(picture, task.title), task.draft(task.plot))
+        shape = " × ".join(map(str, header.shape))
+        return Outcome(describe.coefs_record(header), summary=f"{shape} {dtype} values written to {task.output}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import time
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,19 +14,24 @@ import click
 from wavelat.base import checks
 from wavelat.base.atomic import write_text
 from wavelat.base.memory import tune_for_command
-from wavelat.batch import tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
+from wavelat.cli.outputs import check_files
 from wavelat.config.keys import BANK_KEYS
+from wavelat.config.names import SUFFIXES
 from wavelat.errors import ParameterError, warn
-from wavelat.io.tables import FORMATS, table_text
+from wavelat.io.kinds import format_for, require_suffix
+from wavelat.io.tables import FORMATS, LAST_COLUMNS, table_text
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
     from wavelat.transform.design import Design
 
+_FORMATS = {".csv": "csv", ".tsv": "tsv", ".json": "json", ".txt": "text"}
 _OTHER_COLUMNS = ("boundary", "fmin", "bins_per_octave", "spacing", "gamma")
 
 
@@ -62,15 +68,13 @@ _OTHER_COLUMNS = ("boundary", "fmin", "bins_per_octave", "spacing", "gamma")
 @options.experiment_options
 @options.verbosity_options
 def command(
+    batch: Batch,
     banks: list[dict[str, Any]],
-    output: str | None,
     sr: float,
     optimize: bool,
     max_M: int,
     save_config: str | None,
-    plot: str | None,
     plot_coverage: str | None,
-    **experiment: Any,
 ) -> Workload | int:
     """Print the frame bounds of a bank, or search for the best one.
 
@@ -90,17 +94,17 @@ def command(
     from wavelat.transform.design import resolve
 
     if optimize:
-        _check_searchable(banks[0])
+        _check_searchable(banks[0], batch)
     designs = [resolve(BankSettings(**variant, sr=sr)) for variant in banks]
     most_M = max_M if optimize else None
-    if (batch := options.new_batch((), plot=plot, **experiment)).combination:
+    output, plot = batch.output, batch.plot
+    if batch.combination:
         if len(banks) > 1 or output or save_config or plot_coverage:
             raise ParameterError(
                 "with --sweep, give each of a bank's options one value, and write only --table and --plot"
             )
-        given = banks[0] | {"sr": sr, "optimize": optimize, "max_M": most_M}
-        task = tasks.Task("", "", alone=False)
-        return Workload(partial(_swept, banks[0], sr, most_M), [task], batch, given, measures=("ratio",))
+        work = _Bounding(banks[0], sr, optimize, most_M)
+        return Workload(batch, work, [Task("", "", alone=False)], measures=("ratio",))
     outputs = [name for name in (save_config, plot, plot_coverage) if name is not None]
     if outputs and len(banks) > 1:
         raise ParameterError("--save-config and the pictures are for one bank: give each option one value")
@@ -110,13 +114,10 @@ def command(
         raise ParameterError("two kinds of output would share standard output: write one to a file")
     if output is not None and (not output or Path(output).is_dir()):
         raise ParameterError(f"bounds writes one table: give -o a file, not {output!r}")
-    form = options.output_format(output, {".csv": "csv", ".json": "json", ".txt": "text"})
-    options.output_format(save_config, {".toml": "toml", ".yaml": "yaml", ".yml": "yaml"})
-    table_form = options.output_format(batch.table, FORMATS)
-    outputs += [name for name in (output, batch.table) if name is not None]
-    tasks.check_outputs([], [("one output", name) for name in outputs])
-    for name in outputs:
-        tasks.require_folder(name)
+    check_files(batch, [*outputs, *([output] if output else [])])
+    require_suffix(output, _FORMATS)
+    require_suffix(save_config, (*SUFFIXES, ".txt"))
+    form = format_for(output, _FORMATS)
     tune_for_command()
     records, seconds = [], []
     with report.progress_bar() as progress:
@@ -129,16 +130,13 @@ def command(
                 report.record(record)
         title = "{wavelet}, M = {M}, M_C = {M_C}, hop {hop}, B/A = ".format(**record) + _ratio_text(record)
         _write(chosen, sr, title, ratios, save_config, plot, plot_coverage, progress)
-    for doubt in options.misnamed():
-        report.warning(doubt)
     suggest_musical(banks[0])
     if output is not None:
-        as_text = {"csv": _csv, "text": _table, "json": lambda rows: json.dumps(rows) + "\n"}[form]
+        as_text = {"text": _table, "json": lambda rows: json.dumps(rows) + "\n"}.get(form, partial(_csv, form=form))
         write_text(output, as_text(records))
     if batch.table:
-        write_text(
-            batch.table, _csv([row | {"seconds": s} for row, s in zip(records, seconds, strict=True)], table_form)
-        )
+        rows = [row | {"seconds": taken} for row, taken in zip(records, seconds, strict=True)]
+        write_text(batch.table, _csv(rows, format_for(batch.table, FORMATS), LAST_COLUMNS))
     if batch.has_stdout and output != "-":
         report.result(_table(records) if len(records) > 1 else _fields(record, sr))
     for record in records:
@@ -166,27 +164,33 @@ def _bounds_of(
     return record, design, best.ratios if best else None
 
 
-def _swept(
-    given: dict[str, Any], sr: float, most_M: int | None, _task: tasks.Task, progress: Progress
-) -> tasks.Outcome:
-    from wavelat.config.keys import BankSettings
-    from wavelat.frames.bounds import REMEDY
-    from wavelat.transform.design import resolve
+@dataclass(frozen=True)
+class _Bounding:
+    """The work of a sweep, whose one task has no input."""
 
-    record = _bounds_of(resolve(BankSettings(**given, sr=sr)), given, sr, most_M, progress)[0]
-    if not record["invertible"]:
-        warn(f"the bank is not invertible: {REMEDY}")
-    return tasks.Outcome(record)
+    bank: dict[str, Any]
+    sr: float
+    optimize: bool
+    max_M: int | None
+
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
+        from wavelat.config.keys import BankSettings
+        from wavelat.frames.bounds import REMEDY
+        from wavelat.transform.design import resolve
+
+        record = _bounds_of(resolve(BankSettings(**self.bank, sr=self.sr)), self.bank, self.sr, self.max_M, progress)[0]
+        if not record["invertible"]:
+            warn(f"the bank is not invertible: {REMEDY}")
+        return Outcome(record)
 
 
-def _check_searchable(bank: dict[str, Any]) -> None:
+def _check_searchable(bank: dict[str, Any], batch: Batch) -> None:
     """A config's own M and M_C are simply searched anew, but such a flag is a mistake."""
-    flags = click.get_current_context().params
     if "bins_per_octave" in bank:
         raise ParameterError(
             "--optimize does not apply with --bins-per-octave, which leaves no size open: leave one out"
         )
-    if "hop" in bank or any(flags[name] for name in ("M", "M_C", "fmin")):
+    if "hop" in bank or batch.typed & {"M", "M_C", "fmin"}:
         raise ParameterError("--optimize chooses M, M_C and the hop: give --red and --max-M instead")
 
 
@@ -247,9 +251,8 @@ def _fields(record: dict[str, Any], sr: float) -> str:
 
 
 def _table(records: list[dict[str, Any]]) -> str:
-    """Besides the usual columns, it has each of a bank's options that was given several values."""
-    flags = click.get_current_context().params
-    swept = [key for key in _OTHER_COLUMNS if len(flags[key]) > 1 or "," in "".join(flags[key])]
+    """Besides the usual columns, it has each other setting that differs between the banks."""
+    swept = [key for key in _OTHER_COLUMNS if len({record.get(key) for record in records}) > 1]
     cells = "{wavelet} {q_factor:.2f} {M} {M_C} {hop} {red:.4f} {0} {lower:.4f} {upper:.4f}"
     rows = []
     for record in records:
@@ -259,8 +262,8 @@ def _table(records: list[dict[str, Any]]) -> str:
     return report.table(["wavelet", "Q", "M", "M_C", "hop", "red", "delays", *swept, "A", "B", "B/A"], rows)
 
 
-def _csv(records: list[dict[str, Any]], form: str = "csv") -> str:
+def _csv(records: list[dict[str, Any]], form: str, last_columns: tuple[str, ...] = ()) -> str:
     """The columns have the names of the JSON keys. A cell that does not apply is empty."""
     columns = ["wavelet", "q_factor", "M", "M_C", "hop", "red", "delays", *_OTHER_COLUMNS, "lower", "upper", "ratio"]
     rows = [record | {"delays": _delays_text(record)} for record in records]
-    return table_text(rows, [*columns, *(key for key in ("invertible", "seconds") if key in records[0])], form)
+    return table_text(rows, [*columns, "invertible", *last_columns], form)

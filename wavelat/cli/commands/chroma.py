@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch import tasks
-from wavelat.batch.workload import Workload
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import Outcome, Task
+from wavelat.batch.workload import Workload, setting
 from wavelat.cli import options
 from wavelat.cli.bank_options import view_options
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
 @options.feature_options
 @options.audio_options
 @options.verbosity_options
-def command(batch: tasks.Batch, keys: dict[str, Any], selection: Selection, features: Features, norm: str) -> Workload:
+def command(batch: Batch, keys: dict[str, Any], selection: Selection, features: Features, norm: str) -> Workload:
     """The strength of the twelve pitch classes, frame by frame.
 
     It finds the recording's tuning first, and tells neighbouring semitones apart.
@@ -47,21 +49,19 @@ def command(batch: tasks.Batch, keys: dict[str, Any], selection: Selection, feat
     from wavelat.cli.bank_check import check_at_any_rate
 
     settings = ChromaSettings(keys.get("hop"), keys.get("tuning", "auto"), norm)
-    kind = "chroma" if features.is_plain or features.format == "csv" else "features"
-    planned = tasks.plan_tasks(batch, kinds.SOUND, f".{features.format}", kind=kind)
+    planned = plan_tasks(batch, kinds.SOUND, f".{features.format}")
     check_at_any_rate(lambda sr: settings.view(sr).resolve(sr), selection.sr or selection.rate)
-    work = _Chroma(settings, selection, features)
-    described = asdict(selection) | asdict(settings) | features.settings()
-    return Workload(work, planned, batch, settings=described, measures=("tuning",))
+    work = _Chroma(selection, settings, features)
+    return Workload(batch, work, planned, options.SUFFIXES_OF[features.format], measures=("tuning",))
 
 
 @dataclass(frozen=True)
 class _Chroma:
-    settings: ChromaSettings
     selection: Selection
-    features: Features
+    settings: ChromaSettings
+    features: Features = setting(lambda features: features.settings())
 
-    def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.applications.chroma.chromagram import normalized, pitch_class_sums
         from wavelat.base.atomic import scratch_folder
         from wavelat.base.notes import CHROMA_COLUMNS
@@ -69,7 +69,7 @@ class _Chroma:
         from wavelat.io.chroma_file import ChromaHeader, write_chroma
         from wavelat.sources.source import open_source
 
-        output, features, norm = task.path(task.output), self.features, self.settings.norm
+        output, features, norm = task.draft(task.output), self.features, self.settings.norm
         progress("reading", 0)
         with open_source(task.path(task.input), None, self.selection, precision="single") as source:
             sums, bins, length = pitch_class_sums(source, self.settings, progress, scratch_folder(output))
@@ -89,7 +89,7 @@ class _Chroma:
             from wavelat.plotting.chromagram import chroma_figure
             from wavelat.plotting.figure import save_figure
 
-            save_figure(chroma_figure(normalized(mixed, norm)[0], header, task.title), task.path(task.plot))
+            save_figure(chroma_figure(normalized(mixed, norm)[0], header, task.title), task.draft(task.plot))
         frames = -(-header.shape[-1] // features.average)
         summary = f"{frames} frames, tuned {header.tuning:+.1f} cents from A440, written to {task.output}"
-        return tasks.Outcome(record, summary=summary)
+        return Outcome(record, summary=summary)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch import tasks
-from wavelat.batch.workload import Workload
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import Outcome, Task
+from wavelat.batch.workload import Workload, no_setting, setting
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import view_options
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.errors import ParameterError
 from wavelat.io import kinds
 
@@ -33,7 +35,7 @@ _CLEAN_CHROMA = 24  # bins an octave. With fewer, a note leaks into the pitch cl
 @options.audio_options
 @options.verbosity_options
 def command(
-    batch: tasks.Batch, keys: dict[str, Any], selection: Selection, features: Features, values: bool, chroma: bool
+    batch: Batch, keys: dict[str, Any], selection: Selection, features: Features, values: bool, chroma: bool
 ) -> Workload:
     """A constant-Q matrix, with a row per semitone or finer.
 
@@ -55,8 +57,7 @@ def command(
     if values and not settings["like"]:
         raise ParameterError("--complex needs --like librosa or --like nnaudio: our own view has no phase")
     _check_contents(features, values, chroma)
-    kind = "cqt" if features.is_plain else "features"
-    planned = tasks.plan_tasks(batch, kinds.SOUND, f".{features.format}", kind=kind)
+    planned = plan_tasks(batch, kinds.SOUND, f".{features.format}")
     described = settings.given
     if bank_check.reads_audio(planned) and not (
         selection.rate or kinds.is_among(planned[0].input, kinds.SIGNAL_SUFFIXES)
@@ -64,10 +65,9 @@ def command(
         described = settings.description(
             bank_check.check_at_any_rate(settings.resolve, selection.sr or selection.rate), is_fixed=bool(selection.sr)
         )
-    described = asdict(selection) | described | features.settings() | {"complex": values, "chroma": chroma}
     coarse = False
 
-    def observe(_task: tasks.Task, outcome: tasks.Outcome) -> None:
+    def observe(_task: Task, outcome: Outcome) -> None:
         nonlocal coarse
         coarse |= chroma and outcome.record.get("bins_per_octave", _CLEAN_CHROMA) < _CLEAN_CHROMA
 
@@ -77,8 +77,8 @@ def command(
                 f"under {_CLEAN_CHROMA} bins an octave, each note leaks into its neighbours: see wavelat chroma"
             )
 
-    work = _Viewing(settings, selection, features, values, chroma)
-    return Workload(work, planned, batch, described, observe=observe, conclude=conclude)
+    work = _Viewing(selection, described, values, chroma, settings, features)
+    return Workload(batch, work, planned, options.SUFFIXES_OF[features.format], observe=observe, conclude=conclude)
 
 
 def _check_contents(features: Features, values: bool, chroma: bool) -> None:
@@ -92,29 +92,30 @@ def _check_contents(features: Features, values: bool, chroma: bool) -> None:
 
 @dataclass(frozen=True)
 class _Viewing:
-    settings: ViewSettings
     selection: Selection
-    features: Features
-    values: bool
+    described: dict[str, Any]  # the view's settings with their defaults, so that stating a default changes nothing
+    complex: bool
     chroma: bool
+    settings: ViewSettings = no_setting()
+    features: Features = setting(lambda features: features.settings())
 
-    def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.applications.cqt.to_file import view_to_file
         from wavelat.cli import describe
         from wavelat.sources.source import open_source
 
-        features, contents = self.features, {"values": self.values, "chroma": self.chroma}
+        features, contents = self.features, {"values": self.complex, "chroma": self.chroma}
         progress("reading", 0)
         with (
             open_source(task.path(task.input), None, self.selection, precision="single") as source,
-            view_to_file(source, task.path(task.output), self.settings, features, progress, **contents) as written,
+            view_to_file(source, task.draft(task.output), self.settings, features, progress, **contents) as written,
         ):
             header, shape, matrix = written
             if task.plot:
                 from wavelat.plotting import figure, pooling, scalogram
 
                 picture = pooling.picture_of_view(header.measure, header.length, matrix)
-                figure.save_figure(scalogram.scalogram_figure(picture, task.title), task.path(task.plot))
-        what = "magnitudes and complex values" if self.values else "magnitudes"
+                figure.save_figure(scalogram.scalogram_figure(picture, task.title), task.draft(task.plot))
+        what = "magnitudes and complex values" if self.complex else "magnitudes"
         summary = f"{' × '.join(map(str, shape))} {what if features.is_plain else 'features'} written to {task.output}"
-        return tasks.Outcome(describe.view_record(header) | features.settings() | {"shape": shape}, summary=summary)
+        return Outcome(describe.view_record(header) | features.settings() | {"shape": shape}, summary=summary)

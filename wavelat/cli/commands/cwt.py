@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import click
 
-from wavelat.batch import tasks
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import options
 from wavelat.cli.bank_options import SectionOption, config_option
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
@@ -42,13 +44,7 @@ _option = partial(click.option, cls=SectionOption)
 @options.audio_options
 @options.verbosity_options
 def command(
-    batch: tasks.Batch,
-    selection: Selection,
-    wavelet: str,
-    voices: int,
-    fmin: str | None,
-    fmax: str | None,
-    boundary: str,
+    batch: Batch, selection: Selection, wavelet: str, voices: int, fmin: str | None, fmax: str | None, boundary: str
 ) -> Workload:
     """The continuous wavelet transform of any signal, in its own units.
 
@@ -63,23 +59,27 @@ def command(
     from wavelat.applications.cwt.api import CwtSettings
 
     settings = CwtSettings(wavelet, voices, fmin, fmax, boundary)
-    options.output_format(batch.output_file, {".npz": "npz"})
-    planned = tasks.plan_tasks(replace(batch, signals=True), kinds.AUDIO_SUFFIXES, ".npz", kind="cwt")
-    return Workload(partial(_transform, settings, selection), planned, batch, asdict(selection) | asdict(settings))
+    planned = plan_tasks(replace(batch, signals=True), kinds.AUDIO_SUFFIXES, ".npz")
+    return Workload(batch, _Transforming(selection, settings), planned, suffixes=[".npz"])
 
 
-def _transform(settings: CwtSettings, selection: Selection, task: tasks.Task, progress: Progress) -> tasks.Outcome:
-    from wavelat.cli import describe
-    from wavelat.io.audio.reader import open_audio, open_file
-    from wavelat.io.cwt_file import write_cwt
+@dataclass(frozen=True)
+class _Transforming:
+    selection: Selection
+    settings: CwtSettings
 
-    progress("reading", 0)
-    with open_file(task.path(task.input)) as file, open_audio(file, selection, needs_rate=False) as audio:
-        w = settings.of_audio(audio, progress)
-    write_cwt(task.path(task.output), w._header, w.values, w.rest)
-    if task.plot:
-        from wavelat.plotting import continuous, figure
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
+        from wavelat.cli import describe
+        from wavelat.io.audio.reader import open_audio, open_file
+        from wavelat.io.cwt_file import write_cwt
 
-        figure.save_figure(continuous.cwt_figure(w, w._header, task.title), task.path(task.plot))
-    summary = f"{' × '.join(map(str, w.values.shape))} {w.values.dtype} values written to {task.output}"
-    return tasks.Outcome(describe.cwt_record(w._header, w.values.shape), summary=summary)
+        progress("reading", 0)
+        with open_file(task.path(task.input)) as file, open_audio(file, self.selection, needs_rate=False) as audio:
+            w = self.settings.of_audio(audio, progress)
+        write_cwt(task.draft(task.output), w._header, w.values, w.rest)
+        if task.plot:
+            from wavelat.plotting import continuous, figure
+
+            figure.save_figure(continuous.cwt_figure(w, w._header, task.title), task.draft(task.plot))
+        summary = f"{' × '.join(map(str, w.values.shape))} {w.values.dtype} values written to {task.output}"
+        return Outcome(describe.cwt_record(w._header, w.values.shape), summary=summary)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch import tasks
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.errors import note
+from wavelat.io import kinds
 
 if TYPE_CHECKING:
     from wavelat.applications.denoise.denoiser import Denoiser
@@ -48,7 +51,7 @@ if TYPE_CHECKING:
 @options.signal_options
 @options.verbosity_options
 def command(
-    batch: tasks.Batch,
+    batch: Batch,
     bank: dict[str, Any],
     noise: str | None,
     reduce: float,
@@ -68,30 +71,44 @@ def command(
       wavelat denoise song.wav -o clean.wav -c speech --residual removed.wav
       wavelat denoise corpus/ -o clean/ --noise 0-0.5 --hum auto --jobs 2
     """
-    from wavelat.applications.denoise.denoiser import Denoiser, hum_of, noise_of
-    from wavelat.cli import bank_check, treating
+    from wavelat.applications.denoise.denoiser import hum_of
+    from wavelat.applications.treatment.to_file import check_names, output_suffix
+    from wavelat.cli import bank_check
 
-    denoiser = Denoiser(
-        None if noise is None else noise_of(noise), reduce, None if hum is None else hum_of("--hum", hum), speech, bank
-    )
-    files = {"noise": denoiser.noise} if isinstance(denoiser.noise, str) else {}
-    planned = treating.plan(batch, "denoised", subtype)
-    tasks.check_outputs(files.values(), [(task.input, name) for task in planned for name in task.files.values()])
+    work = _Denoising(noise, reduce, None if hum is None else hum_of("--hum", hum), speech, subtype, selection, bank)
+    denoiser = work.denoiser()
+    planned = plan_tasks(batch, kinds.AUDIO_SUFFIXES, partial(output_suffix, None if batch.output else "denoised"))
+    check_names(planned[0].output if planned[0].alone else None, planned[0].residual, subtype)
     bank_check.check_request(denoiser.request, planned, selection.rate)
-    given = {"noise": noise, "reduce": reduce, "hum": denoiser.hum, "speech": speech, "subtype": subtype} | asdict(
-        selection
-    )
-    work = partial(_denoise, denoiser, subtype, selection)
-    return Workload(work, planned, batch, settings=given | bank, files=files)
+    return Workload(batch, work, planned, files={"noise": denoiser.noise} if isinstance(denoiser.noise, str) else {})
 
 
-def _denoise(
-    denoiser: Denoiser, subtype: str | None, selection: Selection, task: tasks.Task, progress: Progress
-) -> tasks.Outcome:
-    from wavelat.cli.treating import treat_file
+@dataclass(frozen=True)
+class _Denoising:
+    noise: str | None
+    reduce: float
+    hum: str | float | None
+    speech: bool
+    subtype: str | None
+    selection: Selection
+    bank: dict[str, Any]
 
-    noise = task.path(denoiser.noise) if isinstance(denoiser.noise, str) else denoiser.noise
-    outcome = treat_file(replace(denoiser, noise=noise), subtype, selection, task, progress)
-    if outcome.record.pop("pauses", False):
-        note("the sound has pauses like those of speech: if it is speech, -c speech removes more noise")
-    return outcome
+    def denoiser(self, folder: str = "") -> Denoiser:
+        """`folder` is the one that the name of a noise file counts from."""
+        from wavelat.applications.denoise.denoiser import Denoiser, noise_of
+
+        noise = None if self.noise is None else noise_of(self.noise, folder)
+        return Denoiser(noise, self.reduce, self.hum, self.speech, self.bank)
+
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
+        from wavelat.applications.treatment.to_file import Destination, treat_file
+        from wavelat.cli.describe import treated_record
+        from wavelat.plotting.treated import draw_treated
+
+        draw = partial(draw_treated, task.draft(task.plot), task.title, progress) if task.plot else None
+        to = Destination(task.draft(task.output), task.residual and task.draft(task.residual), self.subtype, draw)
+        done = treat_file(self.denoiser(task.folder), task.path(task.input), self.selection, to, progress)
+        record = treated_record(done)
+        if record.pop("pauses", False):
+            note("the sound has pauses like those of speech: if it is speech, -c speech removes more noise")
+        return Outcome(record, summary=f"{record['duration']:.3f} s of {done.subtype} written to {task.output}")

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch import tasks
-from wavelat.batch.workload import Workload
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import Outcome, Task
+from wavelat.batch.workload import Workload, as_typed, setting
 from wavelat.cli import options
 from wavelat.cli.bank_options import view_options
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.errors import ParameterError
+from wavelat.io import kinds
 
 if TYPE_CHECKING:
     from wavelat.applications.edit.editor import Editor, Place
@@ -48,7 +51,7 @@ if TYPE_CHECKING:
 @options.signal_options
 @options.verbosity_options
 def command(
-    batch: tasks.Batch,
+    batch: Batch,
     keys: dict[str, Any],
     erase: tuple[str, ...],
     keep: tuple[str, ...],
@@ -70,29 +73,20 @@ def command(
       wavelat edit song.wav -o thin.wav --gain -12 C2-B3 --erase -40Hz
       wavelat edit corpus/ -o bass/ --keep -200Hz
     """
-    from wavelat.applications.edit.editor import Editor, decibels_of
-    from wavelat.base.region import region_or_file
-    from wavelat.cli import treating
-    from wavelat.views.gain import checked_outside
+    from wavelat.applications.treatment.to_file import check_names, output_suffix
 
     if not (erase or keep or gain or mask):
         raise ParameterError("there is nothing to do: give --erase, --keep, --gain or --mask")
     if outside is not None and not mask:
         raise ParameterError("--outside is the factor beyond the bins of a mask: give --mask too")
-    gains = tuple((decibels_of("--gain", decibels), region_or_file(region)) for decibels, region in gain)
-    editor = Editor(
-        (*map(region_or_file, erase),), (*map(region_or_file, keep),), gains, mask, checked_outside(outside), keys
-    )
-    planned = [replace(task, companions=_files_of(editor, task)) for task in treating.plan(batch, "edited", subtype)]
-    used = {name for task in planned for name in task.companions}
-    tasks.check_outputs(used, [(task.input, name) for task in planned for name in task.files.values()])
-    given = {"erase": erase, "keep": keep, "gain": gain, "mask": mask}
-    texts = {key: " ".join(map(str, values)) or None for key, values in given.items()}
-    settings = texts | {"outside": outside, "subtype": subtype} | asdict(selection) | (keys if mask else {})
-    return Workload(partial(_edit, editor, subtype, selection), planned, batch, settings=settings)
+    work = _Editing(outside, subtype, selection, keys if mask else {}, erase, keep, gain, mask)
+    editor = work.editor()
+    planned = plan_tasks(batch, kinds.AUDIO_SUFFIXES, partial(output_suffix, None if batch.output else "edited"))
+    check_names(planned[0].output if planned[0].alone else None, planned[0].residual, subtype)
+    return Workload(batch, work, [replace(task, companions=_files_of(editor, task)) for task in planned])
 
 
-def _files_of(editor: Editor, task: tasks.Task) -> tuple[str, ...]:
+def _files_of(editor: Editor, task: Task) -> tuple[str, ...]:
     """Return the files of regions and masks that the task reads, as far as they exist."""
     from wavelat.io.labels import label_candidates
     from wavelat.io.labels.regions import REGION_SUFFIXES
@@ -102,19 +96,43 @@ def _files_of(editor: Editor, task: tasks.Task) -> tuple[str, ...]:
     return (*(str(path) for paths in found for path in paths), *editor.masks)
 
 
-def _edit(
-    editor: Editor, subtype: str | None, selection: Selection, task: tasks.Task, progress: Progress
-) -> tasks.Outcome:
-    from wavelat.cli.treating import treat_file
-    from wavelat.io.labels import find_labels
-    from wavelat.io.labels.regions import REGION_SUFFIXES
+@dataclass(frozen=True)
+class _Editing:
+    outside: float | None
+    subtype: str | None
+    selection: Selection
+    view: dict[str, Any]
+    erase: tuple[str, ...] = setting(as_typed)
+    keep: tuple[str, ...] = setting(as_typed)
+    gain: tuple[tuple[str, str], ...] = setting(as_typed)
+    mask: tuple[str, ...] = setting(as_typed)
 
-    def own(place: Place) -> Place:
-        is_file = isinstance(place, str)
-        return str(find_labels(Path(task.path(str(place))), Path(task.stem), REGION_SUFFIXES)) if is_file else place
+    def editor(self, task: Task | None = None) -> Editor:
+        """For a `task`, a folder of regions is replaced by that task's own file in it."""
+        from wavelat.applications.edit.editor import Editor, decibels_of
+        from wavelat.base.region import region_or_file
+        from wavelat.io.labels import find_labels
+        from wavelat.io.labels.regions import REGION_SUFFIXES
+        from wavelat.views.gain import checked_outside
 
-    erase, keep, masks = (*map(own, editor.erase),), (*map(own, editor.keep),), (*map(task.path, editor.masks),)
-    gain = tuple((decibels, own(place)) for decibels, place in editor.gain)
-    return treat_file(
-        replace(editor, erase=erase, keep=keep, gain=gain, masks=masks), subtype, selection, task, progress
-    )
+        def place(text: str) -> Place:
+            found = region_or_file(text, task.folder if task else "")
+            if task and isinstance(found, str):
+                return str(find_labels(Path(found), Path(task.stem), REGION_SUFFIXES))
+            return found
+
+        gains = tuple((decibels_of("--gain", decibels), place(text)) for decibels, text in self.gain)
+        masks = tuple(task.path(name) if task else name for name in self.mask)
+        erase, keep = tuple(map(place, self.erase)), tuple(map(place, self.keep))
+        return Editor(erase, keep, gains, masks, checked_outside(self.outside), self.view)
+
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
+        from wavelat.applications.treatment.to_file import Destination, treat_file
+        from wavelat.cli.describe import treated_record
+        from wavelat.plotting.treated import draw_treated
+
+        draw = partial(draw_treated, task.draft(task.plot), task.title, progress) if task.plot else None
+        to = Destination(task.draft(task.output), None, self.subtype, draw)
+        done = treat_file(self.editor(task), task.path(task.input), self.selection, to, progress)
+        record = treated_record(done)
+        return Outcome(record, summary=f"{record['duration']:.3f} s of {done.subtype} written to {task.output}")

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import asdict
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch import tasks
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
     from wavelat.applications.phase.retrieval import PhaseOptions
     from wavelat.base.progress import Progress
     from wavelat.io.audio.reader import Selection
-    from wavelat.sources.transform_request import TransformRequest
 
 _LABELS = {"spectral_convergence_db": "spectral convergence", "err_ms_db": "err_MS", "err_stft_db": "err_STFT"}
 _SIZES = {"M", "M_C", "bins_per_octave"}  # keys that say which kind of bank is meant
@@ -53,7 +54,7 @@ _SIZES = {"M", "M_C", "bins_per_octave"}  # keys that say which kind of bank is 
 @options.audio_options
 @options.verbosity_options
 def command(
-    batch: tasks.Batch,
+    batch: Batch,
     bank: dict[str, Any],
     transform: str,
     selection: Selection,
@@ -82,7 +83,7 @@ def command(
 
     request = TransformRequest(PhaseDefaults(), transform, bank)
     only_reports = batch.is_experiment and batch.output is None
-    planned = tasks.plan_tasks(batch, kinds.SOUND | {"cqt"}, None if only_reports else ".wav")
+    planned = plan_tasks(batch, kinds.SOUND | {"cqt"}, None if only_reports else partial(_suffix_for, batch))
     if not only_reports:
         container_of(str(planned[0].output))
     bank_check.check_request(request, planned, selection.sr or selection.rate)
@@ -92,53 +93,68 @@ def command(
             f"with {switching[0]}, the bank is the paper's even one, which rebuilds the bass far worse than the usual "
             "musical one: add --bins-per-octave 12, or give -M to show that you mean it"
         )
-    settings = PhaseOptions(method, iterations, starts, seed)
-    described = asdict(selection) | asdict(settings) | {"transform": transform} | bank
-    return Workload(
-        partial(_rebuild, request, selection, settings), planned, batch, settings=described, measures=(*_LABELS,)
-    )
+    work = _Retrieval(selection, PhaseOptions(method, iterations, starts, seed), transform, bank)
+    return Workload(batch, work, planned, measures=(*_LABELS,))
 
 
-def _rebuild(
-    request: TransformRequest, selection: Selection, settings: PhaseOptions, task: tasks.Task, progress: Progress
-) -> tasks.Outcome:
-    from wavelat.applications.phase.rebuilding import Rebuilding
-    from wavelat.applications.phase.retrieval import METHODS
-    from wavelat.base.atomic import scratch_folder
-    from wavelat.cli import describe
-    from wavelat.io.audio import writer
-    from wavelat.sources.source import open_source
+def _suffix_for(batch: Batch, name: str) -> str:
+    """Without -o, the sound that is rebuilt from a recording may lie beside that recording."""
+    return ".wav" if batch.output or name.lower().endswith(".npz") else ".rebuilt.wav"
 
-    path, output = task.path(task.input), task.output and task.path(task.output)
-    scratch = scratch_folder(output) if output else None
-    with open_source(path, request, selection, precision="single", counted=True, scratch=scratch, views=True) as source:
-        rebuilding = Rebuilding(source, settings, progress)
-        if output:
-            writer.write_audio(
-                output,
-                rebuilding.blocks(),
-                sample_rate=source.sample_rate,
-                channels=source.channels,
-                length=source.length or 0,
-                subtype=writer.nearest_subtype(output, "LOSSY"),
-                speakers=source.speakers,
-                form=source.form,
-            )
+
+@dataclass(frozen=True)
+class _Retrieval:
+    selection: Selection
+    settings: PhaseOptions
+    transform: str
+    bank: dict[str, Any]
+
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
+        from wavelat.applications.phase.defaults import PhaseDefaults
+        from wavelat.applications.phase.rebuilding import Rebuilding
+        from wavelat.applications.phase.retrieval import METHODS
+        from wavelat.base.atomic import scratch_folder
+        from wavelat.cli import describe
+        from wavelat.io.audio import writer
+        from wavelat.sources.source import open_source
+        from wavelat.sources.transform_request import TransformRequest
+
+        request = TransformRequest(PhaseDefaults(), self.transform, self.bank)
+        path, output = task.path(task.input), task.output and task.draft(task.output)
+        scratch = scratch_folder(output) if output else None
+        with open_source(
+            path, request, self.selection, precision="single", counted=True, scratch=scratch, views=True
+        ) as source:
+            rebuilding = Rebuilding(source, self.settings, progress)
+            if output:
+                writer.write_audio(
+                    output,
+                    rebuilding.blocks(),
+                    sample_rate=source.sample_rate,
+                    channels=source.channels,
+                    length=source.length or 0,
+                    subtype=writer.nearest_subtype(output, "LOSSY"),
+                    speakers=source.speakers,
+                    form=source.form,
+                )
+            else:
+                deque(rebuilding.blocks(), 0)
+        if task.plot:
+            from wavelat.plotting import figure, results
+
+            drawing = results.convergence_figure(rebuilding.convergence(), f"{task.title}: {self.settings.method}")
+            figure.save_figure(drawing, task.draft(task.plot))
+        errors = rebuilding.errors()
+        usual_iterations, usual_starts = METHODS[self.settings.method]
+        used = {
+            "iterations": self.settings.iterations or usual_iterations,
+            "starts": self.settings.starts or usual_starts,
+        }
+        outcome = Outcome(errors | used | describe.transform_record(source.transform))
+        line = "  ".join(f"{_LABELS[key]} {value:.1f} dB" for key, value in errors.items())
+        if task.output == "-" or task.plot == "-":
+            outcome.summary = line
         else:
-            deque(rebuilding.blocks(), 0)
-    if task.plot:
-        from wavelat.plotting import figure, results
-
-        drawing = results.convergence_figure(rebuilding.convergence(), f"{task.title}: {settings.method}")
-        figure.save_figure(drawing, task.path(task.plot))
-    errors = rebuilding.errors()
-    usual_iterations, usual_starts = METHODS[settings.method]
-    used = {"iterations": settings.iterations or usual_iterations, "starts": settings.starts or usual_starts}
-    outcome = tasks.Outcome(errors | used | describe.transform_record(source.transform))
-    line = "  ".join(f"{_LABELS[key]} {value:.1f} dB" for key, value in errors.items())
-    if task.output == "-" or task.plot == "-":
-        outcome.summary = line
-    else:
-        outcome.text = f"{line}  {report.one_line(task.input)}\n"
-        outcome.summary = f"written to {task.output}" if task.output else ""
-    return outcome
+            outcome.text = f"{line}  {report.one_line(task.input)}\n"
+            outcome.summary = f"written to {task.output}" if task.output else ""
+        return outcome

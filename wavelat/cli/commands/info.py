@@ -4,32 +4,33 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch import tasks
 from wavelat.batch.finder import Finder
-from wavelat.batch.workload import Workload
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.record import History
+from wavelat.batch.request import Batch, Inputs
+from wavelat.batch.tasks import Outcome, Task
+from wavelat.batch.workload import Workload, no_setting
 from wavelat.cli import options, report
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
-    from wavelat.batch.record import Records
     from wavelat.io.audio.reader import Selection
 
 
 @click.command("info", cls=BatchCommand)
 @options.input_options("FILE...")
-@options.table_option
+@options.table_options
 @options.signal_options
 @options.verbosity_options
-def command(inputs: tuple[str, ...], files_from: str | None, table: str | None, selection: Selection) -> Workload | int:
+def command(batch: Batch, selection: Selection) -> Workload | int:
     """Describe audio, or any file that wavelat writes.
 
     Each is read to its end, so the length is the true one and damage shows. Of a folder, the audio and the
@@ -40,41 +41,44 @@ def command(inputs: tuple[str, ...], files_from: str | None, table: str | None, 
       wavelat info song.wav
       wavelat info corpus/ --json
     """
-    from wavelat.batch.record import Records
-
-    records, accepted = Records(), kinds.SOUND.union(kinds.NPZ_KINDS.values())
-    batch, rest = options.new_batch(inputs, files_from=files_from, table=table), []
-    for name in inputs:
-        runs, has_more = _runs_in(name, accepted, records) if name != "-" and Path(name).is_dir() else ([], True)
+    history, accepted = History(with_cache=False), kinds.SOUND.union(kinds.NPZ_KINDS.values())
+    rest = []
+    for name in batch.inputs.names:
+        runs, has_more = _runs_in(name, accepted, history) if name != "-" and Path(name).is_dir() else ([], True)
         for run in runs:
             report.record({"input": name} | run) if batch.json else report.result(_fields(name, run) + "\n")
         rest += [name] if has_more or not runs else []
-    if not rest and files_from is None:
+    if not rest and batch.inputs.files_from is None:
         return 0
-    batch = replace(batch, inputs=tuple(rest))
-    return Workload(partial(_inspect, records, selection), tasks.plan_tasks(batch, accepted, None), batch)
+    batch = replace(batch, inputs=Inputs(tuple(rest), batch.inputs.files_from))
+    return Workload(batch, _Inspection(history, selection), plan_tasks(batch, accepted, None))
 
 
-def _runs_in(folder: str, accepted: frozenset[str], records: Records) -> tuple[list[dict[str, Any]], bool]:
+def _runs_in(folder: str, accepted: frozenset[str], history: History) -> tuple[list[dict[str, Any]], bool]:
     """The runs that made those of a folder's files which are not `accepted`, and whether any file is accepted."""
     counts, has_accepted = Counter[str](), False
     for path in Finder(accepted).walk(folder):
         if kinds.is_among(path, accepted):
             has_accepted = True
-        elif run := records.run_of(path):
-            counts[json.dumps(run)] += 1
+        elif (entry := history.entry_of(path)) and len(entry.files) == 1:  # the sounds of a set tell of its run
+            counts[json.dumps(entry.run.described)] += 1
     return [{"kind": "outputs", "count": count} | json.loads(run) for run, count in counts.items()], has_accepted
 
 
-def _inspect(records: Records, selection: Selection, task: tasks.Task, progress: Progress) -> tasks.Outcome:
-    from wavelat.cli.contents import contents
+@dataclass(frozen=True)
+class _Inspection:
+    history: History = no_setting()
+    selection: Selection = no_setting()  # no run resumes this work, and its table has only what the files hold
 
-    progress("reading", 0)
-    run = records.run_of(task.input)
-    record = contents(task.input, progress, is_output=bool(run), selection=selection) | (
-        {"made_with": run} if run else {}
-    )
-    return tasks.Outcome(record, _fields(task.input, record) + ("" if task.alone else "\n"))
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
+        from wavelat.cli.contents import contents
+
+        progress("reading", 0)
+        run = entry.run.described if (entry := self.history.entry_of(task.input)) else None
+        record = contents(task.input, progress, is_output=bool(run), selection=self.selection) | (
+            {"made_with": run} if run else {}
+        )
+        return Outcome(record, _fields(task.input, record) + ("" if task.alone else "\n"))
 
 
 def _fields(name: str, record: dict[str, Any]) -> str:

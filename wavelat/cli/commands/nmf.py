@@ -5,21 +5,22 @@ from __future__ import annotations
 import filecmp
 import math
 import os
+import shutil
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
-from wavelat.base.file_set import check_replaceable
-from wavelat.batch import tasks
-from wavelat.batch.workload import Workload
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import FileSet, Outcome, Task
+from wavelat.batch.workload import Workload, as_typed, no_setting, setting, settings_of
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.cli.mixes import Mixes, parse_mixes
-from wavelat.cli.sweeping import BatchCommand
-from wavelat.errors import ParameterError, warn
+from wavelat.errors import ParameterError, some_of, warn
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ _MOST_NAMED = 12  # stale files in one warning
 @options.audio_options
 @options.verbosity_options
 def command(
-    batch: tasks.Batch,
+    batch: Batch,
     bank: dict[str, Any],
     transform: str,
     selection: Selection,
@@ -119,181 +120,191 @@ def command(
       wavelat nmf song.wav -o parts -c separate -k 8
       wavelat nmf song.wav -o parts --factors parts/factors.npz --group lead=1-3 --pan lead=-0.5
     """
-    from wavelat.applications.nmf.defaults import NmfDefaults
     from wavelat.applications.nmf.factorization import NmfOptions
     from wavelat.cli import bank_check
     from wavelat.io.factors_file import read_factors
-    from wavelat.sources.transform_request import TransformRequest
 
     if (output := batch.output) is None and not batch.is_experiment:
         raise ParameterError("nmf writes several files: name their folder with -o")
-    if output is not None and (output in ("", "-") or Path(output).is_file()):
-        raise ParameterError(f"nmf writes several files: give -o a folder, not {output!r}")
     if batch.plot:
         raise ParameterError(f"nmf always draws {_PICTURE}: --plot is only for the summary of a sweep")
     if factors is not None and batch.is_several:
         raise ParameterError("--factors belong to one recording and its settings: give one input, and no sweep")
-    request = TransformRequest(NmfDefaults(), transform, bank)
-    plan: NmfOptions | Factors = NmfOptions(k, smoothness, iterations, seed, divergence)
-    stored_bank = None
+    plan: _Fitting | _Reusing = _Fitting(
+        NmfOptions(k, smoothness, iterations, seed, divergence), selection, transform, bank
+    )
     if factors is not None:
-        plan, origin = read_factors(factors)
-        _check_agreement(origin, plan, bank)
-        request, selection = TransformRequest(NmfDefaults(), origin.transform, origin.settings), origin.selection
-        if origin.musical and origin.transform == "wavelet":  # its rows are for its own sr, whatever the input's is
-            stored_bank = origin.bank()
-    work = _Separation(request, stored_bank, selection, plan, parse_mixes(group, drop, pan, plan.k))
-    guarded = tuple(
-        name for name in work.names() if not (factors and name == _FACTORS)
-    )  # users may edit those they give
+        typed = {key: value for key, value in settings_of(plan).items() if key in batch.typed}
+        plan = _Reusing(factors, *read_factors(factors))
+        _check_agreement(plan, typed, bank)
+    work = _Separation(plan, drop, group, pan, parse_mixes(group, drop, pan, plan.model.k))
+    names = work.names()
+    if factors and output and os.path.exists(own := os.path.join(output, _FACTORS)) and os.path.samefile(own, factors):
+        names.remove(_FACTORS)  # they are read, and so stay as they are
 
-    def files_of(stem: str) -> tasks.FileSet:
-        return tasks.FileSet(os.path.join(batch.within(output), stem) if batch.is_several else str(output), guarded)  # noqa: PTH118
+    def files_of(stem: str) -> FileSet:
+        return FileSet(os.path.join(batch.within(output), stem) if batch.is_several else str(output), (*names,))
 
-    batch = replace(batch, set_folder=output if batch.is_several or batch.skip_existing else None)
-    planned = tasks.plan_tasks(batch, kinds.SOUND, None, file_set=None if output is None else files_of)
-    if stored_bank is None:
-        bank_check.check_request(request, planned, selection.sr or selection.rate)
-    written = [(task.input, task.file_set.path(name)) for task in planned if task.file_set for name in work.names()]
-    tasks.check_outputs([task.input for task in planned], written)
-    given = {"factors": factors} if factors else asdict(plan) | asdict(selection) | {"transform": transform} | bank
-    given |= {"group": " ".join(group) or None, "drop": drop, "pan": " ".join(pan) or None}
-    return Workload(work, planned, batch, given, {"factors": factors} if factors else {}, measures=("final_cost",))
+    batch = replace(batch, set_folder=output)
+    planned = plan_tasks(batch, kinds.SOUND, None, None if output is None else files_of)
+    if isinstance(plan, _Fitting):
+        bank_check.check_request(plan.request, planned, selection.sr or selection.rate)
+    return Workload(batch, work, planned, files={"factors": factors} if factors else {}, measures=("final_cost",))
 
 
-def _check_agreement(origin: Origin, factors: Factors, bank: dict[str, Any]) -> None:
+def _check_agreement(reused: _Reusing, typed: dict[str, Any], bank: dict[str, Any]) -> None:
     """The factors fix how the input is read and transformed. Options may repeat that, but not change it."""
     from wavelat.sources.transform_request import TransformRequest
 
-    context = click.get_current_context()
-    fixed = {"k": factors.k, "divergence": factors.divergence, "transform": origin.transform}
+    origin = reused.origin
+    fixed = {"k": reused.model.k, "divergence": reused.model.divergence, "transform": origin.transform}
     for name, value in (fixed | asdict(origin.selection)).items():
-        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE and context.params[name] != value:
-            raise ParameterError(
-                f"{name} = {context.params[name]} contradicts the factors, which have {value}: leave it out"
-            )
+        if typed.get(name, value) != value:
+            raise ParameterError(f"{name} = {typed[name]} contradicts the factors, which have {value}: leave it out")
     if origin.transform == "wavelet":
         TransformRequest(settings=bank).confirm(origin.bank(), origin.sample_rate)
 
 
+def _request(transform: str, bank: dict[str, Any]) -> TransformRequest:
+    from wavelat.applications.nmf.defaults import NmfDefaults
+    from wavelat.sources.transform_request import TransformRequest
+
+    return TransformRequest(NmfDefaults(), transform, bank)
+
+
+@dataclass(frozen=True)
+class _Fitting:
+    """The plan to find new factors."""
+
+    model: NmfOptions
+    selection: Selection
+    transform: str
+    bank: dict[str, Any]
+
+    @property
+    def request(self) -> TransformRequest:
+        return _request(self.transform, self.bank)
+
+
+@dataclass(frozen=True)
+class _Reusing:
+    """The plan to use the factors of an earlier run."""
+
+    factors: str
+    model: Factors = no_setting()
+    origin: Origin = no_setting()
+
+    @property
+    def selection(self) -> Selection:
+        return self.origin.selection
+
+    @property
+    def request(self) -> TransformRequest | FilterBank:
+        """The rows of a musical bank are for its own rate, whatever the input's is."""
+        origin = self.origin
+        is_musical = origin.musical and origin.transform == "wavelet"
+        return origin.bank() if is_musical else _request(origin.transform, origin.settings)
+
+
 @dataclass(frozen=True)
 class _Separation:
-    request: TransformRequest
-    stored_bank: FilterBank | None  # takes the place of the request
-    selection: Selection
-    plan: NmfOptions | Factors
-    mixes: Mixes
-    folder: Path = Path()  # of the task at hand
+    plan: _Fitting | _Reusing
+    drop: str | None
+    group: tuple[str, ...] = setting(as_typed)
+    pan: tuple[str, ...] = setting(as_typed)
+    mixes: Mixes = no_setting()
 
-    def component_paths(self) -> list[Path]:
-        return [self.folder / f"component_{index + 1:02d}.wav" for index in range(self.plan.k)]
+    def component_names(self) -> list[str]:
+        return [f"component_{index + 1:02d}.wav" for index in range(self.plan.model.k)]
 
-    def mix_paths(self) -> dict[str, Path]:
-        names = [*self.mixes.sums, *(["upmix"] if self.mixes.pans else [])]
-        return {name: self.folder / f"{name}.wav" for name in names}
+    def mix_names(self) -> dict[str, str]:
+        return {name: f"{name}.wav" for name in (*self.mixes.sums, *(["upmix"] if self.mixes.pans else []))}
 
     def names(self) -> list[str]:
         """The names of all outputs. The factors come last, so a folder that has them is whole."""
-        return [*(path.name for path in (*self.component_paths(), *self.mix_paths().values())), _PICTURE, _FACTORS]
+        return [*self.component_names(), *self.mix_names().values(), _PICTURE, _FACTORS]
 
-    def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.applications.nmf.api import decompose
         from wavelat.cli import describe
         from wavelat.sources.source import open_source
 
         progress("reading", 0)
-        with open_source(
-            task.path(task.input), self.stored_bank or self.request, self.selection, counted=True
-        ) as source:
-            if task.file_set:
-                (folder := Path(task.path(task.file_set.folder))).mkdir(parents=True, exist_ok=True)
-                check_replaceable(folder, self.names())
-            parts, factors, own = decompose(source, self.plan, progress)
+        with open_source(task.path(task.input), self.plan.request, self.plan.selection, counted=True) as source:
+            parts, factors, are_its_own = decompose(source, self.plan.model, progress)
         costs = parts.cost.tolist()
-        outcome = tasks.Outcome({"cost": costs, "final_cost": costs[-1] if costs else None})
+        outcome = Outcome({"cost": costs, "final_cost": costs[-1] if costs else None})
         outcome.record |= describe.transform_record(source.transform)
-        if task.file_set:
-            replace(self, folder=folder)._write(task, parts, factors, own, source, progress)
-            named = replace(self, folder=Path(task.file_set.folder))
-            outcome.record = named._outputs() | outcome.record
-            extras = "".join(f", {path.name}" for path in named.mix_paths().values())
-            outcome.summary = f"{len(parts.H)} components{extras} written to {named.folder}"
+        if files := task.file_set:
+            (draft := task.set_draft).mkdir(parents=True)
+            has_same_factors = _FACTORS not in files.names or self._write_factors(draft, factors, source)
+            self._write_sounds(draft, parts, source, task.title, progress)
+            self._name_stale(draft.parent, task.path(task.input), has_same_factors and are_its_own)
+            outcome.record = {
+                "output": str(Path(files.folder)),
+                "components": [*map(files.path, self.component_names())],
+                "factors": files.path(_FACTORS),
+                "mixes": {mix: files.path(name) for mix, name in self.mix_names().items()},
+            } | outcome.record
+            extras = "".join(f", {name}" for name in self.mix_names().values())
+            outcome.summary = f"{len(parts.H)} components{extras} written to {Path(files.folder)}"
         return outcome
 
-    def _write(
-        self, task: tasks.Task, parts: Decomposition, factors: Factors, own: bool, source: Source, progress: Progress
-    ) -> None:
-        from wavelat.batch.recorder import write_set
-
-        rerun = any(path.exists() for path in (self.folder / _FACTORS, self.component_paths()[0]))
-        same = False
-
-        def write(draft: Path) -> None:
-            nonlocal same
-            self._write_factors(draft, factors, source)
-            same = (self.folder / _FACTORS).is_file() and filecmp.cmp(draft / _FACTORS, self.folder / _FACTORS, False)
-            if same:  # they stay, with their date, and no kill can cost them
-                (draft / _FACTORS).unlink()
-            self._write_sounds(draft, parts, source, task.title, progress)
-
-        write_set(self.names(), write)
-        if rerun:
-            self._name_stale(task.path(task.input), same and own)
-
-    def _outputs(self) -> dict[str, Any]:
-        return {
-            "output": str(self.folder),
-            "components": [str(path) for path in self.component_paths()],
-            "factors": str(self.folder / _FACTORS),
-            "mixes": {name: str(path) for name, path in self.mix_paths().items()},
-        }
-
-    def _write_factors(self, draft: Path, factors: Factors, source: Source) -> None:
+    def _write_factors(self, draft: Path, factors: Factors, source: Source) -> bool:
+        """Return whether the folder holds the same factors already. The new file then keeps the date of the old."""
         from wavelat.filterbank import FilterBank
         from wavelat.io.factors_file import Origin, write_factors
 
-        transform, rate = source.matrix, source.sample_rate
-        settings = transform.settings() if isinstance(transform, FilterBank) else self.request.settings
-        origin = Origin(self.request.kind, settings, self.selection, rate)
-        times = transform.times(source.length or 0, rate)
-        write_factors(draft / _FACTORS, factors, origin, transform.frequencies(rate), times)
+        plan, transform, rate = self.plan, source.matrix, source.sample_rate
+        kind, given = (
+            (plan.transform, plan.bank) if isinstance(plan, _Fitting) else (plan.origin.transform, plan.origin.settings)
+        )
+        origin = Origin(
+            kind, transform.settings() if isinstance(transform, FilterBank) else given, plan.selection, rate
+        )
+        new, old = draft / _FACTORS, draft.parent / _FACTORS
+        write_factors(new, factors, origin, transform.frequencies(rate), transform.times(source.length or 0, rate))
+        if is_same := old.is_file() and filecmp.cmp(new, old, shallow=False):
+            shutil.copystat(old, new)
+        return is_same
 
     def _write_sounds(self, draft: Path, parts: Decomposition, source: Source, title: str, progress: Progress) -> None:
         from wavelat.applications.nmf.divergences import DIVERGENCES
         from wavelat.io.audio.writer import write_signal
         from wavelat.plotting import figure, results
 
-        rate, mixes = source.sample_rate, self.mix_paths()
+        rate, mixes = source.sample_rate, self.mix_names()
         outlines = []
-        for index, path in enumerate(self.component_paths()):
+        for index, file in enumerate(self.component_names()):
             progress("writing components", index / len(parts.H))
-            write_signal(draft / path.name, signal := parts.signal(index), rate, speakers=source.speakers)
+            write_signal(draft / file, signal := parts.signal(index), rate, speakers=source.speakers)
             outlines.append(results.outline(signal, rate))
-        for index, (name, path) in enumerate(mixes.items()):
+        for index, (name, file) in enumerate(mixes.items()):
             progress("writing mixes", index / len(mixes))
             sums = self.mixes.sums
             signal = parts.signal(sums[name]) if name in sums else parts.upmix(self.mixes.pans or {})
-            write_signal(draft / path.name, signal, rate, speakers=source.speakers if name in sums else None)
+            write_signal(draft / file, signal, rate, speakers=source.speakers if name in sums else None)
         progress("drawing", 0)
-        power = parts.W ** (2 / DIVERGENCES[self.plan.divergence].exponent)
+        power = parts.W ** (2 / DIVERGENCES[self.plan.model.divergence].exponent)
         drawing = results.components_figure(*results.densities(power, source.grid.rows, rate), outlines, title)
         figure.save_figure(drawing, draft / _PICTURE)
 
-    def _name_stale(self, recording: str, regrouped: bool) -> None:
+    def _name_stale(self, folder: Path, recording: str, regrouped: bool) -> None:
         """Warn of the other sounds in the folder. After mere regrouping, those made since the factors still hold.
 
         A group may have any name, so nothing tells it from a user's own file, and nothing is removed.
         """
-        since = (self.folder / _FACTORS).stat().st_mtime_ns if regrouped else math.inf
-        current = {Path(recording).resolve(), *((self.folder / name).resolve() for name in self.names())}
+        if not any((folder / name).exists() for name in (_FACTORS, self.component_names()[0])):
+            return  # this is the first run in the folder
+        since = (folder / _FACTORS).stat().st_mtime_ns if regrouped else math.inf
+        current = {Path(recording).resolve(), *((folder / name).resolve() for name in self.names())}
         stale = [
             path.name
-            for path in sorted(self.folder.glob("*.wav"))
+            for path in sorted(folder.glob("*.wav"))
             if path.is_file() and path.resolve() not in current and path.stat().st_mtime_ns < since
         ]
         if stale:
-            more = f" and {len(stale) - _MOST_NAMED} more" if len(stale) > _MOST_NAMED else ""
             warn(
-                f"{self.folder} still holds {', '.join(stale[:_MOST_NAMED])}{more} from an earlier run or elsewhere, "
+                f"{folder} still holds {some_of(stale, _MOST_NAMED)} from an earlier run or elsewhere, "
                 "not from these factors: remove what is stale, or use a new folder"
             )

@@ -5,18 +5,20 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch import tasks
-from wavelat.batch.workload import Workload
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import FileSet, Outcome, Task
+from wavelat.batch.workload import Workload, no_setting, setting
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.errors import ParameterError, WavelatError, collect_warnings, explain
 from wavelat.io import kinds
 from wavelat.io.tables import as_path_cell, csv_line
@@ -31,6 +33,13 @@ if TYPE_CHECKING:
     from wavelat.transform.interface import Frames
 
 _SCORES = ("precision", "recall", "f_measure", "hits", "labelled")
+# The extensions that suit each format.
+_SUFFIXES_OF = {
+    "seconds": (".txt", ".lab", ".tsv"),
+    "audacity": (".txt", ".lab", ".tsv"),
+    "csv": (".csv", ".txt"),
+    "json": (".json", ".jsonl", ".txt"),
+}
 
 
 @click.command("onsets", cls=BatchCommand)
@@ -71,7 +80,7 @@ _SCORES = ("precision", "recall", "f_measure", "hits", "labelled")
 @options.audio_options
 @options.verbosity_options
 def command(
-    batch: tasks.Batch,
+    batch: Batch,
     bank: dict[str, Any],
     transform: str,
     reference: str | None,
@@ -97,7 +106,6 @@ def command(
       wavelat onsets song.wav -c voice --threshold 0.01
       wavelat onsets corpus/ --reference corpus/ --sweep transform=wavelet,stft --table scores.csv
     """
-    from wavelat.applications.onsets.defaults import OnsetDefaults, OnsetRequest
     from wavelat.applications.onsets.detection import OnsetOptions
     from wavelat.cli import bank_check
 
@@ -107,28 +115,28 @@ def command(
         raise ParameterError("--skip-existing looks for outputs: give -o or --table")
     if style and reference is not None and batch.output is None:
         report.warning("--format is that of the onsets' times, which need -o: for a table of the scores, use --table")
-    if cut is not None and (cut in ("", "-") or Path(cut).is_file()):
-        raise ParameterError(f"--cut writes several files: give it a folder, not {cut!r}")
     batch = replace(batch, set_folder=cut)
-    style = options.output_format(batch.output_file, {".txt": "seconds", ".csv": "csv", ".json": "json"}, style)
+    style = style or kinds.format_for(batch.output_file, {".txt": "seconds", ".csv": "csv", ".json": "json"})
     suffix = f".onsets.{style}" if style in ("csv", "json") else ".onsets.txt"
     pieces = None if cut is None else partial(_pieces_of, batch.within(cut), batch.is_several)
-    suffix_if_any = None if batch.output is None else suffix
-    planned = tasks.plan_tasks(batch, kinds.SOUND, suffix_if_any, binary=False, file_set=pieces)
+    planned = plan_tasks(batch, kinds.SOUND, None if batch.output is None else suffix, pieces)
     prints_times = batch.output is None and reference is None and not (report.mode.json or batch.is_experiment)
     live = online and prints_times and planned[0].alone and not batch.scheduler and style != "json"
-    request = OnsetRequest(OnsetDefaults(method), transform, bank)
     settings = OnsetOptions(method, threshold, online, min_gap, pitched)
-    work = _Detection(request, selection, settings, reference, merge, style, prints_times, live)
-    bank_check.check_request(request, planned, selection.sr or selection.rate)
-    if reference is not None:
-        planned = _with_labels(reference, planned, batch.table)
+    merged = None if reference is None else merge
+    work = _Detection(selection, settings, style, transform, bank, cut, merged, reference, prints_times, live)
+    bank_check.check_request(work.request, planned, selection.sr or selection.rate)
+    labels = [] if reference is None else _label_files(reference, planned)
+    if labels:  # a task without an output cannot be scored again without work
+        planned = [
+            task if task.output else replace(task, companions=(own,)) for task, own in zip(planned, labels, strict=True)
+        ]
     if style == "csv" and prints_times and not planned[0].alone:
         report.result("input,time,strength\n")
     scored: list[dict[str, Any]] = []
 
-    def observe(task: tasks.Task, outcome: tasks.Outcome) -> None:
-        if reference is not None and "skipped" in outcome.record and task.output:
+    def observe(task: Task, outcome: Outcome) -> None:
+        if reference is not None and outcome.is_skipped and task.output:
             _score_kept_output(work, task, outcome)
         elif reference is None:  # the result of an earlier run may have scores
             outcome.record = {key: value for key, value in outcome.record.items() if key not in _SCORES}
@@ -141,11 +149,19 @@ def command(
             line = _score_line(_pooled(scored), f"pooled over {files} files")
             report.result(line + "\n") if batch.has_stdout else report.note(line)
 
-    described = asdict(selection) | asdict(settings) | {"format": style, "transform": transform, "cut": cut} | bank
-    if batch.output is None and reference is not None and cut is None:  # the scores are then all that is made
-        described["merge"] = merge
     measures = ("detected",) if reference is None else _SCORES[:3]
-    return Workload(work, planned, batch, described, {}, observe, conclude, not live, measures, _pooled)
+    return Workload(
+        batch,
+        work,
+        planned,
+        _SUFFIXES_OF[style],
+        also_reads=labels,
+        observe=observe,
+        conclude=conclude,
+        bar=not live,
+        measures=measures,
+        pooled=_pooled,
+    )
 
 
 def _pooled(results: Sequence[dict[str, Any]]) -> dict[str, float]:
@@ -156,12 +172,12 @@ def _pooled(results: Sequence[dict[str, Any]]) -> dict[str, float]:
     return {key: getattr(total, key) for key in _SCORES[:3]}
 
 
-def _pieces_of(cut: str, is_batch: bool, stem: str) -> tasks.FileSet:
+def _pieces_of(cut: str, is_batch: bool, stem: str) -> FileSet:
     """In a batch, the pieces of each input get a folder of their own."""
-    return tasks.FileSet(str(Path(cut, stem if is_batch else "")), prefix=f"{Path(stem).name}.piece")
+    return FileSet(str(Path(cut, stem if is_batch else "")), prefix=f"{Path(stem).name}.piece")
 
 
-def _score_kept_output(work: _Detection, task: tasks.Task, outcome: tasks.Outcome) -> None:
+def _score_kept_output(work: _Detection, task: Task, outcome: Outcome) -> None:
     """Score the output of an earlier run, so that the pooled figure covers the skipped inputs too."""
     from wavelat.applications.onsets.scores import score_onsets
     from wavelat.io.labels import read_labels
@@ -170,7 +186,7 @@ def _score_kept_output(work: _Detection, task: tasks.Task, outcome: tasks.Outcom
         try:
             reference = work.labels(task)
             assert reference is not None
-            _add_score(outcome, task, score_onsets(reference, read_labels(task.path(task.output)), merge=work.merge))
+            _add_score(outcome, task, score_onsets(reference, read_labels(str(task.output)), merge=work.merge or 0))
         except (WavelatError, OSError) as error:
             warnings.append(f"skipped and not scored: {explain(error)[0]}")
     outcome.warnings += warnings
@@ -178,40 +194,42 @@ def _score_kept_output(work: _Detection, task: tasks.Task, outcome: tasks.Outcom
         report.warning(f"{task.input}: {message}")
 
 
-def _add_score(outcome: tasks.Outcome, task: tasks.Task, score: Score) -> None:
+def _add_score(outcome: Outcome, task: Task, score: Score) -> None:
     outcome.record |= {key: getattr(score, key) for key in (*_SCORES, "detected")}
     outcome.text = _score_line(outcome.record, task.input) + "\n"
 
 
-def _with_labels(reference: str, planned: list[tasks.Task], table: str | None) -> list[tasks.Task]:
-    """Return the tasks. One without an output depends on its labels, as it cannot be scored again without work."""
+def _label_files(reference: str, planned: list[Task]) -> list[str]:
+    """Return the name of each task's labels, or for a task that has none the `reference` itself."""
     from wavelat.io.labels import label_candidates
 
     if not Path(reference).exists():
         raise ParameterError(f"--reference {reference}: no such file or folder")
     if len(planned) > 1 and not Path(reference).is_dir():
         raise ParameterError("several inputs need a folder of labels as --reference")
-    labels = [(*map(str, label_candidates(Path(reference), Path(task.stem))[:1]),) for task in planned]
-    outputs = [*((task.input, task.output) for task in planned), ("the table", table)]
-    tasks.check_outputs([name for names in labels for name in names], outputs)
-    return [
-        task if task.output else replace(task, companions=own or (reference,))
-        for task, own in zip(planned, labels, strict=True)
-    ]
+    return [str([*label_candidates(Path(reference), Path(task.stem)), reference][0]) for task in planned]
 
 
 @dataclass(frozen=True)
 class _Detection:
-    request: TransformRequest
     selection: Selection
     settings: OnsetOptions
-    reference: str | None
-    merge: float
-    style: str
-    prints_times: bool
-    live: bool  # print each onset at once
+    format: str
+    transform: str
+    bank: dict[str, Any]
+    cut: str | None = setting(shapes_outputs=False)
+    merge: float | None = setting(lambda merge: {} if merge is None else merge, shapes_outputs=False)  # None: no scores
+    reference: str | None = no_setting()  # the labels count by their contents
+    prints_times: bool = no_setting()
+    live: bool = no_setting()  # print each onset at once
 
-    def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+    @property
+    def request(self) -> TransformRequest:
+        from wavelat.applications.onsets.defaults import OnsetDefaults, OnsetRequest
+
+        return OnsetRequest(OnsetDefaults(self.settings.method), self.transform, self.bank)
+
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.base import atomic
         from wavelat.io import labels
         from wavelat.io.audio.reader import readable_twice
@@ -219,23 +237,23 @@ class _Detection:
         reference = self.labels(task)
         with readable_twice(task.path(task.input)) if task.file_set else nullcontext(task.path(task.input)) as path:
             found, used = self._detect(path, task, reference, progress)
-            outcome = tasks.Outcome({"onsets": found.times.tolist(), "strengths": found.strengths.tolist()})
+            outcome = Outcome({"onsets": found.times.tolist(), "strengths": found.strengths.tolist()})
             outcome.record |= used | {"detected": len(found.times)}
-            if task.file_set and (pieces := self._cut(path, task, task.file_set, found, progress)):
-                outcome.record["pieces"] = pieces
+            if task.file_set:
+                outcome.record["pieces"] = pieces = self._cut(path, task, task.file_set, found, progress)
                 outcome.summary = f"{len(pieces)} pieces written to {task.file_set.folder}"
-        header = labels.CSV_HEADER if self.style == "csv" else ""
-        lines = labels.format_onsets(found.times, found.strengths, self.style)
+        header = labels.CSV_HEADER if self.format == "csv" else ""
+        lines = labels.format_onsets(found.times, found.strengths, self.format)
         if task.output:
-            atomic.write_text(task.path(task.output), header + lines)
+            atomic.write_text(task.draft(task.output), header + lines)
             outcome.summary = f"{len(found.times)} onsets written to {task.output}"
         elif self.prints_times and not self.live:
-            outcome.text = header + lines if task.alone else _with_name(task.input, lines, self.style)
+            outcome.text = header + lines if task.alone else _with_name(task.input, lines, self.format)
         if reference is not None:
-            _add_score(outcome, task, found.score(reference, merge=self.merge))
+            _add_score(outcome, task, found.score(reference, merge=self.merge or 0))
         return outcome
 
-    def labels(self, task: tasks.Task) -> Array | None:
+    def labels(self, task: Task) -> Array | None:
         """The reference times within the excerpt."""
         from wavelat.io.labels import find_labels, read_labels
 
@@ -245,17 +263,19 @@ class _Detection:
         start, duration = self.selection.start, self.selection.duration or float("inf")
         return times[(times >= start) & (times < start + duration)]
 
-    def _cut(self, path: str, task: tasks.Task, files: tasks.FileSet, found: Onsets, progress: Progress) -> list[str]:
-        """Write the pieces, and return their paths, or none if the old pieces had to stay."""
+    def _cut(self, path: str, task: Task, files: FileSet, found: Onsets, progress: Progress) -> list[str]:
+        """Write the pieces, and return their paths."""
         from wavelat.applications.onsets.pieces import open_pieces
-        from wavelat.batch.recorder import write_set
 
-        Path(folder := task.path(files.folder)).mkdir(parents=True, exist_ok=True)
-        with open_pieces(path, self.selection, found.times, str(files.prefix), task.input, folder, progress) as pieces:
-            return [files.path(name) for name in pieces.names] if write_set(pieces.names, pieces.write) else []
+        (folder := task.set_draft).mkdir(parents=True)
+        with open_pieces(
+            path, self.selection, found.times, str(files.prefix), task.input, str(folder), progress
+        ) as pieces:
+            pieces.write(folder)
+        return [files.path(name) for name in pieces.names]
 
     def _detect(
-        self, path: str, task: tasks.Task, reference: Array | None, progress: Progress
+        self, path: str, task: Task, reference: Array | None, progress: Progress
     ) -> tuple[Onsets, dict[str, Any]]:
         """Return the onsets, and the settings that they were really found with."""
         from wavelat.applications.onsets.api import find_onsets, threshold_of
@@ -278,13 +298,13 @@ class _Detection:
                 frames = lead_in.checked(frames, source.sample_rate)
                 return pool.watch(frames) if task.plot else frames
 
-            if self.live and self.style == "csv":
+            if self.live and self.format == "csv":
                 report.result(labels.CSV_HEADER)
             for part in map(
                 lead_in.placed, find_onsets(source, self.settings, progress, watch, every_row=bool(task.plot))
             ):
                 if self.live and len(part.times):
-                    report.result(labels.format_onsets(part.times, part.strengths, self.style))
+                    report.result(labels.format_onsets(part.times, part.strengths, self.format))
                 if task.plot or task.file_set or not parts or not self.live:  # a live pipe may never end
                     parts.append(part)
         found = join(parts)
@@ -294,7 +314,7 @@ class _Detection:
             drawing = scalogram.onsets_figure(
                 pool.picture(offset=lead_in.to_read.start), found, reference, f"{task.title}: {self.settings.method}"
             )
-            figure.save_figure(drawing, task.path(task.plot))
+            figure.save_figure(drawing, task.draft(task.plot))
         return found, describe.transform_record(source.transform) | {"threshold": threshold_of(source, self.settings)}
 
 

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch import tasks
-from wavelat.batch.workload import Workload
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import Outcome, Task
+from wavelat.batch.workload import Workload, setting
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
     from wavelat.io.audio.reader import Selection
-    from wavelat.sources.transform_request import TransformRequest
+
+_USUAL_DB_RANGE = 80
 
 
 @click.command("plot", cls=BatchCommand)
@@ -41,7 +44,7 @@ if TYPE_CHECKING:
 @options.audio_options
 @options.verbosity_options
 def command(
-    batch: tasks.Batch,
+    batch: Batch,
     bank: dict[str, Any],
     selection: Selection,
     freq_min: float | None,
@@ -63,43 +66,36 @@ def command(
     from wavelat.cli import bank_check
     from wavelat.sources.transform_request import TransformRequest
 
-    work = Drawing(TransformRequest(settings=bank), selection, freq_min, freq_max, db_range, axis, reassign)
-    planned = tasks.plan_tasks(batch, kinds.SOUND | {"cqt", "cwt"}, ".png")
+    planned = plan_tasks(batch, kinds.SOUND | {"cqt", "cwt"}, ".png")
     options.check_picture(str(planned[0].output))
     if not reassign:
-        bank_check.check_request(work.request, planned, work.selection.sr or work.selection.rate)
-    picture = {
-        "freq_min": freq_min,
-        "freq_max": freq_max,
-        "db_range": db_range or 80,
-        "axis": axis,
-        "reassign": reassign,
-    }
-    return Workload(work, planned, batch, settings=asdict(selection) | picture | bank)
+        bank_check.check_request(TransformRequest(settings=bank), planned, selection.sr or selection.rate)
+    return Workload(batch, _Drawing(selection, freq_min, freq_max, axis, reassign, bank, db_range), planned)
 
 
 @dataclass(frozen=True)
-class Drawing:
-    request: TransformRequest
+class _Drawing:
     selection: Selection
     freq_min: float | None
     freq_max: float | None
-    db_range: float | None
     axis: str
-    reassign: bool = False
+    reassign: bool
+    bank: dict[str, Any]
+    db_range: float | None = setting(lambda given: given or _USUAL_DB_RANGE)
 
-    def __call__(self, task: tasks.Task, progress: Progress) -> tasks.Outcome:
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.cli import describe
         from wavelat.io.audio.reader import open_file
         from wavelat.io.cwt_file import read_cwt
         from wavelat.plotting import figure, pooling, scalogram, suited
         from wavelat.sources.source import as_audio, source_of
+        from wavelat.sources.transform_request import TransformRequest
         from wavelat.views.settings import ViewSettings
 
         excerpt = pooling.Excerpt(
             self.selection.start, self.selection.duration, self.freq_min, self.freq_max, self.axis
         )
-        whole, keys = replace(self.selection, start=0.0, duration=None), self.request.settings
+        whole, keys = replace(self.selection, start=0.0, duration=None), self.bank
         progress("reading", 0)
         with open_file(task.path(task.input)) as file:
             if file.holds_coefs and kinds.npz_kind(file.file) == "cwt":
@@ -110,7 +106,7 @@ class Drawing:
                 drawing = cwt_figure(Scalogram(values, rest, header), header, task.title, excerpt)
                 used = header.settings()
             else:
-                request = self.request if keys and not self.reassign else None
+                request = TransformRequest(settings=keys) if keys and not self.reassign else None
                 with source_of(file, request, whole, counted=True, views=True) as source:
                     if self.reassign and source.measure:
                         ViewSettings(keys | {"reassign": True}).confirm(source.measure)
@@ -126,5 +122,5 @@ class Drawing:
                     if picture.view
                     else describe.transform_record(source.transform)
                 )
-        figure.save_figure(drawing, task.path(task.output))
-        return tasks.Outcome(used, summary=f"drawn to {task.output}")
+        figure.save_figure(drawing, task.draft(task.output))
+        return Outcome(used, summary=f"drawn to {task.output}")

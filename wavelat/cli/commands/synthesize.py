@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 import os
 from contextlib import ExitStack, suppress
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch import tasks
+from wavelat.batch.planning import plan_tasks
+from wavelat.batch.request import Batch
+from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import options
-from wavelat.cli.sweeping import BatchCommand
+from wavelat.cli.batch_command import BatchCommand
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.io import kinds
 
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
     help="The factor below and above the bins of --gain.  [default: those of its edge bins]",
 )
 @options.verbosity_options
-def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: float | None) -> Workload:
+def command(batch: Batch, subtype: str | None, gain: str | None, outside: float | None) -> Workload:
     """Turn a file from analyze or cwt back into its sound or signal.
 
     Edited coefficients give the signal that fits them best. The output's extension sets its format, which may
@@ -54,19 +56,11 @@ def command(batch: tasks.Batch, subtype: str | None, gain: str | None, outside: 
 
     if outside is not None and gain is None:
         raise ParameterError("--outside is the factor beyond the bins of a gain: give --gain too")
-    planned = tasks.plan_tasks(batch, frozenset(["coefficient", "cwt"]), _suffix_for)
+    planned = plan_tasks(batch, frozenset(["coefficient", "cwt"]), _suffix_for)
     output = str(planned[0].output)
     writer.container_of(output)
     subtype = subtype and writer.check_subtype(output, subtype)
-    if gain is not None:
-        tasks.check_outputs([gain], [(task.input, task.output) for task in planned])
-    return Workload(
-        partial(synthesize_file, subtype, gain, outside=outside),
-        planned,
-        batch,
-        settings={"subtype": subtype, "gain": gain, "outside": outside},
-        files={"gain": gain} if gain else {},
-    )
+    return Workload(batch, Synthesis(subtype, gain, outside), planned, files={"gain": gain} if gain else {})
 
 
 def _suffix_for(name: str) -> str:
@@ -78,37 +72,41 @@ def _suffix_for(name: str) -> str:
     return ".wav"
 
 
-def synthesize_file(
-    subtype: str | None, gain: str | None, task: tasks.Task, progress: Progress, outside: float | None = None
-) -> tasks.Outcome:
-    from wavelat.cli import describe
-    from wavelat.io.audio import writer
-    from wavelat.io.audio.reader import open_file
+@dataclass(frozen=True)
+class Synthesis:
+    subtype: str | None = None
+    gain: str | None = None
+    outside: float | None = None
 
-    output = task.path(task.output)
-    with open_file(task.path(task.input)) as source, ExitStack() as stack:
-        if not source.holds_coefs:
-            raise WavelatError("not a coefficient file (.npz), or a damaged one: make one with analyze")
-        if kinds.npz_kind(source.file) != "cwt":
-            audio, used = _of_coefficients(source.file, gain and task.path(gain), outside, stack, progress)
-        elif gain is None:
-            audio, used = _of_cwt(source.file, progress)
-        else:
-            raise WavelatError("a gain lies on the bins of cqt: for a cwt file, multiply its values in NumPy")
-        subtype, length = subtype or writer.nearest_subtype(output, audio.subtype), audio.expected or 0
-        written = writer.write_audio(
-            output,
-            audio.blocks,
-            sample_rate=audio.sample_rate,
-            channels=audio.channels,
-            length=length,
-            subtype=subtype,
-            speakers=audio.speakers,
-            form=audio.form,
-        )
-    record = describe.audio_record(audio.sample_rate, audio.channels, length, subtype)
-    extent = f"{length} samples" if audio.form else f"{record['duration']:.3f} s of {subtype}"
-    return tasks.Outcome(record | {"clipped": written.clipped} | used, summary=f"{extent} written to {task.output}")
+    def __call__(self, task: Task, progress: Progress) -> Outcome:
+        from wavelat.cli import describe
+        from wavelat.io.audio import writer
+        from wavelat.io.audio.reader import open_file
+
+        output, gain = task.draft(task.output), self.gain and task.path(self.gain)
+        with open_file(task.path(task.input)) as source, ExitStack() as stack:
+            if not source.holds_coefs:
+                raise WavelatError("not a coefficient file (.npz), or a damaged one: make one with analyze")
+            if kinds.npz_kind(source.file) != "cwt":
+                audio, used = _of_coefficients(source.file, gain, self.outside, stack, progress)
+            elif gain is None:
+                audio, used = _of_cwt(source.file, progress)
+            else:
+                raise WavelatError("a gain lies on the bins of cqt: for a cwt file, multiply its values in NumPy")
+            stored_as, length = self.subtype or writer.nearest_subtype(output, audio.subtype), audio.expected or 0
+            written = writer.write_audio(
+                output,
+                audio.blocks,
+                sample_rate=audio.sample_rate,
+                channels=audio.channels,
+                length=length,
+                subtype=stored_as,
+                speakers=audio.speakers,
+                form=audio.form,
+            )
+        record = describe.audio_record(audio.sample_rate, audio.channels, length, stored_as)
+        extent = f"{length} samples" if audio.form else f"{record['duration']:.3f} s of {stored_as}"
+        return Outcome(record | {"clipped": written.clipped} | used, summary=f"{extent} written to {task.output}")
 
 
 def _of_coefficients(

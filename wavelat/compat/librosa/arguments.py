@@ -68,7 +68,7 @@ def pad_mode_of(pad_mode: Any) -> Any:
 def measure_for(
     given: dict[str, Any],
     count: int | None,
-    tuning: float,
+    tuning: float | str,
     gamma: float | None = 0,
     intervals: str | Collection[float] = "equal",
 ) -> LibrosaMeasure:

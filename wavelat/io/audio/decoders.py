@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from codecs import BOM_UTF8
+from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -11,7 +11,7 @@ from typing import IO
 
 from wavelat.base import temporary
 from wavelat.base.system import find_program
-from wavelat.base.text import is_marked_text
+from wavelat.base.text import is_text
 from wavelat.errors import WavelatError, warn
 from wavelat.io.audio.ffmpeg.rules import FfmpegAudio, NoSuchTrackError, no_such_track
 from wavelat.io.audio.headers import read_at
@@ -123,8 +123,8 @@ def _what_instead(start: bytes) -> str | None:
     for pattern, what in _IMPOSTORS.items():
         if re.match(pattern, start.removeprefix(BOM_UTF8).lstrip(), re.IGNORECASE):
             return what
-
-    return "this is a text file, not audio" if is_marked_text(start) else None
+    # The mark of UTF-16 begins like a frame of MPEG audio, so a decoder would take such text.
+    return "this is a text file, not audio" if start[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) and is_text(start) else None
 
 
 def _mpeg_range(header: WavHeader, file_size: int) -> tuple[int, int]:

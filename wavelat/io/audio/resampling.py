@@ -59,7 +59,7 @@ def _quickly_resampled(
 ) -> Iterator[Array]:
     """As `resampled`. A clip whose `length` is short gets soxr's filter as a matrix, which is kept for the next."""
     taken, given = (Fraction(rate) / Fraction(new_rate)).as_integer_ratio()
-    is_plain = max(taken / given, given / taken) < _MOST_RATIO and min(taken, given) >= _REACH
+    is_plain = _REACH <= taken < given < _MOST_RATIO * taken  # to a lower rate, soxr is as quick as the matrix
     suits = dtype is np.float32 and is_plain and taken * given <= _MOST_VALUES
     if suits and length is not None and length <= _SHORT:
         opening = [*islice(blocks, 2)]
@@ -91,7 +91,7 @@ def _filter(taken: int, given: int) -> tuple[int, list[tuple[slice, slice, Array
     """
     import soxr
 
-    reach = math.ceil(_REACH * max(taken / given, 1))
+    reach = _REACH
     # Row i of the taps is the sample i − reach of a period. Each impulse has three periods to itself.
     impulses = np.zeros((taken, 3, taken), np.float32)
     impulses[:, 1] = np.eye(taken)

@@ -163,7 +163,7 @@ def sparse_spectra(filters: Array, size: int, sparsity: float) -> Array:
     return np.where(magnitudes >= least, spectra, 0)
 
 
-def norm_of(magnitudes: Array, norm: float | None, axis: int = -1) -> Array:
+def norm_of(magnitudes: Array, norm: float | str | None, axis: int = -1) -> Array:
     """The p-norm along the `axis`, which is kept, for p = `norm`. It is 1 for None, and where it would be 0."""
     if norm is None:
         return np.ones(1)

@@ -1,4 +1,4 @@
-"""What `denoise` and `edit` have in common: sound goes in, and as much sound comes out, block by block."""
+"""A treatment takes the blocks of a recording, and gives as many samples back."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

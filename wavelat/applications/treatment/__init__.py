@@ -1,0 +1,1 @@
+"""What `denoise` and `edit` share: sound goes in, and as much sound comes out."""
