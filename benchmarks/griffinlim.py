@@ -61,7 +61,7 @@ def from_our_view(x: Array) -> tuple[Array, float]:
     """The signal, and the error in dB of its view."""
     view = wavelat.cqt(x, VIEW_RATE, bins=VIEW_BINS, hop=VIEW_HOP)
     result = wavelat.griffinlim(view, iterations=VIEW_ITERATIONS)
-    return result.signal, result.spectral_convergence_db
+    return result.signal, result.spectral_convergence_db or 0
 
 
 def from_librosas_view(x: Array) -> tuple[Array, float]:
@@ -80,7 +80,7 @@ def views(folder: Path) -> None:
             start = time.process_time()
             y, own_error = rebuild(x)
             figures = {"CPU seconds": time.process_time() - start, "error of its own view (dB)": own_error}
-            figures |= {f"{label} (dB)": error(x, y, sr) for label, error in MEASURES.items()}
+            figures |= {f"{label} (dB)": error(x, y, sr) or 0 for label, error in MEASURES.items()}
             for label, value in figures.items():
                 series.setdefault(f"{label}, {name}", []).append(value)
     print_series("From a view", list(recordings), dict(sorted(series.items())))

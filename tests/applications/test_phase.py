@@ -60,7 +60,7 @@ def test_comparison_transforms(transform):
 def test_silence_and_single_samples(length):
     result = wavelat.griffinlim(np.zeros(length), 8000, transform=wavelat.FilterBank(**SMALL), iterations=2)
     assert np.array_equal(result.signal, np.zeros(length))
-    assert np.isfinite([result.err_ms_db, result.spectral_convergence_db]).all()
+    assert (result.err_ms_db, result.spectral_convergence_db) == (None, None)
 
 
 @pytest.mark.parametrize("bank", [BANK, wavelat.FilterBank(**MUSICAL)])

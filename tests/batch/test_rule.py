@@ -88,6 +88,7 @@ def test_a_typed_name_is_replaced_unless_the_run_reads_it(cli, refused):
     for name in ("bank.txt", "bank.toml"):
         Path(name).write_text("wavelet = 'cauchy:100'\nM = 48\n")
     Path("list.txt").write_text("a.wav\n")
+    Path("b.txt").write_text("0.5\n")
     for line in (
         "onsets a.wav -c bank.txt -o bank.txt",
         "onsets a.wav -c bank.txt --table bank.txt",

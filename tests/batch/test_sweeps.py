@@ -209,12 +209,6 @@ def test_nmf_gives_each_input_a_folder_like_that_of_a_single_run(cli, corpus):
     assert Path("all/b/component_02.wav").read_bytes() == Path("one/component_02.wav").read_bytes()
 
 
-@pytest.mark.parametrize(
-    ("line", "warning"),
-    [
-        ("onsets corpus --reference corpus --format csv", "--table"),
-        ("griffinlim corpus/a.wav --iterations 1 --delays kronecker", "the paper's even one"),
-    ],
-)
+@pytest.mark.parametrize(("line", "warning"), [("onsets corpus --reference corpus --format csv", "--table")])
 def test_what_went_wrong_in_silence_gets_a_warning(cli, corpus, line, warning):
     assert warning in cli(*line.split(), "-q").err

@@ -37,20 +37,15 @@ def config_option(named_presets: Iterable[str]) -> Decorator:
     )
 
 
-def bank_options(
-    command: str | None = None, *, lists: bool = False, wavelet: str = "cauchy:900", red: int = 4
-) -> Decorator:
-    """`wavelet` and `red` are the defaults that the help names. With `lists`, every flag takes several values, and
-    the command gets `banks`: the settings of each combination.
+def bank_options(command: str | None = None, *, lists: bool = False, has_own: bool = False) -> Decorator:
+    """The help offers the presets that suit the `command`. If that `has_own` bank, it names none of the usual defaults.
 
-    The help offers the presets that suit the `command`.
+    With `lists`, every flag takes several values, and the command gets `banks`: the settings of each combination.
     """
-    flags = [
-        click.option(
-            *key.flags, name, metavar=key.metavar, multiple=lists, help=key.help.format(wavelet=wavelet, red=red)
-        )
-        for name, key in BANK_KEYS.items()
-    ]
+    flags = []
+    for name, key in BANK_KEYS.items():
+        usual = f"  [default: {key.usual}]" if key.usual and not has_own else ""
+        flags.append(click.option(*key.flags, name, metavar=key.metavar, multiple=lists, help=key.help + usual))
     gathered = (
         gather("banks", tuple(BANK_KEYS), _combinations) if lists else gather("bank", tuple(BANK_KEYS), _bank_settings)
     )

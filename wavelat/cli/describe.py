@@ -44,10 +44,10 @@ def bank_record(bank: FilterBank) -> dict[str, Any]:
 def transform_record(transform: object) -> dict[str, Any]:
     """Return the settings of the transform that a command really used."""
     if isinstance(transform, Wideband):  # its bank runs at a lower rate
-        return transform_record(transform.low) | {"decimation": transform.factor}
+        return transform_record(transform.low) | {"hop": transform.hop, "decimation": transform.factor}
     if isinstance(transform, STFT):
         size = transform.grid.rows.ticks_per_cycle
-        return {"transform": "stft", "size": size, "hop": transform.hop, "red": size / transform.hop}
+        return {"transform": "stft", "size": size, "M": size // 2, "hop": transform.hop, "red": size / transform.hop}
     if isinstance(transform, ClassicalWavelets):
         return {"transform": "classical"} | classical_settings(transform)
     assert isinstance(transform, FilterBank)

@@ -13,7 +13,9 @@ from wavelat.batch.record import brief_values
 from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import report
+from wavelat.config.keys import BANK_KEYS
 from wavelat.config.sweep import Combination
+from wavelat.config.view_keys import VIEW_KEYS
 from wavelat.io.kinds import format_for
 from wavelat.io.tables import FORMATS, LAST_COLUMNS, table_text
 
@@ -46,7 +48,10 @@ class Trial:
 
     def add(self, place: int, task: Task, outcome: Outcome) -> None:
         outputs = task.files | ({"output": task.file_set.folder} if task.file_set and not task.output else {})
-        row = {"input": task.input or None} | ({} if outcome.status else outputs) | _as_cells(self.settings)
+        settings = _as_cells(self.settings)
+        if settings.get("transform", "wavelet") != "wavelet":  # the outcome has the keys that this transform used
+            settings = {key: value for key, value in settings.items() if key not in BANK_KEYS}
+        row = {"input": task.input or None} | ({} if outcome.status else outputs) | settings
         row |= {key: value for key, value in brief_values(outcome.record).items() if key != "skipped"}
         # A sweep's columns hold what was asked for, so that one can group by them: an oversampling of 2, not 2.003.
         row |= {f"{key}_used": outcome.record[key] for key in self.combination if key in outcome.record}
@@ -60,12 +65,16 @@ class Trial:
         good = [row for _, row in sorted(self.rows.items()) if not row.get("error")]
         values = {key: [row[key] for row in good if row.get(key) is not None] for key in (*measures, "seconds")}
         pooled = self.workload.pooled(good) if self.workload and self.workload.pooled and good else {}
-        return Summary(self.combination, len(good), len(self.rows) - len(good), values, pooled)
+        keys = dict.fromkeys(key for row in good for key in row if key in (*self.settings, *BANK_KEYS, *VIEW_KEYS))
+        used = {key: {_cell(row.get(key)) for row in good} for key in keys if key not in measures}
+        shown = {key: cells.pop() if len(cells) == 1 else "various" for key, cells in used.items()}
+        return Summary(self.combination, shown, len(good), len(self.rows) - len(good), values, pooled)
 
 
 @dataclass(frozen=True)
 class Summary:
     combination: dict[str, Any]
+    used: dict[str, str]  # every setting as it was really used, or "various" if that depends on the input
     done: int
     failed: int
     values: dict[str, list[float]]  # of each measure, for each input that has it
@@ -102,6 +111,10 @@ def write_table(path: str, trials: Sequence[Trial]) -> None:
 def summary_text(summaries: Sequence[Summary], measures: Sequence[str]) -> str:
     keys = [*dict.fromkeys(key for summary in summaries for key in summary.combination)]
     columns: dict[str, list[object]] = {key: [item.combination.get(key, "-") for item in summaries] for key in keys}
+    ran = [item for item in summaries if item.done]
+    for key in dict.fromkeys(key for item in ran for key in item.used if key not in keys):
+        if len({item.used.get(key, "-") for item in ran}) > 1:  # it changed although nobody asked for that
+            columns[key] = [item.used.get(key, "-") for item in summaries]
     columns |= {"done": [item.done for item in summaries], "failed": [item.failed for item in summaries]}
     for measure in (*measures, "seconds"):
         columns[measure] = [_number(item.centre(measure)) for item in summaries]
@@ -109,6 +122,12 @@ def summary_text(summaries: Sequence[Summary], measures: Sequence[str]) -> str:
             columns[f"{measure}_sd"] = [_number(item.spread(measure)) for item in summaries]
     rows = zip(*([report.one_line(str(cell)) for cell in cells] for cells in columns.values()), strict=True)
     return report.table([*columns], [*rows])
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}" if abs(value) < 1000 else f"{value:.0f}"
+    return "-" if value is None else str(value)
 
 
 def _number(value: float | None) -> str:
@@ -120,10 +139,7 @@ def draw_summary(path: str, summaries: Sequence[Summary], measures: Sequence[str
     from wavelat.plotting.sweep import Point, sweep_figure
 
     panels = {
-        measure: [
-            Point(item.combination, item.centre(measure), item.spread(measure), item.values[measure])
-            for item in summaries
-        ]
+        measure: [Point(item.combination, item.values[measure]) for item in summaries]
         for measure in measures or ("seconds",)
     }
     save_figure(sweep_figure(panels, title), path)

@@ -5,7 +5,7 @@ Each group reaches the command as one argument: `selection`, `features`, or thro
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]
 
 _FEATURE_FORMATS = {".npz": "npz", ".npy": "npy", ".csv": "csv"}
-SUFFIXES_OF = {"npz": (".npz",), "npy": (".npy",), "csv": (".csv", ".txt")}  # the extensions that suit each format
+_FEATURE_SUFFIXES = {"npz": (".npz",), "npy": (".npy",), "csv": (".csv", ".txt")}
 _USUAL_TOP_DB = 80.0  # as in librosa
 
 
@@ -180,6 +180,12 @@ def _number_or(word: str, low: float, high: float = math.inf) -> Checked:
         )
 
     return Checked(f"number or {word}", check)
+
+
+def fitting_suffixes(batch: Batch, form: str, by_format: Mapping[str, Sequence[str]] = _FEATURE_SUFFIXES) -> list[str]:
+    """Return the extensions that suit an output of this `form`. For a name that suits no format, those of all."""
+    every = [*dict.fromkeys(suffix for suffixes in by_format.values() for suffix in suffixes)]
+    return [*by_format[form]] if Path(batch.output or "").suffix.lower() in every else every
 
 
 def _features(batch: Batch, form: str | None, top_db: float | str | None, **steps: Any) -> Any:

@@ -19,13 +19,16 @@ if TYPE_CHECKING:
 class Key:
     flags: tuple[str, ...]
     metavar: str
-    help: str  # {wavelet} and {red} stand for the command's own defaults
+    help: str
+    usual: str  # the default for the help, which holds unless a command has a bank of its own
     aliases: tuple[str, ...]  # other spellings in a config
     beats: tuple[str, ...]  # keys that say the same another way, and give way when this one is laid over them
 
 
-def _key(flags: str, metavar: str, help: str, *, default: Any = None, aliases: str = "", beats: str = "") -> Any:
-    key = Key(tuple(flags.split()), metavar, help, tuple(aliases.split()), tuple(beats.split()))
+def _key(
+    flags: str, metavar: str, help: str, *, default: Any = None, usual: str = "", aliases: str = "", beats: str = ""
+) -> Any:
+    key = Key(tuple(flags.split()), metavar, help, usual, tuple(aliases.split()), tuple(beats.split()))
     return field(default=default, metadata={"key": key})
 
 
@@ -36,29 +39,29 @@ class BankSettings:
     wavelet: str | Callable[[Array], Array] | None = _key(
         "--wavelet",
         "SPEC",
-        "cauchy, morse, bspline, morlet, fbsp or analyticsp, and its parameter.  [default: {wavelet}]",
+        "cauchy, morse, bspline, morlet, fbsp or analyticsp, and its parameter.",
+        usual="cauchy:900, or to suit --bins-per-octave",
         beats="q",
     )
     _: KW_ONLY
-    M: int | None = _key("-M --M", "N", "The rows are 0 to M.  [default: to suit the rest]", beats="fmin")
+    M: int | None = _key("-M --M", "N", "The rows are 0 to M.", usual="to suit the rest", beats="fmin")
     M_C: int | None = _key(
         "--mc --M_C",
         "N",
-        "Compensation rows, which cover what lies below the constant-Q range.  [default: to suit the rest]",
+        "Compensation rows, which cover what lies below the constant-Q range.",
+        usual="to suit the rest",
         aliases="mc",
     )
     red: float | None = _key(
         "--red --oversampling",
         "R",
-        "The oversampling: numbers stored per sample. More is more stable.  [default: {red}]",
+        "The oversampling: numbers stored per sample. More is more stable.",
+        usual="4, or 2 with --spacing",
         aliases="oversampling",
         beats="hop",
     )
     hop: int | str | None = _key(
-        "--hop",
-        "N",
-        "Samples between frames, or a time such as 10ms. Without --bins-per-octave, it replaces --red.",
-        beats="red",
+        "--hop", "N", "Samples between frames, or a time such as 10ms. With -M, it replaces --red.", beats="red"
     )
     delays: str | Sequence[float] | Array = _key(
         "--delays",
@@ -73,7 +76,8 @@ class BankSettings:
     fmin: float | str | None = _key(
         "--fmin",
         "HZ|NOTE",
-        "Where the constant-Q range starts, instead of -M.  [default: C1 with --bins-per-octave]",
+        "Where the constant-Q range starts, instead of -M.",
+        usual="C1 with --bins-per-octave",
         beats="M",
     )
     bins_per_octave: int | None = _key(
@@ -90,7 +94,8 @@ class BankSettings:
     gamma: float | str | None = _key(
         "--gamma",
         "HZ|erb",
-        "With --bins-per-octave: widen every filter by so many hertz, which shortens the low ones.  [default: 0]",
+        "With --bins-per-octave: widen every filter by so many hertz, which shortens the low ones.",
+        usual="0",
     )
     sr: float | str = 44100  # no key: commands take it from their input
 
@@ -100,6 +105,12 @@ class BankSettings:
 
 
 BANK_KEYS: dict[str, Key] = {item.name: item.metadata["key"] for item in fields(BankSettings) if item.metadata}
+SHAPING_KEYS = frozenset(BANK_KEYS) - {"red", "hop", "delays", "boundary"}
+
+
+def shapes_filters(keys: dict[str, Any]) -> bool:
+    """Whether the `keys` describe a bank by themselves, rather than change how a command's own bank is sampled."""
+    return not SHAPING_KEYS.isdisjoint(keys)
 
 
 def override(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.base.progress import Progress
 from wavelat.config.compare import Settings
-from wavelat.config.keys import override
+from wavelat.config.keys import override, shapes_filters
 from wavelat.io.audio.reader import Audio
 from wavelat.plotting.pooling import COLUMNS, DB_RANGE, ROWS, Excerpt, Picture, Pool, picture_of
 from wavelat.sources.source import Source, as_audio
@@ -59,7 +59,7 @@ def suited_picture(
         _between(audio.blocks, first, last), min(last, audio.expected or 0) - first, progress
     ):
         pool.add(block)
-    names_notes = keys and not is_signal(audio)
+    names_notes = (shapes_filters(keys) or "reassign" in keys) and not is_signal(audio)
     axis = "hz" if excerpt.axis == "auto" and not names_notes else excerpt.axis
     offset = first / sr + (audio.form.start if audio.form else 0)
     picture = pool.picture(excerpt.freq_min, excerpt.freq_max, offset, axis=axis, view=measure, smooth=True)

@@ -8,10 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from wavelat.base.arrays import Array
 from wavelat.plotting.figure import new_figure, own_style, printable
 
 _MOST_CURVES, _MOST_TICKS, _MOST_NAMED_ROWS, _MOST_DOTS = 10, 8, 80, 300
 _WIDE_RANGE = 20  # from the least value of a setting to the greatest, beyond which its axis is logarithmic
+_CURVE_STEP = 0.04  # of the axis, from one curve's whiskers to the next's, so that they do not hide each other
+_DOTS: dict[str, Any] = {"linestyle": "", "marker": ".", "ms": 4, "mew": 0, "alpha": 0.4}
+_WHISKERS: dict[str, Any] = {"ms": 6, "elinewidth": 1, "capsize": 3, "zorder": 3}
 _MARKERS = "osD^vP<X>*"
 _TITLES = {
     "precision": "Precision",
@@ -26,12 +30,20 @@ _TITLES = {
 
 
 class Point(NamedTuple):
-    """One combination's result: a mean and its standard deviation, or a pooled score and no deviation."""
+    """One combination, and its result for each input."""
 
     combination: dict[str, Any]
-    centre: float | None
-    spread: float | None
-    values: Sequence[float]  # of each input
+    values: Sequence[float]
+
+    @property
+    def whisker(self) -> list[float]:
+        """The least value, the median and the greatest."""
+        return list(np.percentile(self.values, [0, 50, 100])) if self.values else [np.nan] * 3
+
+    def dots(self) -> tuple[Array, Array]:
+        """Return some hundred values at most, and for each a sideways place from -1 to 1 that keeps them apart."""
+        values = np.array(self.values[:: len(self.values) // _MOST_DOTS + 1])
+        return values, np.random.default_rng(0).uniform(-1, 1, len(values)) * (len(values) > 1)
 
 
 @own_style()
@@ -40,6 +52,8 @@ def sweep_figure(panels: dict[str, list[Point]], title: str) -> Figure:
     combinations = [point.combination for point in next(iter(panels.values()))]
     key = _axis_key(combinations)
     height = 3.8 if key else min(1.5 + 0.3 * len(combinations), 20)
+    if any(len(point.values) > 1 for points in panels.values() for point in points):
+        title += ": the least, the median and the most"
     figure = new_figure(title, 2.5 + 3.3 * len(panels), height)
     grid = figure.subplots(1, len(panels), sharey=not key, squeeze=False)[0]
     for axes, (measure, points) in zip(grid, panels.items(), strict=True):
@@ -77,14 +91,25 @@ def _tied_to(key: str, combinations: list[dict[str, Any]]) -> set[str]:
 def _draw_curves(axes: Axes, points: list[Point], key: str) -> None:
     curves, tied = defaultdict(list), _tied_to(key, [point.combination for point in points])
     for point in sorted(points, key=lambda point: point.combination[key]):
-        curves[_name(point.combination, tied)].append((point.combination[key], point.centre, point.spread))
+        curves[_name(point.combination, tied)].append(point)
     places = np.unique([point.combination[key] for point in points])
     is_logarithmic = 0 < _WIDE_RANGE * places[0] < places[-1]
-    for index, (name, rows) in enumerate(curves.items()):
-        x, y, spread = np.array(rows, float).T
-        shift = 0.012 * (index - (len(curves) - 1) / 2) * np.isfinite(spread).any()  # or the bars would hide each other
-        x = x * (places[-1] / places[0]) ** shift if is_logarithmic else x + shift * np.ptp(places)
-        axes.errorbar(x, y, np.nan_to_num(spread), marker=_MARKERS[index], ms=5, elinewidth=0.8, label=name)
+    step = _CURVE_STEP * any(len(point.values) > 1 for point in points)
+
+    def moved(point: Point, steps: float | Array) -> Array:
+        x, share = point.combination[key], np.asarray(steps) * step
+        return x * (places[-1] / places[0]) ** share if is_logarithmic else x + share * np.ptp(places)
+
+    for index, (name, own) in enumerate(curves.items()):
+        side, colour = index - (len(curves) - 1) / 2, f"C{index}"
+        for point in own:
+            values, scatter = point.dots()
+            axes.plot(moved(point, side + scatter / 3), values, **_DOTS, color=colour)
+        least, median, most = np.transpose([point.whisker for point in own])
+        x = [moved(point, side) for point in own]
+        axes.errorbar(
+            x, median, [median - least, most - median], **_WHISKERS, marker=_MARKERS[index], color=colour, label=name
+        )
     axes.set(xlabel=key, xscale="log" if is_logarithmic else "linear")
     if len(places) <= _MOST_TICKS:
         axes.set_xticks(places, [f"{place:g}" for place in places])
@@ -93,10 +118,10 @@ def _draw_curves(axes: Axes, points: list[Point], key: str) -> None:
 
 def _draw_rows(axes: Axes, points: list[Point]) -> None:
     for row, point in enumerate(points[:_MOST_NAMED_ROWS]):
-        dots = point.values[:: len(point.values) // _MOST_DOTS + 1]
-        axes.plot(dots, np.full(len(dots), row), "|", color="0.6", alpha=0.6)
-    centres, spreads = np.array([(point.centre, point.spread) for point in points], float).T
-    axes.errorbar(centres, np.arange(len(points)), xerr=np.nan_to_num(spreads), fmt="o", zorder=3)
+        values, scatter = point.dots()
+        axes.plot(values, row + scatter / 5, **_DOTS, color="C0")
+    least, median, most = np.transpose([point.whisker for point in points])
+    axes.errorbar(median, np.arange(len(points)), xerr=[median - least, most - median], **_WHISKERS, fmt="o")
     rows = range(0, len(points), (len(points) - 1) // _MOST_NAMED_ROWS + 1)
     axes.set_yticks(rows, [_name(points[row].combination) for row in rows], parse_math=False)
     axes.locator_params(axis="x", nbins=5)

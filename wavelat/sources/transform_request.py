@@ -1,47 +1,49 @@
-"""Which transform to use: the user's settings laid over the defaults of an application."""
+"""Which transform a command or a function uses. Two rules decide it, for all of them.
+
+1. Whoever gives a key that shapes the filters gets the `FilterBank` of the given keys, with its defaults alone.
+2. Otherwise an application takes its own bank, and red, hop, delays and boundary change only what they name.
+"""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from wavelat.base import checks
 from wavelat.config.compare import Settings, require_same
-from wavelat.config.keys import BANK_KEYS, override
+from wavelat.config.keys import BANK_KEYS, shapes_filters
 from wavelat.errors import ParameterError
 from wavelat.filterbank import FilterBank, shared_bank
 from wavelat.transform.interface import Transform
-from wavelat.transform.spacing import DEFAULT_RED, check_red
+from wavelat.transform.spacing import DEFAULT_RED, MAX_HOP, MAX_M, check_red, hop_for
 from wavelat.transform.stft import STFT
-from wavelat.transform.wavelet_spec import parse_wavelet
 
 LOWEST_AUDIO_RATE = 4000
+STFT_KEYS = ("M", "hop", "red")
 
 
 class Defaults:
-    """The default bank, and nothing to compare it with. An application's subclass says what suits it."""
+    """No bank of its own, and nothing to compare it with. An application's subclass says what suits it."""
 
     comparisons: tuple[str, ...] = ()  # the names of the other transforms that it runs on
 
-    def settings(self, sr: float, given: Settings) -> Settings:
-        """The keys of its bank, which those `given` will override."""
+    def settings(self, sr: float) -> Settings:
+        """The keys of its own bank. An even bank that has an M has frames of a set length."""
         return {}
 
     def comparison(self, kind: str, request: "TransformRequest", sr: float) -> Transform:
         """The transform that `kind`, one of `comparisons`, names."""
         raise NotImplementedError
 
+    def comparison_keys(self, kind: str, given: Settings) -> Collection[str]:
+        """The keys that act on that transform."""
+        return STFT_KEYS
+
 
 class SignalDefaults(Defaults):
-    """For a signal from a table or an array, whose events are short, and whose rate says nothing about notes."""
+    """For a signal from a table or an array, whose events are short."""
 
-    def settings(self, sr: float, given: Settings) -> Settings:
-        if "bins_per_octave" not in given:
-            return {"wavelet": "cauchy:100"}  # about as short as the usual Morlet wavelet
-        return {"bins_per_octave": given["bins_per_octave"], **signal_scale(sr, "spacing" not in given)}
-
-
-def signal_scale(sr: float, with_hop: bool = True) -> Settings:
-    """Return the keys that give the bins of a signal eight octaves."""
-    return {"fmin": sr / 512} | ({"hop": 16} if with_hop else {})
+    def settings(self, sr: float) -> Settings:
+        return {"wavelet": "cauchy:100"}  # about as short as the usual Morlet wavelet
 
 
 @dataclass(frozen=True)
@@ -57,28 +59,36 @@ class TransformRequest:
         return self.bank(sr) if kind == "wavelet" else self.defaults.comparison(kind, self, sr)
 
     def bank(self, sr: float) -> FilterBank:
+        return shared_bank(FilterBank(**self.bank_keys(sr), sr=sr))
+
+    def bank_keys(self, sr: float) -> Settings:
         given = self.settings
-        defaults = self.defaults.settings(sr, given)
-        if "bins_per_octave" in given and "bins_per_octave" not in defaults:  # they suit even rows only
-            defaults = {key: value for key, value in defaults.items() if key == "red" and "spacing" not in given}
-        if "M_C" in defaults and not self._keeps(defaults):
-            defaults.pop("M_C", None)  # it suits the default wavelet and oversampling only
-        if "M" not in given and (given.keys() >= {"hop", "red"} or not isinstance(given.get("delays", ""), str)):
-            defaults.pop("M", None)  # the settings imply it
-        if "M" in given and "M_C" in defaults:
-            defaults["M_C"] = min(defaults["M_C"], checks.integer("M", given["M"], 1))
-        return shared_bank(FilterBank(**override(defaults, given), sr=sr))
+        own = {} if shapes_filters(given) else self.defaults.settings(sr)
+        return _regridded(own, given, sr) if "M" in own else own | given
+
+    def idle_keys(self) -> list[str]:
+        """Return the given keys that cannot act on this kind of transform. All kinds have the boundary zero."""
+        acting = BANK_KEYS if self.kind == "wavelet" else self.defaults.comparison_keys(self.kind, self.settings)
+        idle = [key for key in self.settings if key not in acting]
+        return [key for key in idle if (key, str(self.settings[key]).lower()) != ("boundary", "zero")]
 
     def red(self, sr: float) -> float:
-        """The oversampling that was asked for."""
-        return check_red((self.defaults.settings(sr, self.settings) | self.settings).get("red", DEFAULT_RED))
+        """The oversampling that was asked for, or else that of the application's own bank."""
+        return check_red((self.defaults.settings(sr) | self.settings).get("red", DEFAULT_RED))
 
-    def stft_of_hop(self, sr: float) -> STFT | None:
-        """The STFT that the settings fix, if they name a hop."""
-        if "hop" not in self.settings:
-            return None
-        red = self.red(sr)
-        return STFT(math.ceil(red * checks.samples("hop", self.settings["hop"], sr, math.inf)), red=red)
+    def stft(self, sr: float, usual_hop: float) -> STFT:
+        """Return the STFT that has the rows 0 to M, or else the hop, and the oversampling.
+
+        If neither M nor a hop is given, it has the `usual_hop`.
+        """
+        given, red = self.settings, self.red(sr)
+        hop = checks.samples("hop", given["hop"], sr, math.inf) if "hop" in given else None
+        if "M" not in given:
+            return STFT(math.ceil(red * (hop or usual_hop) - 1e-9), red=red)
+        size = 2 * checks.integer("M", given["M"], 2, MAX_M)
+        if hop and "red" in given and hop != math.floor(size / red + 1e-9):
+            raise ParameterError(f"hop {hop} contradicts red {red:g} at M = {size // 2}: give one of them")
+        return STFT(size, red=size / hop if hop else red)
 
     def confirm(self, bank: FilterBank, sr: float) -> None:
         """Stored coefficients carry their own bank, which the settings must not contradict."""
@@ -86,11 +96,15 @@ class TransformRequest:
             raise ParameterError(f"it holds wavelet coefficients, so the transform {self.kind} needs audio instead")
         require_same(self.settings, {"sr": sr} | bank.settings(), bank_description, f"its own {bank!r}")
 
-    def _keeps(self, defaults: Settings) -> bool:
-        given = self.settings
-        wavelet = parse_wavelet(given.get("wavelet", defaults["wavelet"]), given.get("q"))
-        same_red = "hop" not in given and check_red(given.get("red", defaults["red"])) == defaults["red"]
-        return same_red and wavelet.spec() == defaults["wavelet"]
+
+def _regridded(own: Settings, given: Settings, sr: float) -> Settings:
+    """Return an application's `own` even bank, in which `red` keeps the hop, and `hop` keeps the oversampling."""
+    own_hop = hop_for(own["M"], own["red"])
+    hop = checks.samples("hop", given.get("hop", own_hop), sr, MAX_HOP)
+    red = check_red(given.get("red", own["red"]))
+    M = own["M"] if hop == hop_for(own["M"], red) else max(1, math.ceil((hop * red - 1) / 2))
+    keys = own | given | {"M": M, "M_C": min(own["M_C"], M), "hop": hop}
+    return {key: value for key, value in keys.items() if key != "red"}
 
 
 def bank_description(keys: Settings) -> Settings:

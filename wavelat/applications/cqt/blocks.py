@@ -12,7 +12,7 @@ from wavelat.base.progress import Progress
 from wavelat.config.view_keys import AUTO
 from wavelat.io.audio.reader import Audio
 from wavelat.sources.source import Source, as_audio, counted_audio, warn_of_other_rate
-from wavelat.sources.transform_request import TransformRequest, signal_scale
+from wavelat.sources.transform_request import TransformRequest
 from wavelat.views.measure import Measure
 from wavelat.views.pooled import pooled
 from wavelat.views.settings import ViewSettings
@@ -54,7 +54,8 @@ def view_blocks(
         yield _of_stored(source, settings, progress)
         return
     if source.form and source.audio:
-        settings = replace(settings, given=signal_scale(source.sample_rate) | settings.given)
+        eight_octaves = {"fmin": source.sample_rate / 512, "hop": 16}  # a signal's rate says nothing about notes
+        settings = replace(settings, given=eight_octaves | settings.given)
     settings = settings if source.audio else settings.over_bank(source.bank)
     measure = settings.resolve(source.sample_rate)  # wrong settings should not wait for the audio
     audio, estimate = as_audio(source, progress), None

@@ -14,6 +14,7 @@ from wavelat.base.arrays import REAL, Array, as_signal, finite_result, precision
 from wavelat.base.atomic import PathLike
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress, no_progress
+from wavelat.config.compare import differences
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.io.audio.reader import Audio, Selection, open_audio, open_file
 from wavelat.io.cwt_file import BOUNDARIES, CwtHeader, read_cwt, shared_wavelet
@@ -71,10 +72,25 @@ def cwt(
     with open_file(x) as file:
         if file.holds_coefs and npz_kind(file.file) == "cwt":
             header, values, rest = read_cwt(file.file)
+            _confirm(header, settings, rate, channel)
             return Scalogram(values.copy(), rest.copy(), header)
         selection = Selection(rate=None if rate is _UNSTATED else checks.sample_rate(rate), channel=channel)  # type: ignore[arg-type]
         with open_audio(file, selection, needs_rate=False) as audio:
             return settings.of_audio(audio, progress)
+
+
+def _confirm(header: CwtHeader, settings: "CwtSettings", rate: float | str, channel: object) -> None:
+    """A stored transform has its own settings. Arguments that are not the defaults may only repeat them."""
+    if channel is not None:
+        raise ParameterError("channel has no effect on a stored cwt: index its values instead")
+    usual, own = vars(CwtSettings("morlet:6", 12, None, None, "reflect")), header.settings() | {"rate": header.rate}
+    given = {key: value for key, value in vars(settings).items() if value != usual[key]}
+    given |= {"wavelet": parse_wavelet(given["wavelet"]).spec(explicit=True)} if "wavelet" in given else {}
+    given |= {} if rate is _UNSTATED else {"rate": checks.sample_rate(rate)}
+    if "fmax" in given and own["fmax"] <= given["fmax"] < own["fmax"] * 2 ** (1 / header.voices):
+        del given["fmax"]  # the rows end at the last one below it
+    for key in differences(own, given):
+        raise ParameterError(f"{key} = {given[key]} contradicts the stored cwt, which has {own.get(key)}: leave it out")
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,7 @@ class DenoiseDefaults(Defaults):
 
     speech: bool = False
 
-    def settings(self, sr: float, given: Settings) -> Settings:
-        if given.keys() & {"M", "M_C"}:
-            return {}
+    def settings(self, sr: float) -> Settings:
         if sr < LOWEST_AUDIO_RATE:
             return {"bins_per_octave": 6, "q": 2.6, "fmin": sr / 64, "hop": 4, "red": 4}
         bins, gamma, hop = (12, 20, usual_hop(0.7 * sr)) if self.speech else (60, 4, usual_hop(sr))

@@ -60,7 +60,9 @@ class Bands:
         click[64 * hop] = 1
         response = self.levels(self._power_of(click))
         first = np.argmax(response > 1e-3 * response.max(), axis=0)
-        return np.maximum(64 * hop - self._transform.times(128 * hop, 1)[first], 0) + hop
+        early = np.maximum(64 * hop - self._transform.times(128 * hop, 1)[first], 0) + hop
+        # A short filter may miss the click, and then shows only rounding errors. None is longer than those below it.
+        return np.minimum.accumulate(early)
 
     @cached_property
     def opening_times(self) -> Array:

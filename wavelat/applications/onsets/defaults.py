@@ -1,11 +1,15 @@
 """The transforms for onsets."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 from wavelat.applications.onsets.transforms.regridded import frame_hop
 from wavelat.applications.onsets.transforms.wideband import Wideband
-from wavelat.sources.transform_request import Defaults, Settings, TransformRequest, scaled
+from wavelat.base import checks
+from wavelat.config.keys import SHAPING_KEYS, shapes_filters
+from wavelat.errors import ParameterError
+from wavelat.sources.transform_request import STFT_KEYS, Defaults, Settings, TransformRequest, scaled
 from wavelat.transform.interface import Transform
 from wavelat.transform.stft import STFT
 
@@ -20,13 +24,9 @@ class OnsetDefaults(Defaults):
     method: str = "logflux"
     comparisons = ("stft",)
 
-    def adapts(self, given: Settings) -> bool:
-        """Whether extreme sample rates get a transform of their own. The paper's method keeps the paper's bank."""
-        return self.method != "flux" and not given
-
-    def settings(self, sr: float, given: Settings) -> Settings:
-        """The paper's bank, with its hop of 11.5 ms at any rate."""
-        if not self.adapts(given):
+    def settings(self, sr: float) -> Settings:
+        """The paper's bank, with its hop of 11.5 ms at any rate. Only the paper's method keeps its Q at low rates."""
+        if self.method == "flux":
             return {"wavelet": f"cauchy:{_ALPHA}", "M": scaled(_M, sr, _RATE, _LEAST_M, 9000), "M_C": _M_C, "red": 4}
         M = scaled(_M, sr, _RATE, 3, 9000)
         # Q falls with M_C, which keeps the lowest rows as wide in hertz as before.
@@ -35,19 +35,34 @@ class OnsetDefaults(Defaults):
 
     def comparison(self, kind: str, request: TransformRequest, sr: float) -> STFT:
         """An STFT with the hop of the frames that the wavelets would give."""
-        red = request.red(sr)
-        if "spacing" in request.settings and request.bank(sr).grid.rows.parts:
-            return STFT(math.ceil(red * frame_hop(sr)), red=red)
-        return request.stft_of_hop(sr) or STFT(math.ceil(red * request.bank(sr).hop), red=red)
+        if request.settings.keys() & {"M", "hop"}:
+            return request.stft(sr, frame_hop(sr))
+        bank = request.bank(sr)
+        return request.stft(sr, frame_hop(sr) if bank.grid.rows.parts else bank.hop)
+
+    def comparison_keys(self, kind: str, given: Settings) -> Collection[str]:
+        """Without M or a hop, the keys that set the wavelets' hop act too."""
+        return STFT_KEYS if given.keys() & {"M", "hop"} else {*STFT_KEYS, *SHAPING_KEYS - {"M_C", "gamma"}}
 
 
 class OnsetRequest(TransformRequest):
-    """At a high sample rate, it gives a `Wideband` in place of the default bank."""
+    """At a high sample rate, it gives a `Wideband` in place of the application's own bank."""
 
     defaults: OnsetDefaults
 
     def build(self, sr: float) -> Transform:
-        factor = round(sr / _DECIMATED_RATE)
-        if factor > 1 and self.kind == "wavelet" and self.defaults.adapts(self.settings):
-            return Wideband(self.bank(min(sr, _FULL_HOP_RATE) / factor), factor)
-        return super().build(sr)
+        factor, given = round(sr / _DECIMATED_RATE), self.settings
+        if factor < 2 or self.kind != "wavelet" or self.defaults.method == "flux" or shapes_filters(given):
+            return super().build(sr)
+        if "hop" in given:
+            if (hop := checks.samples("hop", given["hop"], sr, math.inf)) % factor and str(given["hop"]).isdigit():
+                raise ParameterError(
+                    f"at {sr:g} Hz the bank runs at 1/{factor} of the rate: give a hop that {factor} divides"
+                )
+            given = given | {"hop": max(1, round(hop / factor))}
+        low = replace(self, settings=given).bank(min(sr, _FULL_HOP_RATE) / factor)
+        if low.grid.periodic:
+            raise ParameterError(
+                f"at {sr:g} Hz the sound is resampled, which has no periodic boundary: give --sr 48000"
+            )
+        return Wideband(low, factor)

@@ -150,25 +150,29 @@ class _Picker:
         self.threshold = method.threshold if threshold is None else checks.number("threshold", threshold, 0)
         self._back = method.frames(method.history)
         self._ahead = method.frames(_ONLINE_LOOKAHEAD if online else 5)
-        self._held = np.zeros((len(Curves._fields), self._back + 1))  # the smoothing needs one more frame on each side
+        self._side = method.frames(1)  # what the smoothing needs on each side
+        self._held = np.zeros((len(Curves._fields), self._back + self._side))
         self._last = -math.inf
 
     def push(self, curves: Curves) -> Onsets:
-        method, back, size = self._method, self._back, self._back + 1 + self._ahead
+        method, back, side, size = self._method, self._back, self._side, self._back + 1 + self._ahead
         held = np.concatenate([self._held, curves], axis=1)
-        count = max(0, held.shape[1] - 2 - size + 1)
+        count = max(0, held.shape[1] - 2 * side - size + 1)
         self._held = held[:, count:]
-        inner = held[:, 1:-1].copy()
-        if method.smooth:  # the detection function and its validity
-            inner[:2] = (held[:2, :-2] + 2 * inner[:2] + held[:2, 2:]) / 4
+        inner = held[:, side:-side].copy()
+        if method.smooth and count:  # the detection function and its validity, under a triangle
+            weights = np.bartlett(2 * side + 3)[1:-1] / (side + 1)
+            inner[:2] = sliding_window_view(held[:2], len(weights), axis=1) @ weights
         windows = sliding_window_view(inner, size, axis=1) if count else np.zeros((len(held), 0, size))
         around = Curves(*windows)
         values = around.detection
         centre, bar = values[:, back], method.bar(around, back, self.threshold)
-        span = method.frames(method.peak_span)
+        span = (
+            min(method.frames(method.peak_span + 1) - 1, self._ahead) or 1
+        )  # the next peak may lie one frame beyond it
         highest = (centre >= values[:, back - span : back + span + 1].max(axis=1)) & (centre > values[:, back - 1])
         # The rise of a held note lies half a frame back, that of a click in the frame itself.
-        frame_times = (self._start + (np.arange(count) - 0.25) * method.hop) / self._sr
+        frame_times = (self._start + (np.arange(count) - side / 4) * method.hop) / self._sr
         self._start += count * method.hop
         times, strengths = [], []
         peaks = np.flatnonzero(highest & (centre > bar) & (around.validity[:, back] >= 0))
@@ -181,10 +185,10 @@ class _Picker:
         return Onsets(np.array(times, float), np.array(strengths, float), frame_times, centre, bar)
 
     def flush(self) -> Onsets:
-        return self.push(Curves(*np.zeros((len(self._held), self._ahead + 1))))
+        return self.push(Curves(*np.zeros((len(self._held), self._ahead + self._side))))
 
     def _offsets(self, rises: Array) -> Array:
         """Return the frames from each peak to the middle of its linear rise. A log scale peaks early out of silence."""
-        offsets = np.arange(-1, self._method.frames(min(2, self._method.peak_span)) + 1)
+        offsets = np.arange(-self._side, self._method.frames(min(2, self._method.peak_span)) + 1)
         weights = rises[:, self._back + offsets] ** 2
         return weights @ offsets / np.where(weights.any(axis=1), weights.sum(axis=1), 1)

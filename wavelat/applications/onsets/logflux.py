@@ -74,7 +74,7 @@ class LogFlux(Method):
             flux = _WITH_FINE * (flux + self.fine.at(seconds))
         drift, jitter = self._motion(earlier, gain)
         self._done += len(levels)
-        rise = self._before_the_end(np.maximum(levels - earlier[1], 0), block.to_end).sum(axis=1)
+        rise = self._before_the_end(np.maximum(levels - earlier[self.frames(1)], 0), block.to_end).sum(axis=1)
         return Curves(flux, validity, rise, drift, jitter)
 
     def bar(self, around: Curves, centre: int, threshold: float) -> Array:

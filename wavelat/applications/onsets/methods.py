@@ -38,8 +38,9 @@ class Curves(NamedTuple):
 
 class Method(ABC):
     threshold: float
-    peak_span = 2  # a peak is the maximum within this many frames
-    history = 5  # frames that `bar` looks back
+    # Spans count in frames of FRAME_SECONDS, whatever the hop is. `frames` converts them.
+    peak_span = 2  # a peak is the maximum within this span
+    history = 5  # the span that `bar` looks back
     gap = 0.03  # seconds from one onset to the next, at least
     smooth = True
 
@@ -102,7 +103,7 @@ def energy_of(levels: Array) -> Array:
 class Flux(Method):
     """The paper's spectral flux, over the wavelet channels or all bins of an STFT."""
 
-    peak_span, gap, smooth, opening = 0, 0.0, False, 0
+    peak_span, gap, smooth, opening = 1, 0.0, False, 0
 
     def __init__(self, transform: Analysis, sr: float, online: bool) -> None:
         rows = transform.grid.rows
@@ -110,15 +111,19 @@ class Flux(Method):
         self.threshold = 1.34 if rows.compensation else 1.24
         if isinstance(transform, Regridded):
             self.threshold = _REGRIDDED_FLUX
-        self._delay = Delay(1)
+        span = max(FRAME_SECONDS / self._frame_seconds, 1)
+        span = round(span) if math.isclose(span, round(span), rel_tol=0.03) else span  # a hop is whole samples
+        self._weights = np.minimum(span - np.arange(math.ceil(span)), 1) / span  # of the frames in one of the paper's
+        self._delay, self._recent = Delay(self.frames(1)), Delay(len(self._weights) - 1)
 
     def features(self, power: Array, to_end: Array) -> FrameFeatures:
         magnitudes = self._bands.levels(power)
-        rise = self._before_the_end(np.maximum(magnitudes - self._delay(magnitudes)[1], 0), to_end)
+        rise = self._before_the_end(np.maximum(magnitudes - self._delay(magnitudes)[-1], 0), to_end)
         return FrameFeatures(rise.sum(axis=1), energy_of(magnitudes), to_end)
 
     def curves(self, block: FrameFeatures, level: Level) -> Curves:
-        flux = block.features / level.here
+        # The mean over one frame of the paper's keeps a shorter hop from finding more chance peaks.
+        flux = np.hstack(self._recent(block.features[:, None])) @ self._weights / level.here
         # A bar that is only relative would let rounding noise through.
         return Curves.without_noise(flux, flux - 0.01, block.features)
 
@@ -142,7 +147,7 @@ class Envelope(Method):
 
     def curves(self, block: FrameFeatures, level: Level) -> Curves:
         row_0, envelope = block.features[:, 0], block.features[:, 1:]
-        before = np.maximum.reduce(self._delay(envelope)[1:])
+        before = np.maximum.reduce(self._delay(envelope)[self.frames(1) :])
         if not self._opened:
             opening, self._opened = slice(self.opening), True
             before[opening] = np.maximum(before[opening], self._bands.dc_step(row_0[opening]))

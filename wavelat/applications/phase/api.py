@@ -19,7 +19,7 @@ class Retrieval:
     """The `signal`, its errors in dB, and `convergence`: rows of (iteration, spectral convergence in dB)."""
 
     signal: Array
-    spectral_convergence_db: float
+    spectral_convergence_db: float | None
     convergence: Array
     err_ms_db: float | None = None
     err_stft_db: float | None = None
@@ -55,7 +55,7 @@ def griffinlim(
     Returns:
         An object with `signal`, (samples,) or (channels, samples); its errors `spectral_convergence_db` and,
         if the source was audio, `err_ms_db` and `err_stft_db`; and `convergence`, rows of an iteration and its error
-        in dB.
+        in dB. Silence has None for its errors, and no such rows.
 
     Example:
         >>> x = np.sin(0.3 * np.arange(4000))

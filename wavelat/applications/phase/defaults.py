@@ -1,20 +1,20 @@
 """The transforms for phase retrieval."""
 
 import math
-from dataclasses import replace
+from collections.abc import Collection
 
 import numpy as np
 
-from wavelat.errors import ParameterError, warn
+from wavelat.errors import warn
 from wavelat.filterbank import FilterBank
-from wavelat.sources.transform_request import Defaults, Settings, TransformRequest
+from wavelat.sources.transform_request import STFT_KEYS, Defaults, Settings, TransformRequest
 from wavelat.transform.classical import ClassicalWavelets
 from wavelat.transform.interface import Transform
-from wavelat.transform.spacing import check_red
 from wavelat.transform.stft import STFT
+from wavelat.transform.wavelet_spec import parse_wavelet
 
-# The paper's experiment, by oversampling: M, M_C, and the size of the STFT.
-_PUBLISHED = {3.0: (750, 11, 1536), 5.0: (968, 13, 1920), 10.0: (1369, 17, 2880)}
+_PAPER_SIZES, _PAPER_WINDOW = {3.0: 1536, 5.0: 1920, 10.0: 2880}, 1536  # of its STFTs, by oversampling
+_CLASSICAL = "cauchy:1000"
 
 _RED = 3
 _WAVELET = "cauchy:831.15"  # the usual one for 12 bins an octave
@@ -28,46 +28,33 @@ _POOR_SPACING = 0.6  # of the narrowest rows, in bandwidths. The paper's banks h
 _POOR_RED = 2.5  # half of the numbers are lost with the phase, so 2 leaves none to spare
 
 
-class PaperDefaults(Defaults):
-    """The paper's experiment."""
+class PhaseDefaults(Defaults):
+    """A musical bank, and the two transforms that the paper compares its own with."""
 
     comparisons = ("stft", "classical")
 
-    def settings(self, sr: float, given: Settings) -> Settings:
-        red = check_red(given.get("red", _RED))
-        sizes = {"M": _PUBLISHED[red][0], "M_C": _PUBLISHED[red][1]} if red in _PUBLISHED else {}
-        return {"wavelet": "cauchy:1000", "red": red} | sizes
-
-    def comparison(self, kind: str, request: TransformRequest, sr: float) -> Transform:
-        red = request.red(sr)
-        if kind == "stft":
-            size = _PUBLISHED[red][2] if red in _PUBLISHED else 64 * max(24, round(14 * math.sqrt(red)))
-            return request.stft_of_hop(sr) or STFT(size, red=red, window=1536)
-        if "hop" in request.settings:
-            raise ParameterError("the classical transform has a hop per channel: give red instead of hop")
-        return ClassicalWavelets(request.bank(sr).wavelet, red=red, lowest=min(max(50 / sr, 1e-5), 0.125))
-
-
-class PhaseDefaults(PaperDefaults):
-    """A musical bank, if no key but `red` is given. Any other key completes the paper's bank."""
-
-    def settings(self, sr: float, given: Settings) -> Settings:
-        if given.keys() - {"red"}:
-            return super().settings(sr, given)
-        red = check_red(given.get("red", _RED))
-        # More oversampling would otherwise go to the even rows alone. The wavelet stays, so the rows overlap more.
-        density = min(max(math.sqrt(red / _RED), 1), 2)
-        steps = min(max(sr / _STEP, _LEAST_STEPS * density), _MOST_STEPS)
+    def settings(self, sr: float) -> Settings:
+        steps = min(max(sr / _STEP, _LEAST_STEPS), _MOST_STEPS)
         return {
             "wavelet": _WAVELET,
-            "bins_per_octave": round(12 * density),
+            "bins_per_octave": 12,
             "fmin": min(max(_FMIN, sr / _MOST_PERIOD), sr / _LEAST_PERIOD),
-            "hop": 2 ** max(0, round(math.log2(steps / red))),
-            "red": red,
+            "hop": 2 ** round(math.log2(steps / _RED)),
+            "red": _RED,
         }
 
     def comparison(self, kind: str, request: TransformRequest, sr: float) -> Transform:
-        return super().comparison(kind, replace(request, defaults=PaperDefaults()), sr)
+        given, red = request.settings, request.red(sr)
+        if kind == "classical":
+            wavelet = parse_wavelet(given.get("wavelet", "cauchy" if "q" in given else _CLASSICAL), given.get("q"))
+            return ClassicalWavelets(wavelet.spec(), red=red, lowest=min(max(50 / sr, 1e-5), 0.125))
+        size = _PAPER_SIZES.get(red) or 64 * max(24, round(14 * math.sqrt(red)))
+        stft = request.stft(sr, size / red)
+        found = stft.grid.rows.ticks_per_cycle
+        return STFT(size, red=size / stft.hop, window=_PAPER_WINDOW) if found == size else stft
+
+    def comparison_keys(self, kind: str, given: Settings) -> Collection[str]:
+        return ("wavelet", "q", "red") if kind == "classical" else STFT_KEYS
 
 
 def check_suitable(bank: FilterBank, command: str) -> None:

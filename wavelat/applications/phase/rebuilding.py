@@ -49,12 +49,13 @@ class Rebuilding:
                     meter.push(stretch.original[:, span.own], block, last=span.last)
             yield block
 
-    def errors(self) -> dict[str, float]:
-        """In dB, by their public names."""
+    def errors(self) -> dict[str, float | None]:
+        """Return the errors in dB by their public names. Each is None if the input is silent."""
         measured = {name: meter.decibels for name, meter in self._meters.items()}
         return {"spectral_convergence_db": decibels(self._error, self._energy)} | measured
 
     def convergence(self) -> Array:
         """Rows of an iteration and its spectral convergence in dB."""
         assert self._history is not None
-        return np.array([(iteration, decibels(error, self._energy)) for iteration, error in self._history])
+        rows = [(iteration, decibels(error, self._energy)) for iteration, error in self._history if self._energy]
+        return np.array(rows).reshape(-1, 2)

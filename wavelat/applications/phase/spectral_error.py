@@ -20,9 +20,9 @@ Energies = Callable[[Array, slice], Array]
 """From an original and its estimate, (2, samples), to the energies of the error and the original in some frames."""
 
 
-def decibels(error: float, total: float) -> float:
-    """A ratio of energies, kept finite so that silence still gives a number."""
-    return max(10 * math.log10(error / total), _FLOOR_DB) if error > 0 and total > 0 else _FLOOR_DB
+def decibels(error: float, total: float) -> float | None:
+    """Return the ratio of two energies. Silence has no score, and a perfect result a finite one."""
+    return 10 * math.log10(max(error / total, 10 ** (_FLOOR_DB / 10))) if total > 0 else None
 
 
 class Meter:
@@ -34,7 +34,7 @@ class Meter:
         self._sums = np.zeros(2)
 
     @property
-    def decibels(self) -> float:
+    def decibels(self) -> float | None:
         return decibels(*self._sums)
 
     def push(self, original: Array, estimate: Array, *, last: bool) -> None:
@@ -91,15 +91,15 @@ def stft_meter(sr: float) -> Meter:
     return Meter(energies, stft.hop, size // 2)
 
 
-def err_ms(original: Array, estimate: Array, sr: float) -> float:
+def err_ms(original: Array, estimate: Array, sr: float) -> float | None:
     return _measured(ms_meter(sr), original, estimate)
 
 
-def err_stft(original: Array, estimate: Array, sr: float) -> float:
+def err_stft(original: Array, estimate: Array, sr: float) -> float | None:
     return _measured(stft_meter(sr), original, estimate)
 
 
-def _measured(meter: Meter, original: Array, estimate: Array) -> float:
+def _measured(meter: Meter, original: Array, estimate: Array) -> float | None:
     meter.push(original, estimate, last=True)
     return meter.decibels
 

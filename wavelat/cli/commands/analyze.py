@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 def command(batch: Batch, bank: dict[str, Any], selection: Selection, precision: str, magnitude: bool) -> Workload:
     """Turn audio into a coefficient file.
 
+    For a signal from a table or an array, the wavelet is cauchy:100, unless an option shapes the filters.
+
     \b
     Example:
       wavelat analyze song.wav -o coefs.npz

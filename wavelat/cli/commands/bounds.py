@@ -23,7 +23,7 @@ from wavelat.cli.batch_command import BatchCommand
 from wavelat.cli.outputs import check_files
 from wavelat.config.keys import BANK_KEYS
 from wavelat.config.names import SUFFIXES
-from wavelat.errors import ParameterError, warn
+from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.io.kinds import format_for, require_suffix
 from wavelat.io.tables import FORMATS, LAST_COLUMNS, table_text
 
@@ -36,6 +36,7 @@ _OTHER_COLUMNS = ("boundary", "fmin", "bins_per_octave", "spacing", "gamma")
 
 
 @click.command("bounds", cls=BatchCommand)
+@click.argument("inputs", metavar="[FILE]...", nargs=-1)
 @bank_options(lists=True)
 @click.option(
     "--sr",
@@ -78,6 +79,8 @@ def command(
 ) -> Workload | int:
     """Print the frame bounds of a bank, or search for the best one.
 
+    The bank is that of the options, or of a FILE from analyze, cqt or nmf.
+
     The energy of the coefficients lies between A and B times that of the signal. The nearer B/A is
     to 1, the more stable the inverse. To compare banks, use --sweep, or repeat any of a bank's
     options, or list its numbers with commas.
@@ -88,14 +91,22 @@ def command(
       wavelat bounds --sweep red=2,4 --sweep delays=kronecker,vdc --table table.csv
       wavelat bounds --q 4 --red 2 --optimize --max-M 256 --save-config mine.toml
     """
-    from wavelat.cli.bank_check import suggest_musical
+    from wavelat.cli.bank_check import refuse_idle, suggest_musical
     from wavelat.config.keys import BankSettings
     from wavelat.frames import bounds
     from wavelat.transform.design import resolve
 
+    names, rates = batch.inputs.names, [sr] * len(banks)
     if optimize:
         _check_searchable(banks[0], batch)
-    designs = [resolve(BankSettings(**variant, sr=sr)) for variant in banks]
+    elif "optimize" not in batch.combination:
+        refuse_idle(batch, ["max_M"], "without --optimize")
+    if names:
+        if optimize or batch.combination or len(banks) > 1:
+            raise ParameterError("a file has one bank: leave out --optimize, --sweep and lists of values")
+        stored = [_stored_bank(name, banks[0], sr if "sr" in batch.typed else None) for name in names]
+        banks, rates = [keys for keys, _ in stored], [rate for _, rate in stored]
+    designs = [resolve(BankSettings(**variant, sr=rate)) for variant, rate in zip(banks, rates, strict=True)]
     most_M = max_M if optimize else None
     output, plot = batch.output, batch.plot
     if batch.combination:
@@ -121,10 +132,10 @@ def command(
     tune_for_command()
     records, seconds = [], []
     with report.progress_bar() as progress:
-        for variant, chosen in zip(banks, designs, strict=True):
+        for number, (variant, chosen, sr) in enumerate(zip(banks, designs, rates, strict=True)):
             start = time.perf_counter()
             record, chosen, ratios = _bounds_of(chosen, variant, sr, most_M, progress)
-            records.append(record)
+            records.append(record := ({"input": names[number]} if names else {}) | record)
             seconds.append(round(time.perf_counter() - start, 4))
             if report.mode.json:
                 report.record(record)
@@ -145,6 +156,22 @@ def command(
                 f"{record['wavelet']} at oversampling {record['red']:.3g} is not invertible: {bounds.REMEDY}"
             )
     return 0
+
+
+def _stored_bank(name: str, given: dict[str, Any], sr: float | None) -> tuple[dict[str, Any], float]:
+    """Return the keys of the bank that made a file, and its sample rate. The options may only repeat them."""
+    from wavelat.io.stored import bank_of
+    from wavelat.sources.transform_request import TransformRequest
+
+    try:
+        bank, rate = bank_of(name)
+        if sr not in (None, rate):
+            raise ParameterError(f"--sr {sr:g} contradicts its sample rate of {rate:g} Hz: leave the option out")
+        TransformRequest(settings=given).confirm(bank, rate)
+    except WavelatError as error:
+        raise type(error)(f"{name}: {error}") from None
+    keys = bank.settings()
+    return keys, keys.pop("sr", rate)
 
 
 def _bounds_of(
@@ -259,11 +286,14 @@ def _table(records: list[dict[str, Any]]) -> str:
         *bank, lower, upper = cells.format(_delays_text(record), **record).split()
         others = [f"{value:g}" if isinstance(value := record.get(key, 0), float) else str(value) for key in swept]
         rows.append([*bank, *others, lower, upper, _ratio_text(record)])
-    return report.table(["wavelet", "Q", "M", "M_C", "hop", "red", "delays", *swept, "A", "B", "B/A"], rows)
+    named = ["input"] if "input" in records[0] else []
+    rows = [[*(report.one_line(record[key]) for key in named), *row] for record, row in zip(records, rows, strict=True)]
+    return report.table([*named, "wavelet", "Q", "M", "M_C", "hop", "red", "delays", *swept, "A", "B", "B/A"], rows)
 
 
 def _csv(records: list[dict[str, Any]], form: str, last_columns: tuple[str, ...] = ()) -> str:
     """The columns have the names of the JSON keys. A cell that does not apply is empty."""
     columns = ["wavelet", "q_factor", "M", "M_C", "hop", "red", "delays", *_OTHER_COLUMNS, "lower", "upper", "ratio"]
     rows = [record | {"delays": _delays_text(record)} for record in records]
-    return table_text(rows, [*columns, "invertible", *last_columns], form)
+    named = ["input"] if "input" in records[0] else []
+    return table_text(rows, [*named, *columns, "invertible", *last_columns], form, named)

@@ -52,7 +52,7 @@ def command(batch: Batch, keys: dict[str, Any], selection: Selection, features: 
     planned = plan_tasks(batch, kinds.SOUND, f".{features.format}")
     check_at_any_rate(lambda sr: settings.view(sr).resolve(sr), selection.sr or selection.rate)
     work = _Chroma(selection, settings, features)
-    return Workload(batch, work, planned, options.SUFFIXES_OF[features.format], measures=("tuning",))
+    return Workload(batch, work, planned, options.fitting_suffixes(batch, features.format), measures=("tuning",))
 
 
 @dataclass(frozen=True)

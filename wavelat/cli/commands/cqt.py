@@ -78,7 +78,9 @@ def command(
             )
 
     work = _Viewing(selection, described, values, chroma, settings, features)
-    return Workload(batch, work, planned, options.SUFFIXES_OF[features.format], observe=observe, conclude=conclude)
+    return Workload(
+        batch, work, planned, options.fitting_suffixes(batch, features.format), observe=observe, conclude=conclude
+    )
 
 
 def _check_contents(features: Features, values: bool, chroma: bool) -> None:

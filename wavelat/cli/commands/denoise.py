@@ -47,7 +47,7 @@ if TYPE_CHECKING:
 )
 @click.option("--residual", metavar="OUT", help="Also write what was removed, into a file or a folder.")
 @options.subtype_option
-@bank_options("denoise", wavelet="cauchy, with 60 bins an octave or for speech 12", red=2)
+@bank_options("denoise", has_own=True)
 @options.signal_options
 @options.verbosity_options
 def command(
@@ -75,11 +75,14 @@ def command(
     from wavelat.applications.treatment.to_file import check_names, output_suffix
     from wavelat.cli import bank_check
 
+    bank_check.refuse_idle(
+        batch, () if reduce or "reduce" in batch.combination else ("noise", "speech", *bank), "with --reduce 0"
+    )
     work = _Denoising(noise, reduce, None if hum is None else hum_of("--hum", hum), speech, subtype, selection, bank)
     denoiser = work.denoiser()
     planned = plan_tasks(batch, kinds.AUDIO_SUFFIXES, partial(output_suffix, None if batch.output else "denoised"))
     check_names(planned[0].output if planned[0].alone else None, planned[0].residual, subtype)
-    bank_check.check_request(denoiser.request, planned, selection.rate)
+    bank_check.check_request(denoiser.request, batch, planned, selection.rate)
     return Workload(batch, work, planned, files={"noise": denoiser.noise} if isinstance(denoiser.noise, str) else {})
 
 

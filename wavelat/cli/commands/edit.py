@@ -74,11 +74,13 @@ def command(
       wavelat edit corpus/ -o bass/ --keep -200Hz
     """
     from wavelat.applications.treatment.to_file import check_names, output_suffix
+    from wavelat.cli.bank_check import refuse_idle
 
     if not (erase or keep or gain or mask):
         raise ParameterError("there is nothing to do: give --erase, --keep, --gain or --mask")
     if outside is not None and not mask:
         raise ParameterError("--outside is the factor beyond the bins of a mask: give --mask too")
+    refuse_idle(batch, () if mask else keys, "without --mask, as each region gets filters that suit it")
     work = _Editing(outside, subtype, selection, keys if mask else {}, erase, keep, gain, mask)
     editor = work.editor()
     planned = plan_tasks(batch, kinds.AUDIO_SUFFIXES, partial(output_suffix, None if batch.output else "edited"))

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from wavelat.io.audio.reader import Selection
 
 _LABELS = {"spectral_convergence_db": "spectral convergence", "err_ms_db": "err_MS", "err_stft_db": "err_STFT"}
-_SIZES = {"M", "M_C", "bins_per_octave"}  # keys that say which kind of bank is meant
 
 
 @click.command("griffinlim", cls=BatchCommand)
@@ -50,7 +49,7 @@ _SIZES = {"M", "M_C", "bins_per_octave"}  # keys that say which kind of bank is 
 )
 @options.seed_option
 @options.transform_option("stft", "classical")
-@bank_options("griffinlim", wavelet="cauchy:1000 in an even bank", red=3)
+@bank_options("griffinlim", has_own=True)
 @options.audio_options
 @options.verbosity_options
 def command(
@@ -66,8 +65,11 @@ def command(
     """Rebuild audio from magnitudes alone.
 
     It takes a file from analyze or cqt, of any length. Given audio, it throws the phase away first and reports the
-    spectral error in wavelets (err_MS) and in an STFT. The bank is then a musical one at the oversampling --red;
-    with any other bank option but --bins-per-octave, it is the paper's even one.
+    spectral error in wavelets (err_MS) and in an STFT.
+
+    Its own bank for audio is a musical one, with 12 bins an octave from 50 Hz at oversampling 3.
+    --red, --hop, --delays and --boundary change only that. Any other option of a bank replaces it by the bank
+    that analyze and bounds would take.
 
     \b
     Example:
@@ -86,13 +88,7 @@ def command(
     planned = plan_tasks(batch, kinds.SOUND | {"cqt"}, None if only_reports else partial(_suffix_for, batch))
     if not only_reports:
         container_of(str(planned[0].output))
-    bank_check.check_request(request, planned, selection.sr or selection.rate)
-    switching = sorted(bank.keys() - {"red"})
-    if transform == "wavelet" and switching and not bank.keys() & _SIZES and bank_check.reads_audio(planned):
-        report.warning(
-            f"with {switching[0]}, the bank is the paper's even one, which rebuilds the bass far worse than the usual "
-            "musical one: add --bins-per-octave 12, or give -M to show that you mean it"
-        )
+    bank_check.check_request(request, batch, planned, selection.sr or selection.rate)
     work = _Retrieval(selection, PhaseOptions(method, iterations, starts, seed), transform, bank)
     return Workload(batch, work, planned, measures=(*_LABELS,))
 
@@ -151,7 +147,8 @@ class _Retrieval:
             "starts": self.settings.starts or usual_starts,
         }
         outcome = Outcome(errors | used | describe.transform_record(source.transform))
-        line = "  ".join(f"{_LABELS[key]} {value:.1f} dB" for key, value in errors.items())
+        line = "  ".join(f"{_LABELS[key]} {value:.1f} dB" for key, value in errors.items() if value is not None)
+        line = line or "silent, so no score"
         if task.output == "-" or task.plot == "-":
             outcome.summary = line
         else:

@@ -91,7 +91,7 @@ _MOST_NAMED = 12  # stale files in one warning
     "--pan", metavar="NAME=-0.5", multiple=True, help="Also write upmix.wav, with this group between -1 (left) and 1."
 )
 @options.transform_option("stft")
-@bank_options("nmf", wavelet="cauchy:450", red=2)
+@bank_options("nmf", has_own=True)
 @options.audio_options
 @options.verbosity_options
 def command(
@@ -115,6 +115,10 @@ def command(
     musical bank; the defaults are the paper's. Run it once, listen, and then regroup the components without
     factorising again. To remove steady noise, use denoise instead.
 
+    Its own bank is the paper's, cauchy:450 at oversampling 2, with a frame every 41 ms or less.
+    --red, --hop, --delays and --boundary change only that. Any other option of a bank replaces it by the bank
+    that analyze and bounds would take.
+
     \b
     Example:
       wavelat nmf song.wav -o parts -c separate -k 8
@@ -134,6 +138,7 @@ def command(
         NmfOptions(k, smoothness, iterations, seed, divergence), selection, transform, bank
     )
     if factors is not None:
+        bank_check.refuse_idle(batch, ["smoothness", "seed"], "with --factors, which are fitted already")
         typed = {key: value for key, value in settings_of(plan).items() if key in batch.typed}
         plan = _Reusing(factors, *read_factors(factors))
         _check_agreement(plan, typed, bank)
@@ -148,7 +153,7 @@ def command(
     batch = replace(batch, set_folder=output)
     planned = plan_tasks(batch, kinds.SOUND, None, None if output is None else files_of)
     if isinstance(plan, _Fitting):
-        bank_check.check_request(plan.request, planned, selection.sr or selection.rate)
+        bank_check.check_request(plan.request, batch, planned, selection.sr or selection.rate)
     return Workload(batch, work, planned, files={"factors": factors} if factors else {}, measures=("final_cost",))
 
 
@@ -158,6 +163,7 @@ def _check_agreement(reused: _Reusing, typed: dict[str, Any], bank: dict[str, An
 
     origin = reused.origin
     fixed = {"k": reused.model.k, "divergence": reused.model.divergence, "transform": origin.transform}
+    fixed["iterations"] = len(reused.model.cost)
     for name, value in (fixed | asdict(origin.selection)).items():
         if typed.get(name, value) != value:
             raise ParameterError(f"{name} = {typed[name]} contradicts the factors, which have {value}: leave it out")

@@ -13,13 +13,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.batch.planning import plan_tasks
+from wavelat.batch.record import History
 from wavelat.batch.request import Batch
 from wavelat.batch.tasks import FileSet, Outcome, Task
 from wavelat.batch.workload import Workload, no_setting, setting
 from wavelat.cli import options, report
 from wavelat.cli.bank_options import bank_options
 from wavelat.cli.batch_command import BatchCommand
-from wavelat.errors import ParameterError, WavelatError, collect_warnings, explain
+from wavelat.errors import ParameterError, WavelatError, collect_warnings, explain, some_of
 from wavelat.io import kinds
 from wavelat.io.tables import as_path_cell, csv_line
 
@@ -76,7 +77,7 @@ _SUFFIXES_OF = {
 @click.option("--cut", metavar="DIR", help="Also write a file from each onset to the next into this folder.")
 @click.option("--online", is_flag=True, help="Print each onset as soon as it is decided.")
 @options.transform_option("stft")
-@bank_options("onsets", wavelet="cauchy:2700")
+@bank_options("onsets", has_own=True)
 @options.audio_options
 @options.verbosity_options
 def command(
@@ -99,6 +100,10 @@ def command(
     Without -o the times are printed, or with --reference the scores. For a solo singer, use -c voice,
     which is --pitched --min-gap 0.2.
 
+    Its own bank is the paper's, cauchy:2700 at oversampling 4, with a frame every 11.5 ms.
+    --red, --hop, --delays and --boundary change only that. Any other option of a bank replaces it by the bank
+    that analyze and bounds would take.
+
     \b
     Example:
       wavelat onsets song.wav
@@ -111,10 +116,11 @@ def command(
 
     if batch.output == "-":
         batch = replace(batch, output=None)
-    if batch.skip_existing and batch.output is None and not batch.is_experiment:
+    if batch.skip_existing and batch.output is None and not batch.is_experiment and (cut is None or reference):
         raise ParameterError("--skip-existing looks for outputs: give -o or --table")
     if style and reference is not None and batch.output is None:
         report.warning("--format is that of the onsets' times, which need -o: for a table of the scores, use --table")
+    bank_check.refuse_idle(batch, ["merge"] if reference is None else [], "without --reference")
     batch = replace(batch, set_folder=cut)
     style = style or kinds.format_for(batch.output_file, {".txt": "seconds", ".csv": "csv", ".json": "json"})
     suffix = f".onsets.{style}" if style in ("csv", "json") else ".onsets.txt"
@@ -125,7 +131,7 @@ def command(
     settings = OnsetOptions(method, threshold, online, min_gap, pitched)
     merged = None if reference is None else merge
     work = _Detection(selection, settings, style, transform, bank, cut, merged, reference, prints_times, live)
-    bank_check.check_request(work.request, planned, selection.sr or selection.rate)
+    bank_check.check_request(work.request, batch, planned, selection.sr or selection.rate)
     labels = [] if reference is None else _label_files(reference, planned)
     if labels:  # a task without an output cannot be scored again without work
         planned = [
@@ -146,7 +152,7 @@ def command(
     def conclude() -> None:
         if scored and not planned[0].alone:
             files = f"{len(scored)}" if len(scored) == len(planned) else f"only {len(scored)} of {len(planned)}"
-            line = _score_line(_pooled(scored), f"pooled over {files} files")
+            line = _score_line(_pooled(scored), f"pooled over {files} file{'s' * (len(planned) > 1)}")
             report.result(line + "\n") if batch.has_stdout else report.note(line)
 
     measures = ("detected",) if reference is None else _SCORES[:3]
@@ -154,7 +160,7 @@ def command(
         batch,
         work,
         planned,
-        _SUFFIXES_OF[style],
+        options.fitting_suffixes(batch, style, _SUFFIXES_OF),
         also_reads=labels,
         observe=observe,
         conclude=conclude,
@@ -207,7 +213,11 @@ def _label_files(reference: str, planned: list[Task]) -> list[str]:
         raise ParameterError(f"--reference {reference}: no such file or folder")
     if len(planned) > 1 and not Path(reference).is_dir():
         raise ParameterError("several inputs need a folder of labels as --reference")
-    return [str([*label_candidates(Path(reference), Path(task.stem)), reference][0]) for task in planned]
+    names = [str([*label_candidates(Path(reference), Path(task.stem)), reference][0]) for task in planned]
+    history = History()
+    if found := [name for name in names if (entry := history.entry_of(name)) and entry.run.command == "onsets"]:
+        report.warning(f"these labels are wavelat's own detections, and no truth to score it by: {some_of(found)}")
+    return names
 
 
 @dataclass(frozen=True)

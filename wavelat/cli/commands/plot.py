@@ -14,6 +14,8 @@ from wavelat.batch.workload import Workload, setting
 from wavelat.cli import options
 from wavelat.cli.bank_options import bank_options
 from wavelat.cli.batch_command import BatchCommand
+from wavelat.config.keys import shapes_filters
+from wavelat.errors import ParameterError
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
@@ -40,7 +42,7 @@ _USUAL_DB_RANGE = 80
     help="How far below the peak the colours reach.  [default: 80, or 40 for a signal]",
 )
 @click.option("--reassign", is_flag=True, help="Draw a much sharper picture, from a reassigned view that suits it.")
-@bank_options()
+@bank_options(has_own=True)
 @options.audio_options
 @options.verbosity_options
 def command(
@@ -55,7 +57,8 @@ def command(
 ) -> Workload:
     """Draw the scalogram of audio, a signal, or a file from analyze, cqt or cwt.
 
-    Unless you set a bank, the filters suit the picture. The output's extension sets its format: PNG, SVG or PDF.
+    The filters suit the picture, unless an option other than --red, --hop, --delays and --boundary shapes them.
+    The output's extension sets its format: PNG, SVG or PDF.
 
     \b
     Example:
@@ -68,8 +71,8 @@ def command(
 
     planned = plan_tasks(batch, kinds.SOUND | {"cqt", "cwt"}, ".png")
     options.check_picture(str(planned[0].output))
-    if not reassign:
-        bank_check.check_request(TransformRequest(settings=bank), planned, selection.sr or selection.rate)
+    if shapes_filters(bank) and not reassign:
+        bank_check.check_request(TransformRequest(settings=bank), batch, planned, selection.sr or selection.rate)
     return Workload(batch, _Drawing(selection, freq_min, freq_max, axis, reassign, bank, db_range), planned)
 
 
@@ -102,11 +105,14 @@ class _Drawing:
                 from wavelat.applications.cwt.result import Scalogram
                 from wavelat.plotting.continuous import cwt_figure
 
+                if keys or self.reassign or self.db_range or self.axis == "notes" or whole != type(whole)():
+                    raise ParameterError("a cwt file is drawn as it is: give only a span and a band of frequencies")
                 header, values, rest = read_cwt(file.file)
                 drawing = cwt_figure(Scalogram(values, rest, header), header, task.title, excerpt)
                 used = header.settings()
             else:
-                request = TransformRequest(settings=keys) if keys and not self.reassign else None
+                names_a_bank = not self.reassign and (bool(keys) if file.holds_coefs else shapes_filters(keys))
+                request = TransformRequest(settings=keys) if names_a_bank else None
                 with source_of(file, request, whole, counted=True, views=True) as source:
                     if self.reassign and source.measure:
                         ViewSettings(keys | {"reassign": True}).confirm(source.measure)
@@ -114,8 +120,12 @@ class _Drawing:
                         picture = suited.suited_picture(
                             as_audio(source, progress), keys | {"reassign": True}, excerpt, progress
                         )
+                    elif shapes_filters(keys):
+                        picture = pooling.picture_of(source, excerpt, progress)
+                    elif source.audio:
+                        picture = suited.suited_picture(source.audio, keys, excerpt, progress)
                     else:
-                        picture = (pooling.picture_of if keys else suited.best_picture)(source, excerpt, progress)
+                        picture = suited.best_picture(source, excerpt, progress)
                 drawing = scalogram.scalogram_figure(picture, task.title, self.db_range)
                 used = (
                     describe.measure_record(picture.view)
