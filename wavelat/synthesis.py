@@ -1,12 +1,13 @@
 """From blocks of coefficients to blocks of samples, and from sound to sound by a change of its coefficients."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.base.progress import Progress, no_progress
-from wavelat.base.streams import alongside, forked
+from wavelat.base.streams import Tape, forked, with_mirror_images
 from wavelat.filterbank import FilterBank
 from wavelat.transform.interface import stream_frames
 
@@ -45,13 +46,32 @@ def coefficients_of(bank: FilterBank, sound: Iterable[Array], tolerance: float) 
 
 
 def changed(
-    sound: Iterable[Array], bank: FilterBank, change: Change, tolerance: float | None, progress: Progress
+    sound: Iterable[Array],
+    bank: FilterBank,
+    change: Change,
+    tolerance: float | None,
+    progress: Progress,
+    *,
+    mirrored: int = 0,
+    centred: bool = False,
 ) -> Iterator[Array]:
     """Yield the blocks of `sound`, (audio channels, samples), with a change made to their coefficients.
 
     Only the change is synthesized, and then added: y = x + S((g − 1)·Ax). So where every gain g is 1 the samples stay
     bit for bit, and elsewhere the errors of rounding and of the `tolerance` are errors of the change alone.
+
+    The `change` sees the sound with so many `mirrored` samples before and after it, so that its ends are no steps. If
+    `centred`, it sees the sound without its offset, beside which the filters' errors could drown a faint signal.
     """
     kept, analyzed = forked(sound)
-    for block, difference in alongside(kept, stream_samples(bank, change(analyzed), None, progress, tolerance)):
-        yield block + difference
+    analyzed = _centred(analyzed) if centred else analyzed
+    analyzed = with_mirror_images(analyzed, mirrored) if mirrored else analyzed
+    differences = Tape(stream_samples(bank, change(analyzed), None, progress, tolerance))
+    position = mirrored
+    for block in kept:
+        yield block + differences.read(position, position := position + block.shape[1])
+
+
+def _centred(sound: Iterator[Array]) -> Iterator[Array]:
+    offset = (first := next(sound)).mean(axis=1, keepdims=True)
+    return (block - offset for block in chain([first], sound))

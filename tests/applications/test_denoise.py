@@ -1,7 +1,10 @@
 """Denoising, judged against the clean sound that the noise was added to."""
 
+import re
+
 import numpy as np
 import pytest
+import pywt.data
 import soundfile
 from scipy import signal
 from support import noise
@@ -105,6 +108,102 @@ def test_the_stereo_image_stays(piece):
     source = piece + noise(len(piece)) * piece.std() / 5
     left, right = wavelat.denoise(np.outer([1, 0.3], source), SR)
     assert decibels(right - 0.3 * left, right) < -90
+
+
+@pytest.mark.parametrize("weaker", [0.5, 0.2])
+def test_a_note_that_is_panned_keeps_its_place(piece, weaker):
+    for source in (piece, np.sin(2 * np.pi * 440 * np.arange(len(piece)) / SR) * np.hanning(len(piece))):
+        result = wavelat.denoise(np.outer([1, weaker], source) + noise((2, len(source))) * source.std() / 8, SR)
+        left, right = result @ source
+        assert abs(20 * np.log10(right / left / weaker)) < 0.5
+
+
+def test_no_channel_is_worse_than_when_it_is_treated_alone(piece):
+    voice = syllables(5)[: len(piece)]
+    clean = np.stack([piece, piece, 1000 * voice, 1e-4 * piece[::-1]])
+    noisy = clean + noise(clean.shape) * clean.std(axis=1, keepdims=True) * [[0.001], [0.5], [0.3], [0.1]]
+    for own, given, together in zip(clean, noisy, wavelat.denoise(noisy, SR), strict=True):
+        assert decibels(together - own, wavelat.denoise(given, SR) - own) < 0.5
+
+
+@pytest.fixture(scope="module")
+def ecg():
+    beats = np.tile(pywt.data.ecg().astype(float), 8)
+    return beats - beats.mean()
+
+
+@pytest.mark.parametrize(("below", "least"), [(10, 6), (20, 3)])
+def test_an_ecg(ecg, below, least):
+    noisy = ecg + noise(len(ecg)) * ecg.std() * 10 ** (-below / 20)
+    assert gained(ecg, noisy, wavelat.denoise(noisy, 360)) > least
+
+
+def test_faint_hiss_beside_a_held_note_with_bow_noise_costs_nothing():
+    t = np.arange(6 * SR) / SR
+    bow = signal.lfilter(*signal.butter(2, [200, 900], "bandpass", fs=SR), noise(len(t), 1))
+    clean = sum(np.sin(2 * np.pi * 220 * k * t + 0.02 * k * np.sin(35 * t)) / k**2 for k in range(1, 12)) + bow / 10
+    clean *= 1 + 0.5 * np.sin(2 * t)
+    noisy = clean + noise(len(t)) * clean.std() / 30
+    assert gained(clean, noisy, wavelat.denoise(noisy, SR)) > 0
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"noise": 1000 + noise(3000, 1) * 9}, {"hum": "auto"}], ids=["blind", "sample", "hum"]
+)
+def test_an_offset_changes_nothing_else(ecg, keys):
+    noisy = ecg + noise(len(ecg)) * 9 + 20 * np.sin(2 * np.pi * 50 / 360 * np.arange(len(ecg))) * ("hum" in keys)
+    result = wavelat.denoise(noisy + 1e6, 360, **keys) - 1e6
+    assert np.abs(result - wavelat.denoise(noisy, 360, **keys)).max() < 0.01
+    assert gained(ecg, noisy, result) > 4
+
+
+def test_arrays_tables_and_audio_take_one_path(cli, piece):
+    x = 0.3 + piece / 4 + noise(len(piece)) / 100
+    soundfile.write("a.wav", x, SR, "DOUBLE")
+    np.savetxt("a.csv", x)
+    for command, wanted in (("denoise", wavelat.denoise(x, SR)), ("edit --erase -90Hz", wavelat.edit(x, SR, "-90Hz"))):
+        cli(*command.split(), "a.wav", "-o", "b.wav")
+        cli(*command.split(), "a.csv", "-o", "b.csv", "--rate", SR)
+        assert np.array_equal(soundfile.read("b.wav")[0], wanted)
+        assert np.array_equal(np.loadtxt("b.csv"), wanted)
+
+
+def test_the_noise_comes_from_the_same_channel(cli, refused, ecg):
+    columns = np.c_[ecg + noise(len(ecg)) * 9, noise(len(ecg), 1) * 5000]
+    np.savetxt("a.csv", columns, delimiter=",", header="ecg,other", comments="")
+    np.savetxt("room.csv", noise((2000, 2), 2) * [5000, 9], delimiter=",", header="other,ecg", comments="")
+    np.save("room.npy", noise((2000, 2), 2) * [9, 5000])
+    for room, channel in (("room.csv", "ecg"), ("room.csv", "1"), ("room.npy", "1")):
+        cli("denoise", "a.csv", "-o", "b.csv", "--rate", 360, "--channel", channel, "--noise", room)
+        assert gained(ecg, columns[:, 0], np.loadtxt("b.csv", skiprows=1)) > 5
+    np.save("room.npy", noise((3, 2000)))
+    refused("denoise", "a.csv", "--rate", 360, "--noise", "room.npy", cause="has 3 channels", status=1)
+
+
+def test_the_noise_above_a_sample_of_a_lower_rate_is_estimated():
+    soundfile.write("room.wav", signal.resample_poly(noise(SR, 1), 1, 4), SR // 4, "FLOAT")
+    assert decibels(wavelat.denoise(hiss := noise(4 * SR), SR, "room.wav"), hiss) < -18
+
+
+def test_the_summary_says_what_was_done(cli):
+    soundfile.write("a.wav", noise(5 * SR) / 100 + hum(5 * SR, 60) / 30, SR)
+    said = cli("denoise", "a.wav", "--hum", "auto", "--reduce", "12").err
+    assert re.search(r"hum at 60\.0\d Hz removed, noise lowered by 1(1\.[89]|2\.0) dB from -40 dBFS", said)
+
+
+@pytest.mark.parametrize("hertz", [349.2, 659.3, 100, 150.2, 299.5])
+def test_a_held_note_is_no_hum(hertz):
+    t = np.arange(6 * SR) / SR
+    note = sum(np.sin(2 * np.pi * hertz * k * t) / k for k in range(1, 3 if hertz == 100 else 9)) + noise(len(t)) / 1e3
+    with pytest.warns(wavelat.WavelatWarning, match="found no hum"):
+        assert np.array_equal(wavelat.denoise(note, SR, reduce=0, hum="auto"), note)
+
+
+@pytest.mark.parametrize(("hertz", "sr", "given"), [(60, 128, "auto"), (60, 128, 60), (50, 125, "auto")])
+def test_hum_near_half_the_rate(hertz, sr, given):
+    clean = noise(30 * sr)
+    noisy = clean + 3 * np.sin(2 * np.pi * hertz / sr * np.arange(len(clean)))
+    assert gained(clean, noisy, wavelat.denoise(noisy, sr, reduce=0, hum=given)) > 20
 
 
 def test_speech_removes_more_from_a_voice_in_unsteady_noise():

@@ -94,6 +94,14 @@ def test_a_span_of_all_frequencies_is_silent_to_its_very_ends():
     assert np.abs(np.diff(result)).max() < 0.03  # it fades, so it does not click
 
 
+@pytest.mark.parametrize("sr", [250, 8000])
+def test_an_offset_does_not_ring_at_the_ends(sr):
+    slow = np.sin(2 * np.pi * np.arange(20 * sr) / sr)
+    assert np.abs(wavelat.edit(1013 + slow, sr, erase="45-55Hz") - 1013 - slow).max() < 0.01
+    without = wavelat.edit(1013 + slow, sr, erase="-0.5Hz")
+    assert np.abs(without - wavelat.edit(slow, sr, erase="-0.5Hz")).max() < 0.5
+
+
 def test_notes_include_their_semitones():
     levels = [level_of_tone(hertz, gain=[(-12, "C3-B3")]) for hertz in (123.47, 130.81, 246.94, 261.63)]
     assert levels == pytest.approx([0, -12, -12, 0], abs=0.2)

@@ -67,3 +67,21 @@ def alongside(blocks: Iterable[Array], other: Iterable[Array]) -> Iterator[tuple
     tape = Tape(other)
     for block in blocks:
         yield block, tape.take(block.shape[-1])
+
+
+def with_mirror_images(blocks: Iterable[Array], count: int) -> Iterator[Array]:
+    """Yield the stream with `count` values of its mirror image before it, and as many after it."""
+
+    def image_after(values: Array) -> Array:
+        return np.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, count)], "reflect")[..., -count:]
+
+    stream, opening = iter(blocks), list[Array]()
+    while sum(block.shape[-1] for block in opening) <= count and (block := next(stream, None)) is not None:
+        opening.append(block)
+    last = np.concatenate(opening, axis=-1)
+    yield image_after(last[..., count::-1])[..., ::-1]
+    yield last
+    for block in stream:
+        yield block
+        last = np.concatenate([last[..., -count - 1 :], block[..., -count - 1 :]], axis=-1)
+    yield image_after(last[..., -count - 1 :])

@@ -37,7 +37,9 @@ def config_option(named_presets: Iterable[str]) -> Decorator:
     )
 
 
-def bank_options(command: str | None = None, *, lists: bool = False, has_own: bool = False) -> Decorator:
+def bank_options(
+    command: str | None = None, *, lists: bool = False, has_own: bool = False, hidden: bool = False
+) -> Decorator:
     """The help offers the presets that suit the `command`. If that `has_own` bank, it names none of the usual defaults.
 
     With `lists`, every flag takes several values, and the command gets `banks`: the settings of each combination.
@@ -45,11 +47,13 @@ def bank_options(command: str | None = None, *, lists: bool = False, has_own: bo
     flags = []
     for name, key in BANK_KEYS.items():
         usual = f"  [default: {key.usual}]" if key.usual and not has_own else ""
-        flags.append(click.option(*key.flags, name, metavar=key.metavar, multiple=lists, help=key.help + usual))
+        flags.append(
+            click.option(*key.flags, name, metavar=key.metavar, multiple=lists, hidden=hidden, help=key.help + usual)
+        )
     gathered = (
         gather("banks", tuple(BANK_KEYS), _combinations) if lists else gather("bank", tuple(BANK_KEYS), _bank_settings)
     )
-    return stack(config_option(presets_for(command)), *flags, gathered)
+    return stack(config_option(presets_for(command, with_banks=not hidden)), *flags, gathered)
 
 
 def view_options(*names: str, tuning: str = "0") -> Decorator:

@@ -110,7 +110,9 @@ def write_table(path: str, trials: Sequence[Trial]) -> None:
 
 def summary_text(summaries: Sequence[Summary], measures: Sequence[str]) -> str:
     keys = [*dict.fromkeys(key for summary in summaries for key in summary.combination)]
-    columns: dict[str, list[object]] = {key: [item.combination.get(key, "-") for item in summaries] for key in keys}
+    columns: dict[str, list[object]] = {
+        key: [(item.used | item.combination).get(key, "-") for item in summaries] for key in keys
+    }
     ran = [item for item in summaries if item.done]
     for key in dict.fromkeys(key for item in ran for key in item.used if key not in keys):
         if len({item.used.get(key, "-") for item in ran}) > 1:  # it changed although nobody asked for that

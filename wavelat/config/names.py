@@ -13,12 +13,12 @@ def presets() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.iterdir()) if path.suffix in SUFFIXES}
 
 
-def presets_for(command: str | None) -> list[str]:
-    """Those that set only a bank, and those that are made for this `command`: they have its section."""
+def presets_for(command: str | None, *, with_banks: bool = True) -> list[str]:
+    """Return the presets that have the section of this `command`, and `with_banks` those that set only a bank."""
     sections = {
         name: re.findall(r"(?m)^\[?(\w+)[]:]$", path.read_text(encoding="utf-8")) for name, path in presets().items()
     }
-    return sorted(name for name, found in sections.items() if not found or command in found)
+    return sorted(name for name, found in sections.items() if command in found or (with_banks and not found))
 
 
 def command_names() -> list[str]:

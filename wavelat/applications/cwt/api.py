@@ -75,7 +75,7 @@ def cwt(
             _confirm(header, settings, rate, channel)
             return Scalogram(values.copy(), rest.copy(), header)
         selection = Selection(rate=None if rate is _UNSTATED else checks.sample_rate(rate), channel=channel)  # type: ignore[arg-type]
-        with open_audio(file, selection, needs_rate=False) as audio:
+        with open_audio(file, selection, usual_rate=1) as audio:
             return settings.of_audio(audio, progress)
 
 

@@ -26,7 +26,7 @@ def denoise(
     speech: bool = False,
     progress: Progress = no_progress,
 ) -> Array:
-    """Remove steady noise, such as hiss, a fan or hum. In doubt, it leaves noise rather than harm the sound.
+    """Remove steady noise, such as hiss or a fan. In doubt, it leaves noise rather than harm the sound.
 
     Args:
         source: A signal, (samples,) or (channels, samples), or the path of a recording.

@@ -16,6 +16,7 @@ from wavelat.base.streams import Tape
 MAINS = (50.0, 60.0)
 _DEVIATION = 0.005  # of the frequency from its nominal value. Grids keep within it, and the nearest notes lie outside
 _HARMONICS = 64
+_HIGHEST = 0.485  # times the rate. A line above it lies too near to its own alias
 _STRETCH, _OVERLAP = 20, 3  # seconds that are cleaned at once, and that are also looked at to either side
 _SHORTEST = 16  # periods, in fewer of which hum cannot be told from other sound
 
@@ -57,28 +58,43 @@ class HumRemover:
                 return
 
     def _hum_of(self, x: Array) -> Array:
-        usable = [hertz for hertz in self._nominal if _SHORTEST / x.shape[1] < hertz / self._sr < 0.45]
-        if not usable or not (peak := np.abs(x).max()):
+        usable = [hertz for hertz in self._nominal if _SHORTEST / x.shape[1] < hertz / self._sr < _HIGHEST]
+        centred = x - x.mean(axis=1, keepdims=True)
+        peaks = np.abs(centred).max(axis=1, keepdims=True)
+        if not usable or not peaks.any():
             return np.zeros_like(x)
-        scaled = np.ascontiguousarray(x / peak).astype(np.float32, copy=False)
+        # Each channel counts alike, whatever its unit.
+        scaled = np.ascontiguousarray(centred / np.where(peaks, peaks, 1)).astype(np.float32, copy=False)
         hertz, levels = _steady_spectrum(scaled, self._sr, max(usable))
         fundamental, excess = max(
             (_best_comb(hertz, levels, nominal) for nominal in usable), key=lambda comb: _evidence(comb[1])
         )
         goes_on = self.found and abs(fundamental / self.found[-1] - 1) < _DEVIATION / 2
         needed = 0 if self._certain else _STILL_THERE if goes_on else _FOUND
-        if _evidence(excess) < needed:
+        evidence = _evidence if goes_on else _evidence_beyond_a_note
+        if evidence(excess) < needed:
             return np.zeros_like(x)
         hum, clarity = _tracked(scaled, fundamental / self._sr, self._sr)
-        if _evidence(np.minimum(excess, 10 * np.log10(clarity[: len(excess)] + _TINY) - _LASTING)) < needed:
+        if evidence(np.minimum(excess, 10 * np.log10(clarity[: len(excess)] + _TINY) - _LASTING)) < needed:
             return np.zeros_like(x)
         self.found.append(fundamental)
-        return np.asarray(hum * peak, x.dtype)
+        return np.asarray(hum * peaks, x.dtype)
 
 
 def _evidence(decibels: Array) -> float:
     """Sum how far each harmonic stands out. High ones count less, as they hit notes more easily."""
     return float(np.clip(decibels, 0, _MOST_EVIDENCE) @ np.arange(1, len(decibels) + 1) ** -0.5)
+
+
+def _evidence_beyond_a_note(decibels: Array) -> float:
+    """Return the evidence that is left without the harmonics which one held note could account for.
+
+    A note on the k-th harmonic has its overtones on the multiples of k. A rectifier's buzz has that shape for k = 2, so
+    there the first two are discounted, and the rest count. No usual tuning has a note on the fundamental itself.
+    """
+    numbers = np.arange(1, len(decibels) + 1)
+    notes = [np.isin(numbers, (2, 4)), *(numbers % k == 0 for k in numbers[2:])]
+    return min(_evidence(np.where(note, 0, decibels)) for note in notes)
 
 
 def _steady_spectrum(x: Array, sr: float, fundamental: float) -> tuple[Array, Array]:
@@ -112,7 +128,7 @@ def _tracked(x: Array, frequency: float, sr: float) -> tuple[Array, Array]:
 
     The fundamental has about this `frequency`, in cycles per sample.
     """
-    numbers = np.arange(1, min(_HARMONICS, int(0.48 / frequency)) + 1)
+    numbers = np.arange(1, min(_HARMONICS, max(int(_HIGHEST / frequency), 1)) + 1)
     # A Hann window of four periods has its zeros on the other harmonics, and at half its length it adds up to 1.
     hop, length = round(2 / frequency), x.shape[1]
     places = np.arange(2 * hop)

@@ -10,10 +10,9 @@ from wavelat.synthesis import coefficients_of
 from wavelat.transform.interface import power
 
 TOLERANCE = 1e-3  # of the filters. Only what is removed passes through them, so its error lies 67 dB below the noise
-_CELL_FRAMES = 4
 _PILOT_FRAMES = 19  # with fewer frames, noise chirps in the long filters of the bass
 _SHORTEST_HOP = 0.008  # seconds. Frames that lie closer are counted in groups of about this length
-_WHITE_CELLS = 600
+_WHITE_FRAMES = 2400
 
 
 def mean_of_neighbours(values: Array, count: int, axis: int = 0) -> Array:
@@ -38,18 +37,16 @@ class Smoothing:
     def __init__(self, bank: FilterBank, sr: float, pilot_rows: int) -> None:
         self._pilot_rows = pilot_rows
         self.bank, grid, group = bank, bank.grid, max(round(_SHORTEST_HOP * sr / bank.hop), 1)
-        self.cell = _CELL_FRAMES * group  # frames whose power is averaged before the noise is looked for
         self.reach = _PILOT_FRAMES // 2 * group  # frames that `pilot_mean` takes to each side
-        frames = self.cell * _WHITE_CELLS
+        frames = _WHITE_FRAMES * group
         x = np.random.default_rng(0).standard_normal((1, (frames + 2 * grid.pad) * grid.hop), np.float32)
         powers = np.concatenate([*map(power, coefficients_of(bank, [x], TOLERANCE))])[2 * grid.pad :][:frames]
         powers /= powers.mean(axis=0)
-        self.white_cells = powers.reshape(_WHITE_CELLS, self.cell, -1).mean(axis=1)
-        self.white_deviations = mean_of_neighbours(self.pilot_mean(powers).std(axis=0), 9)
+        self.white_deviations = mean_of_neighbours(self.pilot_mean(powers.T).std(axis=1), 9)
 
     def pilot_mean(self, values: Array) -> Array:
-        """Return the mean round each of (frames, rows) by which the first pass tells sound from noise."""
-        return mean_of_neighbours(mean_of_neighbours(values, 2 * self.reach + 1), self._pilot_rows, axis=1)
+        """Return the mean round each of (..., rows, frames) by which the first pass tells sound from noise."""
+        return mean_of_neighbours(mean_of_neighbours(values, 2 * self.reach + 1, axis=-1), self._pilot_rows, axis=-2)
 
 
 shared_smoothing = lru_cache(maxsize=4)(Smoothing)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ def with_boxes(sound: Iterator[Array], boxes: Iterable[Box], job: Job) -> Iterat
             sound = _near(sound, own, _FADE_SECONDS, sr, partial(_faded, sr))
         else:
             reach = min(_REACH / filters.width, _LONGEST_REACH / min(sr / _LOWEST_RATE, 1))
-            sound = _near(sound, own, reach, sr, partial(_filtered, filters, job))
+            sound = _near(sound, own, reach, sr, partial(_filtered, filters, reach, job))
     return sound
 
 
@@ -135,13 +136,16 @@ def _faded(sr: float, sound: Iterator[Array], start: int, boxes: list[Box]) -> I
         start += block.shape[1]
 
 
-def _filtered(filters: _Filters, job: Job, sound: Iterator[Array], start: int, boxes: list[Box]) -> Iterator[Array]:
+def _filtered(
+    filters: _Filters, reach: float, job: Job, sound: Iterator[Array], start: int, boxes: list[Box]
+) -> Iterator[Array]:
     sr = job.audio.sample_rate
     job.banks.append(bank := _bank(filters, sr))
     grid, hertz = bank.grid, bank.frequencies(sr)
+    margin = math.ceil(reach * sr / grid.hop)  # in frames
 
     def change(blocks: Iterator[Array]) -> Iterator[Array]:
-        first = -grid.pad
+        first = -grid.pad - margin
         for c in coefficients_of(bank, blocks, _TOLERANCE):
             samples = start + grid.hop * (first + np.arange(c.shape[2]))[:, None]
             gains = np.ones((len(samples), len(hertz)), np.float32)
@@ -154,7 +158,15 @@ def _filtered(filters: _Filters, job: Job, sound: Iterator[Array], start: int, b
             yield c * (gains - 1).T
             first += len(samples)
 
-    return changed(sound, bank, change, _TOLERANCE, job.progress)
+    # An offset leaks into the rows beside 0 Hz. So it is left out, and gets its gain by itself unless that varies.
+    lowest = [(region, gain) for region, gain in boxes if not region.low]
+    is_centred = all(region.start == 0 and region.stop == math.inf for region, _ in lowest)
+    offset = (opening := next(sound)).mean(axis=1, keepdims=True)
+    sound = chain([opening], sound)
+    edited = changed(sound, bank, change, _TOLERANCE, job.progress, mirrored=margin * grid.hop, centred=is_centred)
+    if is_centred and lowest:
+        return (block + (math.prod(gain for _, gain in lowest) - 1) * offset for block in edited)
+    return edited
 
 
 def _during(boxes: list[Box], start: float, stop: float) -> list[Box]:

@@ -12,7 +12,7 @@ from wavelat.base.progress import Progress
 from wavelat.base.streams import portions
 from wavelat.errors import OVERFLOW, WavelatError
 from wavelat.filterbank import FilterBank
-from wavelat.io.audio.reader import Audio
+from wavelat.io.audio.reader import Audio, Selection
 from wavelat.sources.arguments import SourceLike, opened
 from wavelat.sources.source import as_audio
 
@@ -26,6 +26,7 @@ class Job:
     audio: Audio
     progress: Progress
     output: str = STANDARD_STREAM  # temporary files go beside it
+    selection: Selection = field(default_factory=Selection)  # by which the audio was read
     findings: dict[str, Any] = field(default_factory=dict)  # for --json. They are complete when the sound has ended
     banks: list[FilterBank] = field(default_factory=list)  # that were used
 

@@ -71,7 +71,7 @@ def treat_file(
             )
 
         before, blocks = forked(audio.blocks) if to.residual or to.draw or not length else (None, audio.blocks)
-        job = Job(replace(audio, blocks=blocks), progress, to.output)
+        job = Job(replace(audio, blocks=blocks), progress, to.output, selection)
         after = treated(treatment, job)
         if before:  # the sound is needed again, or its length is needed first
             pairs = (np.stack([old, as_stored(new, stored_as)]) for new, old in alongside(after, before))

@@ -74,7 +74,7 @@ class _Transforming:
         from wavelat.io.cwt_file import write_cwt
 
         progress("reading", 0)
-        with open_file(task.path(task.input)) as file, open_audio(file, self.selection, needs_rate=False) as audio:
+        with open_file(task.path(task.input)) as file, open_audio(file, self.selection, usual_rate=1) as audio:
             w = self.settings.of_audio(audio, progress)
         write_cwt(task.draft(task.output), w._header, w.values, w.rest)
         if task.plot:

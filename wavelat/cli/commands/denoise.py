@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -47,7 +48,7 @@ if TYPE_CHECKING:
 )
 @click.option("--residual", metavar="OUT", help="Also write what was removed, into a file or a folder.")
 @options.subtype_option
-@bank_options("denoise", has_own=True)
+@bank_options("denoise", hidden=True)
 @options.signal_options
 @options.verbosity_options
 def command(
@@ -60,7 +61,7 @@ def command(
     subtype: str | None,
     selection: Selection,
 ) -> Workload:
-    """Remove steady noise: hiss, a fan, mains hum.
+    """Remove steady noise, such as hiss or a fan, and with --hum also mains hum.
 
     In doubt, it leaves noise rather than harm the sound. The output has the input's rate, channels, length, sample
     format and tags.
@@ -114,4 +115,14 @@ class _Denoising:
         record = treated_record(done)
         if record.pop("pauses", False):
             note("the sound has pauses like those of speech: if it is speech, -c speech removes more noise")
-        return Outcome(record, summary=f"{record['duration']:.3f} s of {done.subtype} written to {task.output}")
+        written = f"{record['duration']:.3f} s of {done.subtype} written to {task.output}"
+        return Outcome(record, summary=", ".join([*_what_was_done(record), written]))
+
+
+def _what_was_done(record: dict[str, Any]) -> Iterator[str]:
+    if record.get("hum"):
+        yield f"hum at {record['hum']:.2f} Hz removed"
+    if record.get("lowered_db"):
+        yield f"noise lowered by {record['lowered_db']:.1f} dB from {record['noise_db']:.0f} dBFS"
+    elif "lowered_db" in record:
+        yield "no steady noise found"

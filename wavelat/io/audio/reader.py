@@ -192,15 +192,20 @@ class _Borrowed(io.RawIOBase):
 
 @contextmanager
 def open_audio(
-    source: InputFile, selection: Selection, precision: str = "auto", *, live: bool = False, needs_rate: bool = True
+    source: InputFile,
+    selection: Selection,
+    precision: str = "auto",
+    *,
+    live: bool = False,
+    usual_rate: float | None = None,
 ) -> Iterator[Audio]:
     """Begin to decode the `source`. With `live`, a block is whatever a pipe holds at the moment, however little.
 
-    Unless the caller `needs_rate`, a signal that has none gets the rate 1.
+    A signal that states no rate gets the `usual_rate`, and without that it is refused. At 1, its times count samples.
     """
     if source.holds_coefs:
         raise WavelatError("this is a coefficient file or another zip archive, not audio")
-    if source.head.startswith(NPY_MAGIC) and needs_rate and not selection.rate:
+    if source.head.startswith(NPY_MAGIC) and not (usual_rate or selection.rate):
         raise WavelatError(f"this is a bare NumPy matrix, {NO_VIEW}. If it is a signal, give --rate")
     with ExitStack() as stack:
         decoder, form, chosen = _decoder(source, selection, stack)
@@ -208,11 +213,12 @@ def open_audio(
             raise WavelatError(f"it has {decoder.channels} channels, above the limit of {most} for its length")
         precision = auto_precision(decoder.subtype) if precision == "auto" else precision
         if not (selection.rate or decoder.sample_rate):
-            if needs_rate or not form:
+            if not (usual_rate and form):
                 raise WavelatError("this signal does not state its sample rate: give --rate")
-            note("no rate is known, so times are in samples: give --rate for seconds")
-            form = replace(form, unit="sample")
-        rate = _rate(decoder.sample_rate, selection.rate)
+            if usual_rate == 1:
+                note("no rate is known, so times are in samples: give --rate for seconds")
+                form = replace(form, unit="sample")
+        rate = _rate(decoder.sample_rate, selection.rate or (None if decoder.sample_rate else usual_rate))
         first, new_rate = round(selection.start * rate), selection.sr or rate
         stop = math.inf if selection.duration is None else first + max(1, round(selection.duration * rate))
         size = max(1, int(_BLOCK_VALUES // decoder.channels * min(1, rate / new_rate)))
