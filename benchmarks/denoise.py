@@ -1,31 +1,35 @@
 """`denoise` and `edit` beside their peers: what they gain, what they harm, and how long they take.
 
-python benchmarks/denoise.py [--speech DIR] [--pieces FILE...] [--dense FILE...] [--voices FILE...] [--song FILE]
+python benchmarks/denoise.py [--speech DIR] [--pieces FILE...] [--clips DIR] [--voices FILE...] [--song FILE]
 
 --speech has the folders clean/ and noisy/ with files of the same names, as VoiceBank-DEMAND does. The first 20 s of
-the --pieces and of the --dense music get hiss. They and the --voices get hum. --song is repeated to three minutes for
-the times, and to an hour for the memory. It needs sox, ffmpeg and the extra `bench`.
+the --pieces, and 8 s of each of the --clips, get hiss. The pieces and the --voices get hum.
+--song is repeated to three minutes for the times, and to an hour for the memory.
+It needs sox, ffmpeg and the extra `bench`.
 """
 
 import argparse
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import noisereduce
 import numpy as np
+import pywt.data
 import soundfile
-from common import WAVELAT, measure, print_machine, print_table, run
+from common import WAVELAT, audio_files, measure, print_machine, print_table, run
 from pesq import pesq
 from pystoi import stoi
 
 import wavelat
 from wavelat.base.arrays import Array
 
-SECONDS, HISS_DB, FAINT_HISS_DB, HUM_DB = 20, 15, 30, 10
+SECONDS, CLIP_SECONDS, HISS_DB, HUM_DB = 20, 8, 15, 10
+FAINTER = (15, 30, 40)  # decibels of hiss below the clips
+UNHEARD = 36  # decibels below a clean clip, at which a change counts as none
 # A careful user's process does not load PyTorch, which noisereduce does if it is installed.
 NOISEREDUCE = """
 import sys
@@ -92,9 +96,9 @@ METHODS: dict[str, Method] = {
 }
 
 
-def read(path: Path) -> tuple[Array, int]:
+def read(path: Path, seconds: int = SECONDS) -> tuple[Array, int]:
     x, sr = soundfile.read(path, dtype="float32", always_2d=True)
-    return x[: SECONDS * sr].mean(axis=1), sr
+    return x[: seconds * sr].mean(axis=1), sr
 
 
 def sdr(reference: Array, estimate: Array) -> float:
@@ -119,10 +123,10 @@ def hum(length: int, sr: int, seed: int) -> Array:
     return np.asarray(total / total.std(), np.float32)
 
 
-def gains(method: Method, paths: Iterable[Path], below: float, with_sample: bool = False) -> Array:
+def gains(method: Method, recordings: Iterable[tuple[Array, int]], below: float, with_sample: bool = False) -> Array:
     """The SDR that the `method` gains on each recording, with hiss so many dB `below` it."""
     found = []
-    for seed, (x, sr) in enumerate(map(read, paths)):
+    for seed, (x, sr) in enumerate(recordings):
         noise = hiss(len(x) + sr, sr, seed) * x.std() * np.float32(10 ** (-below / 20))
         found.append(sdr(x, method(noisy := x + noise[sr:], sr, noise[:sr] if with_sample else None)) - sdr(x, noisy))
     return np.array(found)
@@ -137,13 +141,21 @@ def speech_scores(method: Method, folder: Path) -> list[str]:
     return [f"{value:.{digits}f}" for value, digits in zip(np.mean(scores, axis=0), (2, 3, 1), strict=True)]
 
 
-def dense_scores(method: Method, paths: Sequence[Path]) -> list[str]:
-    with_hiss = (gains(method, paths, below) for below in (HISS_DB, FAINT_HISS_DB))
-    harm = [sdr(x, method(x, sr, None)) for x, sr in map(read, paths)]
-    return [
-        *(f"{found.mean():.1f}, {found.min():.1f}" for found in with_hiss),
-        f"{np.median(harm):.0f}, {min(harm):.0f}",
-    ]
+def clip_scores(method: Method, folder: Path) -> Iterator[list[str]]:
+    """Yield a row each for the even clips, on which our constants were chosen, for the odd ones, and for all."""
+    clips = [read(path, CLIP_SECONDS) for path in audio_files(folder)]
+    with_hiss = np.array([gains(method, clips, below) for below in FAINTER])
+    is_harmed = np.array([sdr(x, method(x, sr, None)) < UNHEARD for x, sr in clips])
+    for name, part in (("even", slice(0, None, 2)), ("odd", slice(1, None, 2)), ("all", slice(None))):
+        scores = [f"{found.mean():.2f}; {np.sum(found < -1)}" for found in with_hiss[:, part]]
+        yield [name, *scores, str(is_harmed[part].sum())]
+
+
+def ecg_gains() -> list[str]:
+    """The ECG of PyWavelets, repeated, with white noise 10 and 20 dB down."""
+    x = np.tile(pywt.data.ecg() - pywt.data.ecg().mean(), 20)
+    noise = np.random.default_rng(0).standard_normal(len(x)) * x.std()
+    return [f"{sdr(x, wavelat.denoise(y, 360)) - sdr(x, y):.1f}" for y in (x + noise / 10**0.5, x + noise / 10)]
 
 
 def hum_gains(paths: Iterable[Path]) -> None:
@@ -184,9 +196,9 @@ def costs(song: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    for name in ("--speech", "--song"):
+    for name in ("--speech", "--song", "--clips"):
         parser.add_argument(name, type=Path)
-    for name in ("--pieces", "--dense", "--voices"):
+    for name in ("--pieces", "--voices"):
         parser.add_argument(name, type=Path, nargs="+", default=[])
     parser.add_argument("--no-peers", action="store_true")
     given = parser.parse_args()
@@ -198,13 +210,18 @@ def main() -> None:
         print_table(["Speech", "PESQ", "STOI", "SI-SDR"], rows)
     if given.pieces:
         rows = [
-            [name, *(f"{gains(method, given.pieces, HISS_DB, sample).mean():.2f}" for sample in (False, True))]
+            [
+                name,
+                *(f"{gains(method, map(read, given.pieces), HISS_DB, sample).mean():.2f}" for sample in (False, True)),
+            ]
             for name, method in on_music.items()
         ]
         print_table(["Pieces with hiss: SDR gained", "Alone", "Given 1 s of the noise"], rows)
-    if given.dense:
-        header = ["Dense music", "Hiss at -15 dB: mean, worst", "At -30 dB", "No hiss, dB to the change: median, worst"]
-        print_table(header, [[name, *dense_scores(method, given.dense)] for name, method in on_music.items()])
+    if given.clips:
+        header = [f"Hiss {below} dB down: mean gain; clips that lose 1 dB" for below in FAINTER]
+        rows = [[name, *row] for name, method in on_music.items() for row in clip_scores(method, given.clips)]
+        print_table(["Clips", "Part", *header, f"No hiss: changed by more than -{UNHEARD} dB"], rows)
+        print_table(["ECG", "Noise 10 dB down", "20 dB down"], [["wavelat", *ecg_gains()]])
     if given.voices:
         hum_gains([*given.pieces, *given.voices])
     if given.song:

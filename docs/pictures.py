@@ -84,12 +84,13 @@ def draw_from_the_demo() -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    for option in ("--speech", "--onsets", "--audio"):
+    for option in ("--speech", "--record", "--onsets", "--audio"):
         parser.add_argument(option, type=lambda name: str(Path(name).resolve()))
     given = parser.parse_args()
     sweeps = ["--sweep", "transform=wavelet,stft", "--sweep", "red=2,4"]
     commands = {
         "denoised": ["denoise", given.speech, "-c", "speech", "-o", "clean.wav"],
+        "record": ["denoise", given.record, "-c", "record", "-o", "clean.wav"],
         "scores": ["onsets", given.onsets, "--reference", given.onsets, *sweeps, "--jobs", "2"],
         "griffinlim": ["griffinlim", given.audio, "-c", "experiment-phase", "--table", "phase.csv", "--jobs", "2"],
     }

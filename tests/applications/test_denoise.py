@@ -10,7 +10,7 @@ from scipy import signal
 from support import noise
 
 import wavelat
-from wavelat.applications.denoise.smoothing import mean_of_neighbours
+from wavelat.base.arrays import mean_of_neighbours
 from wavelat.cli.demo_piece import demo_piece
 from wavelat.errors import collect_warnings
 

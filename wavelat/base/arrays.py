@@ -123,3 +123,19 @@ def require_finite(result: Array) -> Array:
     if not np.isfinite(result).all():
         raise WavelatError("the coefficients hold NaN or infinite values: repair them first")
     return result
+
+
+def mean_of_neighbours(values: Array, count: int, axis: int = 0) -> Array:
+    """Return the mean of an odd `count` of values round each. Beyond the ends, the outermost value holds."""
+    if not (length := values.shape[axis]):
+        return values
+    along = np.moveaxis(values, axis, 0)
+    sums = np.pad(along, [(count // 2, count // 2)] + [(0, 0)] * (along.ndim - 1), "edge")
+    total, done, width = sums[:length].copy("K"), 1, 1
+    while done < count:  # sums of 2, 4, 8, ... values. A cumulative sum would lose the quiet ones after a loud one
+        sums, width = sums[:-width] + sums[width:], 2 * width
+        if count & width:
+            total += sums[done : done + length]
+            done += width
+    total *= 1 / count
+    return np.moveaxis(total, 0, axis)

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 from wavelat.base import checks, notes
 from wavelat.errors import ParameterError, WavelatError, brief
@@ -18,13 +19,17 @@ EXAMPLES = "write a span such as 2.1-2.6 or 1:02-1:04, a band such as 950-1050Hz
 
 @dataclass(frozen=True)
 class Region:
-    """Seconds from `start` to `stop`, and hertz from `low` to `high`. The `name` is for messages."""
+    """Seconds from `start` to `stop`, and hertz from `low` to `high`. The `name` is for messages.
+
+    With a `channel`, counted from 1, it lies in that channel alone.
+    """
 
     start: float = 0
     stop: float = math.inf
     low: float = 0
     high: float = math.inf
     name: str = field(default="", compare=False)
+    channel: int | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for kind, first, last, unit in (("span", self.start, self.stop, "s"), ("band", self.low, self.high, "Hz")):
@@ -32,6 +37,10 @@ class Region:
                 raise ParameterError(f"{self.name}: the {kind} is reversed, from {first:g} to {last:g} {unit}")
             if first == last:
                 raise ParameterError(f"{self.name}: the {kind} is empty, as it begins and ends at {first:g} {unit}")
+
+    @property
+    def has_band(self) -> bool:
+        return bool(self.low) or self.high < math.inf
 
     def require_below(self, hertz: float) -> None:
         if self.low >= hertz:
@@ -55,7 +64,7 @@ def region_or_file(text: str, folder: str = "") -> Region | str:
 
 
 def parse_region(text: str) -> Region:
-    name, ranges = brief(text), dict[str, float]()
+    name, ranges = brief(text), dict[str, Any]()
     for part in text.split(","):
         if not (match := _RANGE.fullmatch(part)) or not re.search(r"\d", part):
             has_decimal_comma = re.fullmatch(r"\s*(\d+|\d+\s*[a-z]*)\s*", part, re.IGNORECASE) and "," in text

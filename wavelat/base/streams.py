@@ -15,6 +15,11 @@ class Tape:
         self._blocks = iter(blocks)
         self._held, self._position, self._taken = next(self._blocks), 0, 0
 
+    @property
+    def start(self) -> int:
+        """The earliest position that can still be read."""
+        return self._position
+
     def read(self, start: int, stop: int) -> Array:
         """Return the values from `start` to `stop`, or as many of them as the stream has."""
         while self._position + self._held.shape[-1] <= start and (block := next(self._blocks, None)) is not None:

@@ -118,10 +118,13 @@ signal_options = stack(
     track_option,
     gather("selection", ("mono", "start", "duration", "sr", "track", "rate", "channel"), _selection),
 )
-audio_options = stack(
-    click.option("--mono", is_flag=True, help="Mix the channels down."),
+excerpt_options = stack(
     click.option("--start", type=SECONDS, default=0.0, metavar="SECONDS", help="Skip this much: 90, 1:30 or 250ms."),
     click.option("--duration", type=SECONDS, metavar="SECONDS", help="Read at most this much."),
+)
+audio_options = stack(
+    click.option("--mono", is_flag=True, help="Mix the channels down."),
+    excerpt_options,
     click.option("--sr", type=RATE, metavar="HZ", help="Resample to this rate."),
     signal_options,
 )

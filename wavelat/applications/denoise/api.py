@@ -24,6 +24,8 @@ def denoise(
     hum: str | float | None = None,
     *,
     speech: bool = False,
+    clicks: bool = False,
+    rumble: float | str | None = None,
     progress: Progress = no_progress,
 ) -> Array:
     """Remove steady noise, such as hiss or a fan. In doubt, it leaves noise rather than harm the sound.
@@ -36,6 +38,8 @@ def denoise(
         reduce: The most decibels by which noise is lowered.
         hum: "auto" also removes mains hum of 50 or 60 Hz, if there is any. A number gives its frequency in hertz.
         speech: For voices with pauses between them, as the preset "speech" is. It removes more, but harms held notes.
+        clicks: Whether to take out clicks and crackle first. With `reduce=0`, all other samples stay as they are.
+        rumble: Take out what lies below so many hertz. The preset "record" is `clicks=True, hum="auto", rumble=30`.
         progress: Called with the name of a stage and its finished share, from 0 to 1.
 
     Returns:
@@ -52,6 +56,8 @@ def denoise(
         checks.number("reduce", reduce, 0, 200),
         None if hum is None else hum_of("hum", hum),
         checks.switch("speech", speech),
+        clicks=checks.switch("clicks", clicks),
+        rumble=None if rumble is None else checks.hertz("rumble", rumble, 0),
     )
     return treated_signal(denoiser, source, sr, progress)
 

@@ -1,9 +1,8 @@
-"""The steps of denoising, one after the other: hum, and then hiss."""
+"""The steps of denoising, one after the other: clicks, rumble, hum, and then hiss."""
 
-import math
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,18 +10,19 @@ from wavelat.applications.denoise.defaults import DenoiseDefaults
 from wavelat.applications.denoise.hiss import without_hiss
 from wavelat.applications.denoise.hum import MAINS, HumRemover
 from wavelat.applications.denoise.sample import Noise, take_sample
+from wavelat.applications.treatment.boxes import with_boxes
 from wavelat.applications.treatment.job import Job
 from wavelat.base import checks
 from wavelat.base.arrays import Array
 from wavelat.base.region import Region, region_or_file
 from wavelat.config.compare import Settings
-from wavelat.errors import ParameterError, brief, note
+from wavelat.errors import ParameterError, WavelatError, brief, note
 from wavelat.sources.transform_request import TransformRequest
 
 
 def noise_of(text: str, folder: str = "") -> Region | str:
     """Return the span that the text gives, or else the path of the file that it names in the `folder`."""
-    if isinstance(noise := region_or_file(text, folder), Region) and (noise.low or noise.high < math.inf):
+    if isinstance(noise := region_or_file(text, folder), Region) and noise.has_band:
         raise ParameterError(f"the noise {brief(text)} has a band: give only a span of seconds, such as 0-1.5")
     return noise
 
@@ -40,6 +40,8 @@ class Denoiser:
     hum: str | float | None = None
     speech: bool = False
     bank: Settings = field(default_factory=dict)
+    clicks: bool = False
+    rumble: float | None = None  # hertz
     stage = "denoising"
 
     @property
@@ -48,12 +50,20 @@ class Denoiser:
 
     def blocks(self, job: Job) -> Iterator[Array]:
         sr, sound, sample = job.audio.sample_rate, job.sound(), None
+        if self.clicks:
+            from wavelat.applications.denoise.clicks.removal import without_clicks
+
+            sound = without_clicks(sound, job)
+        if self.rumble:
+            if self.rumble >= sr / 2:
+                raise WavelatError(f"a rumble up to {self.rumble:g} Hz is the whole sound, which reaches {sr / 2:g} Hz")
+            sound = with_boxes(sound, [(Region(high=self.rumble, name="the rumble"), 0)], replace(job, banks=[]))
         if remover := self._hum_remover(sr):
             sound = remover.cleaned(sound)
         with ExitStack() as stack:
             if self.reduce and self.noise is not None:
                 sample, sound = take_sample(self.noise, sound, job, stack)
-                if not isinstance(self.noise, Region) and (its_own := self._hum_remover(sr)):
+                if not sample.is_treated and (its_own := self._hum_remover(sr)):
                     sample = sample._replace(values=np.concatenate([*its_own.cleaned([sample.values])], axis=1))
             if self.reduce:
                 sound = without_hiss(sound, self.request.bank(sr), sample, self.reduce, self.speech, job)

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wavelat.applications.denoise.pauses import VOWELS, has_pauses
-from wavelat.applications.denoise.smoothing import mean_of_neighbours
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, mean_of_neighbours
 from wavelat.base.streams import Tape
 from wavelat.sources.transform_request import LOWEST_AUDIO_RATE
 

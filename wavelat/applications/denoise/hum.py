@@ -21,8 +21,9 @@ _STRETCH, _OVERLAP = 20, 3  # seconds that are cleaned at once, and that are als
 _SHORTEST = 16  # periods, in fewer of which hum cannot be told from other sound
 
 _SPECTRUM_SECONDS = 2  # of each spectrum in the search
-_NEIGHBOURHOOD, _CROWD = 0.25, 0.85  # a line must top this quantile of the spectrum within so much of the fundamental
-_BY_CHANCE, _LASTING = 3, 10  # decibels that do not count: of a line over its neighbours, and of its steady clarity
+_NEIGHBOURHOOD, _CROWD = 0.25, 0.85  # the comb is fitted to what tops this quantile within so much of the fundamental
+_LEAKAGE = 40  # decibels below the strongest harmonic. A line down there may be that one's leakage, and does not count
+_LASTING = 10  # decibels of a line's steady clarity that do not count
 _MOST_EVIDENCE = 12  # decibels that one harmonic can count for
 _FOUND, _STILL_THERE = 6, 2  # the evidence for hum where none was before, and where some was
 
@@ -75,7 +76,7 @@ class HumRemover:
         if evidence(excess) < needed:
             return np.zeros_like(x)
         hum, clarity = _tracked(scaled, fundamental / self._sr, self._sr)
-        if evidence(np.minimum(excess, 10 * np.log10(clarity[: len(excess)] + _TINY) - _LASTING)) < needed:
+        if evidence(np.where(excess > -np.inf, 10 * np.log10(clarity[: len(excess)] + _TINY) - _LASTING, 0)) < needed:
             return np.zeros_like(x)
         self.found.append(fundamental)
         return np.asarray(hum * peaks, x.dtype)
@@ -117,10 +118,11 @@ def _best_comb(hertz: Array, levels: Array, nominal: float) -> tuple[float, Arra
     candidates = nominal * (1 + _DEVIATION * np.linspace(-1, 1, 401))
     lines = candidates[:, None] * numbers
     around = lines[::20, :, None] + nominal * _NEIGHBOURHOOD * np.linspace(-1, 1, 101)
-    crowd = np.quantile(np.interp(around, hertz, levels), _CROWD, axis=2)[(np.arange(len(lines)) + 10) // 20]
-    excess = np.interp(lines, hertz, levels) - crowd
-    best = int(np.argmax(np.maximum(excess, 0) @ numbers**-0.5))
-    return float(candidates[best]), excess[best] - _BY_CHANCE
+    quantiles = np.quantile(np.interp(around, hertz, levels), (_CROWD, 0.5), axis=2)
+    over_the_crowd, over_the_median = np.interp(lines, hertz, levels) - quantiles[:, (np.arange(len(lines)) + 10) // 20]
+    best = int(np.argmax(np.maximum(over_the_crowd, 0) @ numbers**-0.5))
+    own = np.interp(lines[best], hertz, levels)
+    return float(candidates[best]), np.where(own > own.max() - _LEAKAGE, over_the_median[best], -np.inf)
 
 
 def _tracked(x: Array, frequency: float, sr: float) -> tuple[Array, Array]:

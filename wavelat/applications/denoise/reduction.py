@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from wavelat.applications.denoise.smoothing import TOLERANCE, Smoothing, mean_of_neighbours
-from wavelat.base.arrays import Array
+from wavelat.applications.denoise.smoothing import TOLERANCE, Smoothing
+from wavelat.base.arrays import Array, mean_of_neighbours
 from wavelat.base.streams import Tape, alongside, forked
 from wavelat.synthesis import coefficients_of, stream_samples
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wavelat.applications.denoise.defaults import pace
-from wavelat.applications.denoise.smoothing import TOLERANCE, mean_of_neighbours
+from wavelat.applications.denoise.smoothing import TOLERANCE
 from wavelat.applications.treatment.job import Job
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, mean_of_neighbours
 from wavelat.base.region import Region
 from wavelat.base.streams import Tape
 from wavelat.errors import WavelatError, warn
@@ -33,6 +33,7 @@ _PASSBAND = 0.45  # of a file's rate: up to here, resampling keeps its noise
 class Sample(NamedTuple):
     values: Array  # (channels, samples) at the sound's rate. One channel stands for all
     top: float = np.inf  # hertz. Above, it says nothing about the noise
+    is_treated: bool = False  # whether it is a part of the sound, after the steps that come before the hiss
 
     def powers(self, bank: FilterBank, sr: float, channels: int) -> Array:
         """Return the mean power, (channels, rows). The ends fade, or they would add clicks."""
@@ -51,12 +52,18 @@ def take_sample(noise: Noise, sound: Iterator[Array], job: Job, stack: ExitStack
     """Return the sample, and the whole `sound`, of which a part may have been read for it."""
     sr = job.audio.sample_rate
     least, most = (round(seconds * pace(sr)) for seconds in _SECONDS)
-    if isinstance(noise, Region):
+    if isinstance(noise, Region) and job.path and (job.selection.start or job.selection.duration):
+        # The span counts in the whole file, so that settings which were tried on an excerpt hold for the whole.
+        span = replace(job.selection, start=noise.start, duration=min(noise.stop - noise.start, most / sr))
+        with open_file(job.path) as file, open_audio(file, span) as audio:
+            sample = Sample(audio.read())
+    elif isinstance(noise, Region):
         start = round(noise.start * sr)
         stop = round(min(noise.stop * sr, start + most))
         opening = stack.enter_context(Spool((block[None] for block in _until(sound, stop)), job.output))
         noise.require_before(opening.frames / sr)
-        sample, sound = Sample(Tape(opening).read(start, stop)[0]), chain((block[0] for block in opening), sound)
+        sample = Sample(Tape(opening).read(start, stop)[0], is_treated=True)
+        sound = chain((block[0] for block in opening), sound)
     else:
         sample = _of_file(noise, job, most) if isinstance(noise, str) else Sample(noise[:, :most])
     count, length = sample.values.shape

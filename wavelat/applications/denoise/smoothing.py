@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from wavelat.base.arrays import Array
+from wavelat.base.arrays import Array, mean_of_neighbours
 from wavelat.filterbank import FilterBank
 from wavelat.synthesis import coefficients_of
 from wavelat.transform.interface import power
@@ -13,22 +13,6 @@ TOLERANCE = 1e-3  # of the filters. Only what is removed passes through them, so
 _PILOT_FRAMES = 19  # with fewer frames, noise chirps in the long filters of the bass
 _SHORTEST_HOP = 0.008  # seconds. Frames that lie closer are counted in groups of about this length
 _WHITE_FRAMES = 2400
-
-
-def mean_of_neighbours(values: Array, count: int, axis: int = 0) -> Array:
-    """Return the mean of an odd `count` of values round each. Beyond the ends, the outermost value holds."""
-    if not (length := values.shape[axis]):
-        return values
-    along = np.moveaxis(values, axis, 0)
-    sums = np.pad(along, [(count // 2, count // 2)] + [(0, 0)] * (along.ndim - 1), "edge")
-    total, done, width = sums[:length].copy("K"), 1, 1
-    while done < count:  # sums of 2, 4, 8, ... values. A cumulative sum would lose the quiet ones after a loud one
-        sums, width = sums[:-width] + sums[width:], 2 * width
-        if count & width:
-            total += sums[done : done + length]
-            done += width
-    total *= 1 / count
-    return np.moveaxis(total, 0, axis)
 
 
 class Smoothing:

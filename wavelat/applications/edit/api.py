@@ -10,6 +10,7 @@ from wavelat.base.atomic import PathLike
 from wavelat.base.progress import Progress, no_progress
 from wavelat.base.region import EXAMPLES, region_or_file
 from wavelat.errors import ParameterError, brief
+from wavelat.io.labels.regions import Recording
 from wavelat.sources.arguments import SourceLike
 
 
@@ -20,9 +21,10 @@ def edit(
     keep: PathLike | Sequence[PathLike] | None = None,
     gain: Sequence[tuple[float, PathLike]] | None = None,
     *,
+    heal: PathLike | Sequence[PathLike] | None = None,
     progress: Progress = no_progress,
 ) -> Array:
-    """Erase, keep or change the level of regions of time and frequency.
+    """Erase, heal, keep or change the level of regions of time and frequency.
 
     A region is a span of time, a band, or both: "2.1-2.6,950-1050Hz", "1:02-1:04", "-80Hz" or "C2-B3". It may also be
     the path of Audacity's labels or of a Raven selection table.
@@ -33,6 +35,7 @@ def edit(
         erase: A region or a list of them, to silence.
         keep: A region or a list of them. Everything outside all of them is silenced.
         gain: A list of pairs of decibels and a region. Where regions overlap, their gains multiply.
+        heal: A region or a list of them, in which whatever stands above its surroundings is lowered to them.
         progress: Called with the name of a stage and its finished share, from 0 to 1.
 
     Returns:
@@ -47,12 +50,14 @@ def edit(
     pairs = [] if gain is None else gain
     if not isinstance(pairs, list | tuple) or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
         raise ParameterError("gain must be a list of pairs of decibels and a region, such as [(-12, 'C2-B3')]")
-    if erase is None and keep is None and gain is None:
-        raise ParameterError("there is nothing to do: give erase, keep or gain")
+    if erase is None and keep is None and gain is None and heal is None:
+        raise ParameterError("there is nothing to do: give erase, heal, keep or gain")
     if isinstance(keep, list | tuple) and not keep:
         raise ParameterError("there is no region to keep, so only silence would be left")
     gains = tuple((decibels_of("a gain", decibels), _place(region)) for decibels, region in pairs)
-    return treated_signal(Editor(_places(erase), _places(keep), gains), source, sr, progress)
+    recording = Recording(os.fspath(source) if isinstance(source, str | os.PathLike) else None)
+    editor = Editor(_places(erase), _places(keep), gains, heal=_places(heal), recording=recording)
+    return treated_signal(editor, source, sr, progress)
 
 
 def _places(given: PathLike | Sequence[PathLike] | None) -> tuple[Place, ...]:

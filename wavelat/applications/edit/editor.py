@@ -1,11 +1,11 @@
-"""The steps of an edit, one after the other: what is kept, the gains on regions, and a mask."""
+"""The steps of an edit, one after the other: healing, what is kept, the gains on regions, and a mask."""
 
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
-from wavelat.applications.edit.boxes import only_boxes, with_boxes
+from wavelat.applications.treatment.boxes import Box, only_boxes, with_boxes
 from wavelat.applications.treatment.job import Job
 from wavelat.base import checks
 from wavelat.base.arrays import Array
@@ -13,7 +13,7 @@ from wavelat.base.region import Region
 from wavelat.config.compare import Settings
 from wavelat.errors import WavelatError, warn
 from wavelat.io.gain_file import open_gain
-from wavelat.io.labels.regions import read_regions
+from wavelat.io.labels.regions import Recording, read_regions
 from wavelat.io.spool import Spool
 from wavelat.synthesis import changed
 
@@ -39,16 +39,21 @@ class Editor:
     masks: tuple[str, ...] = ()  # files of gains for a view
     outside: float | None = None  # the factor beyond the bins of a mask
     view: Settings = field(default_factory=dict)  # the keys of a mask's view, where its file does not have them
+    heal: tuple[Place, ...] = ()
+    recording: Recording = field(default_factory=Recording)  # whose rows are taken from a table of regions
     stage = "editing"
 
     def blocks(self, job: Job) -> Iterator[Array]:
         sr, sound = job.audio.sample_rate, job.sound()
-        end = job.audio.expected / sr - _NEAR_THE_END if job.audio.expected else math.inf
-        kept = [region for place in self.keep for region in _regions(place, end)]
+        kept = [region for place in self.keep for region in self._regions(place, job)]
+        healed: list[Box] = [(region, None) for place in self.heal for region in self._regions(place, job)]
         factors = [(0.0, place) for place in self.erase] + [(10 ** (db / 20), place) for db, place in self.gain]
-        boxes = [(region, factor) for factor, place in factors for region in _regions(place, end)]
-        regions = kept + [region for region, _ in boxes]
-        job.findings["regions"] = len(regions)
+        boxes: list[Box] = [(region, factor) for factor, place in factors for region in self._regions(place, job)]
+        regions = kept + [region for region, _ in healed + boxes]
+        job.findings |= {"regions": len(regions), "regions_with_band": sum(region.has_band for region in regions)}
+        if regions and not self.masks:
+            job.focus = min(region.start for region in regions), max(region.stop for region in regions)
+        sound = with_boxes(sound, healed, job)
         if self.keep:
             if not kept:
                 raise WavelatError("there is no region to keep, so only silence would be left")
@@ -73,9 +78,24 @@ class Editor:
         blocks = (block[0] for block in counted)
         return changed(blocks, view.bank, lambda blocks: view.edited(blocks, gain, job.progress), None, job.progress)
 
+    def _regions(self, place: Place, job: Job) -> Iterator[Region]:
+        """Yield the regions of a place, with the channels counted as the job's audio has them.
 
-def _regions(place: Place, end: float) -> list[Region]:
-    """A region that reaches the `end` of the sound goes on beyond it, where filters still see that sound."""
-    if not (regions := [place] if isinstance(place, Region) else read_regions(place)):
-        warn(f"{place} holds no regions")
-    return [replace(region, stop=math.inf) if region.start < end <= region.stop else region for region in regions]
+        A region that reaches the end of the sound goes on beyond it, where filters still see that sound.
+        """
+        audio = job.audio
+        end = audio.expected / audio.sample_rate - _NEAR_THE_END if audio.expected else math.inf
+        if not (regions := [place] if isinstance(place, Region) else read_regions(place, self.recording)):
+            warn(f"{place} holds no regions of this recording")
+        for region in regions:
+            channel = region.channel
+            if channel and audio.picked:
+                if channel - 1 not in audio.picked:
+                    continue
+                channel = audio.picked.index(channel - 1) + 1
+            if channel and channel > audio.channels:
+                raise WavelatError(
+                    f"{region.name}: it is of channel {channel}, but the audio has only {audio.channels}"
+                )
+            stop = math.inf if region.start < end <= region.stop else region.stop
+            yield replace(region, stop=stop, channel=channel if audio.channels > 1 else None)

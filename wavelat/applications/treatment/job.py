@@ -19,7 +19,7 @@ from wavelat.sources.source import as_audio
 _BLOCK_VALUES, _LEAST_SAMPLES = 2**18, 2**11
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     """One recording that is being treated."""
 
@@ -27,6 +27,8 @@ class Job:
     progress: Progress
     output: str = STANDARD_STREAM  # temporary files go beside it
     selection: Selection = field(default_factory=Selection)  # by which the audio was read
+    path: str | None = None  # of a file that the audio can be read from again
+    focus: tuple[float, float] | None = None  # the seconds outside of which nothing is changed
     findings: dict[str, Any] = field(default_factory=dict)  # for --json. They are complete when the sound has ended
     banks: list[FilterBank] = field(default_factory=list)  # that were used
 

@@ -13,7 +13,7 @@ from wavelat.base.progress import Progress
 from wavelat.base.streams import alongside, forked
 from wavelat.io.audio import writer
 from wavelat.io.audio.encoder import Written, as_stored
-from wavelat.io.audio.reader import Audio, Selection, open_audio, open_file, readable_twice
+from wavelat.io.audio.reader import Selection, open_audio, open_file, readable_twice
 from wavelat.io.audio.tags import read_tags
 from wavelat.io.spool import Spool
 
@@ -22,7 +22,7 @@ class Destination(NamedTuple):
     output: str
     residual: str | None = None
     subtype: str | None = None  # by default that of the input
-    draw: Callable[[Audio, Spool], None] | None = None  # takes the input, and pairs of its blocks before and after
+    draw: Callable[[Job, Spool], None] | None = None  # takes the finished job, and pairs of blocks before and after
 
 
 class TreatedFile(NamedTuple):
@@ -71,7 +71,7 @@ def treat_file(
             )
 
         before, blocks = forked(audio.blocks) if to.residual or to.draw or not length else (None, audio.blocks)
-        job = Job(replace(audio, blocks=blocks), progress, to.output, selection)
+        job = Job(replace(audio, blocks=blocks), progress, to.output, selection, path)
         after = treated(treatment, job)
         if before:  # the sound is needed again, or its length is needed first
             pairs = (np.stack([old, as_stored(new, stored_as)]) for new, old in alongside(after, before))
@@ -82,5 +82,5 @@ def treat_file(
             removed = (old - new for old, new in both)
             write(to.residual, removed, writer.nearest_subtype(to.residual, to.subtype or audio.subtype))
         if to.draw:
-            to.draw(replace(audio, expected=written.length), both)
+            to.draw(replace(job, audio=replace(audio, expected=written.length)), both)
     return TreatedFile(job, written, stored_as)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from wavelat.base import checks
 from wavelat.batch.planning import plan_tasks
 from wavelat.batch.request import Batch
 from wavelat.batch.tasks import Outcome, Task
@@ -41,6 +42,13 @@ if TYPE_CHECKING:
     help="The most by which noise is lowered.",
 )
 @click.option("--hum", metavar="auto|HZ", help="Also take out mains hum and its harmonics. auto finds 50 or 60 Hz.")
+@click.option("--clicks", is_flag=True, help="Also take out clicks and crackle. With --reduce 0, nothing else changes.")
+@click.option(
+    "--rumble",
+    type=options.Checked("hertz", partial(checks.hertz, low=0)),
+    metavar="HZ",
+    help="Also take out all below.",
+)
 @click.option(
     "--speech",
     is_flag=True,
@@ -49,6 +57,7 @@ if TYPE_CHECKING:
 @click.option("--residual", metavar="OUT", help="Also write what was removed, into a file or a folder.")
 @options.subtype_option
 @bank_options("denoise", hidden=True)
+@options.excerpt_options
 @options.signal_options
 @options.verbosity_options
 def command(
@@ -58,18 +67,21 @@ def command(
     reduce: float,
     hum: str | None,
     speech: bool,
+    clicks: bool,
+    rumble: float | None,
     subtype: str | None,
     selection: Selection,
 ) -> Workload:
-    """Remove steady noise, such as hiss or a fan, and with --hum also mains hum.
+    """Remove steady noise, such as hiss or a fan, and on request hum, clicks and rumble.
 
     In doubt, it leaves noise rather than harm the sound. The output has the input's rate, channels, length, sample
-    format and tags.
+    format and tags. For a gramophone record use -c record, which is --clicks --hum auto --rumble 30.
 
     \b
     Example:
       wavelat denoise song.wav -o clean.wav --plot clean.png
       wavelat denoise song.wav -o clean.wav -c speech --residual removed.wav
+      wavelat denoise song.wav -o try.wav -c record --start 0.1 --duration 1
       wavelat denoise corpus/ -o clean/ --noise 0-0.5 --hum auto --jobs 2
     """
     from wavelat.applications.denoise.denoiser import hum_of
@@ -79,7 +91,9 @@ def command(
     bank_check.refuse_idle(
         batch, () if reduce or "reduce" in batch.combination else ("noise", "speech", *bank), "with --reduce 0"
     )
-    work = _Denoising(noise, reduce, None if hum is None else hum_of("--hum", hum), speech, subtype, selection, bank)
+    work = _Denoising(
+        noise, reduce, None if hum is None else hum_of("--hum", hum), speech, clicks, rumble, subtype, selection, bank
+    )
     denoiser = work.denoiser()
     planned = plan_tasks(batch, kinds.AUDIO_SUFFIXES, partial(output_suffix, None if batch.output else "denoised"))
     check_names(planned[0].output if planned[0].alone else None, planned[0].residual, subtype)
@@ -93,6 +107,8 @@ class _Denoising:
     reduce: float
     hum: str | float | None
     speech: bool
+    clicks: bool
+    rumble: float | None
     subtype: str | None
     selection: Selection
     bank: dict[str, Any]
@@ -102,7 +118,7 @@ class _Denoising:
         from wavelat.applications.denoise.denoiser import Denoiser, noise_of
 
         noise = None if self.noise is None else noise_of(self.noise, folder)
-        return Denoiser(noise, self.reduce, self.hum, self.speech, self.bank)
+        return Denoiser(noise, self.reduce, self.hum, self.speech, self.bank, self.clicks, self.rumble)
 
     def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.applications.treatment.to_file import Destination, treat_file
@@ -113,13 +129,15 @@ class _Denoising:
         to = Destination(task.draft(task.output), task.residual and task.draft(task.residual), self.subtype, draw)
         done = treat_file(self.denoiser(task.folder), task.path(task.input), self.selection, to, progress)
         record = treated_record(done)
-        if record.pop("pauses", False):
+        if record.pop("pauses", False) and not self.clicks:
             note("the sound has pauses like those of speech: if it is speech, -c speech removes more noise")
         written = f"{record['duration']:.3f} s of {done.subtype} written to {task.output}"
         return Outcome(record, summary=", ".join([*_what_was_done(record), written]))
 
 
 def _what_was_done(record: dict[str, Any]) -> Iterator[str]:
+    if "clicks" in record:
+        yield f"{record['clicks']} click{'s' * (record['clicks'] != 1)} removed"
     if record.get("hum"):
         yield f"hum at {record['hum']:.2f} Hz removed"
     if record.get("lowered_db"):

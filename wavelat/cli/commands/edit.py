@@ -29,6 +29,12 @@ if TYPE_CHECKING:
 @click.command("edit", cls=BatchCommand)
 @options.batch_options("INPUT...", plot="Draw the sound before and after, and what was removed")
 @click.option("--erase", metavar="REGION", multiple=True, help="Silence it.")
+@click.option(
+    "--heal",
+    metavar="REGION",
+    multiple=True,
+    help="Lower whatever in it stands above its surroundings, such as a squeak or a cough, and leave the rest.",
+)
 @click.option("--keep", metavar="REGION", multiple=True, help="Silence everything outside all kept regions.")
 @click.option(
     "--gain", metavar="DB REGION", nargs=2, multiple=True, help="Change its level. Overlapping gains multiply."
@@ -54,6 +60,7 @@ def command(
     batch: Batch,
     keys: dict[str, Any],
     erase: tuple[str, ...],
+    heal: tuple[str, ...],
     keep: tuple[str, ...],
     gain: tuple[tuple[str, str], ...],
     mask: tuple[str, ...],
@@ -61,7 +68,7 @@ def command(
     subtype: str | None,
     selection: Selection,
 ) -> Workload:
-    """Erase, keep or change the level of regions of time and frequency.
+    """Erase, heal, keep or change the level of regions of time and frequency.
 
     A REGION is a span, a band, or both, and an end may be left open: 1:02-1:04, -80Hz, C2-B3 or 30-,8kHz-. It may also
     be a file of Audacity's labels or a Raven selection table, or a folder with one such file for each input. Each
@@ -70,18 +77,19 @@ def command(
     \b
     Example:
       wavelat edit song.wav -o fixed.wav --erase 0.4-0.9,950-1050Hz --plot fixed.png
+      wavelat edit song.wav -o healed.wav --heal 0.4-0.7,900-1600Hz
       wavelat edit song.wav -o thin.wav --gain -12 C2-B3 --erase -40Hz
       wavelat edit corpus/ -o bass/ --keep -200Hz
     """
     from wavelat.applications.treatment.to_file import check_names, output_suffix
     from wavelat.cli.bank_check import refuse_idle
 
-    if not (erase or keep or gain or mask):
-        raise ParameterError("there is nothing to do: give --erase, --keep, --gain or --mask")
+    if not (erase or heal or keep or gain or mask):
+        raise ParameterError("there is nothing to do: give --erase, --heal, --keep, --gain or --mask")
     if outside is not None and not mask:
         raise ParameterError("--outside is the factor beyond the bins of a mask: give --mask too")
     refuse_idle(batch, () if mask else keys, "without --mask, as each region gets filters that suit it")
-    work = _Editing(outside, subtype, selection, keys if mask else {}, erase, keep, gain, mask)
+    work = _Editing(outside, subtype, selection, keys if mask else {}, erase, keep, gain, mask, heal)
     editor = work.editor()
     planned = plan_tasks(batch, kinds.AUDIO_SUFFIXES, partial(output_suffix, None if batch.output else "edited"))
     check_names(planned[0].output if planned[0].alone else None, planned[0].residual, subtype)
@@ -93,7 +101,11 @@ def _files_of(editor: Editor, task: Task) -> tuple[str, ...]:
     from wavelat.io.labels import label_candidates
     from wavelat.io.labels.regions import REGION_SUFFIXES
 
-    names = [place for place in (*editor.erase, *editor.keep, *(p for _, p in editor.gain)) if isinstance(place, str)]
+    names = [
+        place
+        for place in (*editor.erase, *editor.heal, *editor.keep, *(p for _, p in editor.gain))
+        if isinstance(place, str)
+    ]
     found = [label_candidates(Path(name), Path(task.stem), REGION_SUFFIXES)[:1] for name in names]
     return (*(str(path) for paths in found for path in paths), *editor.masks)
 
@@ -108,13 +120,14 @@ class _Editing:
     keep: tuple[str, ...] = setting(as_typed)
     gain: tuple[tuple[str, str], ...] = setting(as_typed)
     mask: tuple[str, ...] = setting(as_typed)
+    heal: tuple[str, ...] = setting(as_typed)
 
     def editor(self, task: Task | None = None) -> Editor:
         """For a `task`, a folder of regions is replaced by that task's own file in it."""
         from wavelat.applications.edit.editor import Editor, decibels_of
         from wavelat.base.region import region_or_file
         from wavelat.io.labels import find_labels
-        from wavelat.io.labels.regions import REGION_SUFFIXES
+        from wavelat.io.labels.regions import REGION_SUFFIXES, Recording
         from wavelat.views.gain import checked_outside
 
         def place(text: str) -> Place:
@@ -125,8 +138,9 @@ class _Editing:
 
         gains = tuple((decibels_of("--gain", decibels), place(text)) for decibels, text in self.gain)
         masks = tuple(task.path(name) if task else name for name in self.mask)
-        erase, keep = tuple(map(place, self.erase)), tuple(map(place, self.keep))
-        return Editor(erase, keep, gains, masks, checked_outside(self.outside), self.view)
+        erase, keep, heal = (tuple(map(place, texts)) for texts in (self.erase, self.keep, self.heal))
+        recording = Recording(task.input, not task.alone) if task and task.input != "-" else Recording()
+        return Editor(erase, keep, gains, masks, checked_outside(self.outside), self.view, heal, recording)
 
     def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.applications.treatment.to_file import Destination, treat_file
@@ -137,4 +151,8 @@ class _Editing:
         to = Destination(task.draft(task.output), None, self.subtype, draw)
         done = treat_file(self.editor(task), task.path(task.input), self.selection, to, progress)
         record = treated_record(done)
-        return Outcome(record, summary=f"{record['duration']:.3f} s of {done.subtype} written to {task.output}")
+        count, boxes = record["regions"], record["regions_with_band"]
+        regions = f"{count} region{'s' * (count != 1)}, {boxes} with a band and {count - boxes} without: " * bool(count)
+        return Outcome(
+            record, summary=f"{regions}{record['duration']:.3f} s of {done.subtype} written to {task.output}"
+        )

@@ -84,6 +84,7 @@ class Audio:
     blocks: Iterator[Array]
     speakers: Speakers = None
     form: SignalForm | None = None  # if it is a signal from a table or an array
+    picked: tuple[int, ...] = ()  # the places of its channels in the file, if only some were read
 
     def read(self) -> Array:
         parts, size = [], 0
@@ -235,7 +236,15 @@ def open_audio(
         speakers = decoder.speakers if channels == decoder.channels and not chosen else None
         form = form and replace(form, start=form.start + first / rate)
         yield Audio(
-            new_rate, channels, decoder.subtype, precision, expected, (block.T for block in blocks), speakers, form
+            new_rate,
+            channels,
+            decoder.subtype,
+            precision,
+            expected,
+            (block.T for block in blocks),
+            speakers,
+            form,
+            (*chosen,),
         )
 
 

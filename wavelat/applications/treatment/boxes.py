@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavelat.applications.treatment.healing import SIDE_SECONDS, Healing
 from wavelat.applications.treatment.job import Job
 from wavelat.base.arrays import Array
 from wavelat.base.region import Region
@@ -29,28 +30,32 @@ _NARROWEST_WITH_ENDS, _NARROWEST = 6.5, 1.5  # hertz: for a region that begins o
 _REACH, _LONGEST_REACH = 8, 1.9  # of the filters and their duals: over the width, and in seconds
 _LOWEST_RATE = 8000  # below it, those limits in hertz and seconds are scaled with the rate
 _HIGHEST_Q, _MOST_EVEN_ROWS, _LONGEST_HOP = 850, 6000, 256  # beyond these, a bank takes long to make
+_HEALING_CORNER = 512  # hertz
 _HIGHEST_CORNER = 0.45  # times the rate
 _BLOCK = 2**17  # samples
 
-Box = tuple[Region, float]
-"""A region, and the factor for the sound in it."""
+Box = tuple[Region, float | None]
+"""A region, and the factor for the sound in it, or None to heal it."""
 
 
 def with_boxes(sound: Iterator[Array], boxes: Iterable[Box], job: Job) -> Iterator[Array]:
     """From blocks of (channels, samples) to the same with each box's gain. Where boxes overlap, the gains multiply."""
     sr = job.audio.sample_rate
-    by_filters: dict[_Filters | None, list[Box]] = defaultdict(list)
+    by_filters: dict[tuple[_Filters | None, int | None], list[Box]] = defaultdict(list)
     for region, gain in boxes:
         region.require_below(sr / 2)
         region = replace(region, high=math.inf) if region.high >= sr / 2 else region
         if gain != 1:
-            by_filters[_filters_for(region, sr)].append((region, gain))
-    for filters, own in by_filters.items():
+            filters = _filters_for(region, sr) or (_healing_filters(sr) if gain is None else None)
+            by_filters[filters, region.channel].append((region, gain))
+    for (filters, channel), own in by_filters.items():
         if filters is None:
-            sound = _near(sound, own, _FADE_SECONDS, sr, partial(_faded, sr))
+            reach, edit = _FADE_SECONDS, partial(_faded, sr)
         else:
-            reach = min(_REACH / filters.width, _LONGEST_REACH / min(sr / _LOWEST_RATE, 1))
-            sound = _near(sound, own, reach, sr, partial(_filtered, filters, reach, job))
+            reach = min(_REACH / filters.width, _LONGEST_REACH / (scale := min(sr / _LOWEST_RATE, 1)))
+            edit = partial(_filtered, filters, reach, job)
+            reach += SIDE_SECONDS / scale * any(gain is None for _, gain in own)
+        sound = _near(sound, own, reach, sr, edit if channel is None else partial(_in_channel, channel - 1, edit))
     return sound
 
 
@@ -76,6 +81,12 @@ def _filters_for(region: Region, sr: float) -> _Filters | None:
     # Rows can lie only so close: on a bank's finest scale, or else evenly, as far as there may be so many of them.
     finest = min(corner / usual_q(MAX_BINS_PER_OCTAVE), max(sr / _MOST_EVEN_ROWS, corner / _HIGHEST_Q))
     return _Filters(max(_rounded_down(min(max(width, _NARROWEST * scale), sr / 32)), finest), corner)
+
+
+def _healing_filters(sr: float) -> _Filters:
+    """Return the filters that heal a region of all frequencies, such as a cough."""
+    corner = _HEALING_CORNER * min(sr / _LOWEST_RATE, 1)
+    return _Filters(corner / _EDGE_Q, corner)
 
 
 def _rounded_down(value: float) -> float:
@@ -106,7 +117,8 @@ def _near(sound: Iterator[Array], boxes: list[Box], reach: float, sr: float, edi
         start, stop = max(math.floor((box[0].start - reach) * sr), 0), np.ceil((box[0].stop + reach) * sr)
         if stretches and start <= stretches[-1][1]:
             start, earlier_stop, own = stretches.pop()
-            stretches.append((start, max(stop, earlier_stop), [*own, box]))
+            own.append(box)
+            stretches.append((start, max(stop, earlier_stop), own))
         else:
             stretches.append((start, stop, [box]))
     tape, position = Tape(sound), 0
@@ -124,14 +136,22 @@ def _near(sound: Iterator[Array], boxes: list[Box], reach: float, sr: float, edi
     yield from until(math.inf)
 
 
+def _in_channel(channel: int, edit: _Edit, sound: Iterator[Array], start: int, boxes: list[Box]) -> Iterator[Array]:
+    whole, own = forked(sound)
+    for block, edited in alongside(whole, edit((block[channel : channel + 1] for block in own), start, boxes)):
+        yield np.concatenate([block[:channel], edited, block[channel + 1 :]])
+
+
 def _faded(sr: float, sound: Iterator[Array], start: int, boxes: list[Box]) -> Iterator[Array]:
+    during = _Schedule(boxes)
     for block in sound:
         seconds = (start + np.arange(block.shape[1])) / sr
         gains = np.ones(len(seconds))
-        for region, gain in _during(boxes, seconds[0] - _FADE_SECONDS, seconds[-1] + _FADE_SECONDS):
-            outside = np.maximum(region.start - seconds, seconds - region.stop)
+        for _, region, gain in during(seconds[0] - _FADE_SECONDS, seconds[-1] + _FADE_SECONDS):
+            near = slice(*seconds.searchsorted([region.start - _FADE_SECONDS, region.stop + _FADE_SECONDS]))
+            outside = np.maximum(region.start - seconds[near], seconds[near] - region.stop)
             share = np.clip(1 - outside / min(_FADE_SECONDS, region.stop - region.start), 0, 1)
-            gains *= 1 + (gain - 1) * np.sin(np.pi / 2 * share) ** 2
+            gains[near] *= 1 + ((gain or 0) - 1) * np.sin(np.pi / 2 * share) ** 2
         yield (block * gains).astype(block.dtype)
         start += block.shape[1]
 
@@ -141,25 +161,34 @@ def _filtered(
 ) -> Iterator[Array]:
     sr = job.audio.sample_rate
     job.banks.append(bank := _bank(filters, sr))
-    grid, hertz = bank.grid, bank.frequencies(sr)
+    grid, hertz, during = bank.grid, bank.frequencies(sr), _Schedule(boxes)
     margin = math.ceil(reach * sr / grid.hop)  # in frames
+    origin, end = start - (grid.pad + margin) * grid.hop, (job.audio.expected or math.inf) / sr
+    reach_back = SIDE_SECONDS * max(sr, _LOWEST_RATE) + 3 * grid.hop  # in samples
+    healings = {at: Healing(region, bank, sr, origin, end) for at, (region, gain) in enumerate(boxes) if gain is None}
 
     def change(blocks: Iterator[Array]) -> Iterator[Array]:
-        first = -grid.pad - margin
-        for c in coefficients_of(bank, blocks, _TOLERANCE):
-            samples = start + grid.hop * (first + np.arange(c.shape[2]))[:, None]
-            gains = np.ones((len(samples), len(hertz)), np.float32)
-            for region, gain in _during(
-                boxes, max(samples[0, 0] - grid.hop, 0) / sr, max(samples[-1, 0] + grid.hop, 0) / sr
-            ):
+        coefs, first = coefficients_of(bank, blocks, _TOLERANCE), 0
+        if healings:
+            coefs, ahead = forked(coefs)
+            powers = Tape(np.square(np.abs(c)) for c in ahead)
+        for c in coefs:
+            samples = origin + grid.hop * (first + np.arange(c.shape[2]))
+            gains = np.ones((len(c) if healings else 1, *c.shape[1:]), np.float32)
+            for at, region, gain in during(max(samples[0] - grid.hop, 0) / sr, max(samples[-1] + grid.hop, 0) / sr):
                 rows = slice(hertz.searchsorted(region.low), hertz.searchsorted(region.high, "right"))
-                seconds = np.maximum(samples + grid.delays[rows], 0) / sr
-                gains[:, rows][(region.start <= seconds) & (seconds <= region.stop)] *= gain
-            yield c * (gains - 1).T
+                begins = region.start * sr - grid.hop if region.start else -math.inf
+                frames = slice(*samples.searchsorted([begins, region.stop * sr + grid.hop]))
+                seconds = np.maximum(samples[frames] + grid.delays[rows, None], 0) / sr
+                factors = healings[at].gains(np.square(np.abs(c[..., frames])), powers) if gain is None else gain
+                gains[:, rows, frames] *= np.where((region.start <= seconds) & (seconds <= region.stop), factors, 1)
+            yield c * (gains - 1)
             first += len(samples)
+            if healings:  # forget what no later region can need
+                powers.read(back := max(first - math.ceil(reach_back / grid.hop), powers.start), back)
 
     # An offset leaks into the rows beside 0 Hz. So it is left out, and gets its gain by itself unless that varies.
-    lowest = [(region, gain) for region, gain in boxes if not region.low]
+    lowest = [(region, gain) for region, gain in boxes if not region.low and gain is not None]
     is_centred = all(region.start == 0 and region.stop == math.inf for region, _ in lowest)
     offset = (opening := next(sound)).mean(axis=1, keepdims=True)
     sound = chain([opening], sound)
@@ -169,8 +198,17 @@ def _filtered(
     return edited
 
 
-def _during(boxes: list[Box], start: float, stop: float) -> list[Box]:
-    return [box for box in boxes if box[0].start <= stop and box[0].stop >= start]
+class _Schedule:
+    """Finds the boxes that reach into a span of seconds, quickly even among thousands."""
+
+    def __init__(self, boxes: list[Box]) -> None:
+        self._boxes = boxes
+        self._starts, self._stops = np.array([(region.start, region.stop) for region, _ in boxes]).T
+
+    def __call__(self, start: float, stop: float) -> list[tuple[int, Region, float | None]]:
+        return [
+            (at, *self._boxes[at]) for at in np.flatnonzero((self._starts <= stop) & (self._stops >= start)).tolist()
+        ]
 
 
 def only_boxes(sound: Iterator[Array], regions: Iterable[Region], job: Job) -> Iterator[Array]:
