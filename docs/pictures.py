@@ -1,8 +1,8 @@
 """Draws the manual's pictures again, most of them by running its examples on the demo piece.
 
-python docs/pictures.py [--speech NOISY_FILE] [--onsets LABELLED_DIR] [--audio AUDIO_DIR]
+python docs/pictures.py [--speech NOISY_FILE] [--record CRACKLING_FILE] [--onsets LABELLED_DIR] [--audio AUDIO_DIR]
 
-The options name the recordings for three more pictures. docs/benchmarks.md credits those recordings, and
+The options name the recordings for four more pictures. docs/benchmarks.md credits those recordings, and
 benchmarks/paper.py draws coverage.png.
 """
 

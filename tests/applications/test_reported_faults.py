@@ -95,7 +95,7 @@ def test_a_folder_gives_all_that_can_be_read_and_counts_the_rest(cli, song):
         Path(name).touch()
     result = cli("onsets", "in", "--json")
     assert len(result.records) == 2
-    assert result.err == "passed over 3 files that this command does not read (.txt, .jpg)\n"
+    assert result.err == "passed over 3 files that this command does not take from a folder (.txt, .jpg)\n"
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,9 @@ def test_the_preset_takes_out_clicks_rumble_hum_and_hiss(cli):
     damage = rings(np.arange(0.1, 4.9, 0.13), SR, len(t)) + np.sin(2 * np.pi * 12 * t) / 20 + hum + noise(len(t)) / 200
     soundfile.write("a.wav", clean + damage, SR, "FLOAT")
     said = cli("denoise", "a.wav", "-o", "b.wav", "-c", "record").err
-    assert re.search(r"\d\d clicks removed, hum at (50\.0|49\.9)\d Hz removed, noise lowered", said)
+    assert re.search(
+        r"\d\d clicks removed, all below 30 Hz removed, hum at (50\.0|49\.9)\d Hz removed, noise lowered", said
+    )
     result = soundfile.read("b.wav", dtype="float32")[0]
     assert decibels(result - clean, damage) < -18
     assert np.array_equal(result, wavelat.denoise("a.wav", clicks=True, hum="auto", rumble=30).astype("f"))

@@ -140,3 +140,12 @@ def test_the_picture_has_the_least_the_median_the_most_and_every_input(values):
     assert middle.get_xydata()[:, side].tolist() == [0.2, 0.2]
     assert whiskers.get_segments()[0][:, side] == pytest.approx([0.1, 0.9])
     assert axes.lines[0].get_xydata()[:, side].tolist() == [0.1, 0.2, 0.9]
+
+
+def test_a_second_config_is_refused_and_not_dropped(cli, song):
+    assert "-c is given twice" in cli("denoise", song, "-c", "record", "-c", "speech", status=2).err
+
+
+def test_a_sweep_of_denoise_compares_how_far_the_noise_fell(cli, song):
+    said = cli("denoise", song, "-o", "out/", "--sweep", "reduce=6,20")
+    assert "lowered_db" in said.out + said.err

@@ -31,6 +31,7 @@ def config_option(named_presets: Iterable[str]) -> Decorator:
         "-c",
         "--config",
         metavar="FILE|PRESET" if listed else "FILE",
+        multiple=True,  # or else all but the last would be dropped in silence
         is_eager=True,
         callback=_load_config,
         help="A TOML or YAML config" + (f", or a preset: {listed}." if listed else "."),
@@ -83,12 +84,15 @@ def _as_given(key: ViewKey, name: str, text: str) -> str:
     return text
 
 
-def _load_config(context: click.Context, _parameter: click.Parameter, name: str | None) -> "Config | None":
+def _load_config(context: click.Context, _parameter: click.Parameter, names: tuple[str, ...]) -> "Config | None":
     """Return the config, whose section has become the defaults of this command."""
-    if name is None:
+    if not names:
         return None
     from wavelat.config.files import read_config
 
+    name, *others = names
+    if others:
+        raise ParameterError(f"-c is given twice, as {name} and as {others[0]}: give one, and the rest as flags")
     commands = context.find_root().command.commands  # type: ignore[attr-defined]
     config = read_config(name, {title: _options(item) for title, item in commands.items()})
     for section, values in config.sections.items():

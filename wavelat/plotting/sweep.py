@@ -24,6 +24,8 @@ _TITLES = {
     "spectral_convergence_db": "Spectral convergence (dB)",
     "err_ms_db": "Error in wavelets, err_MS (dB)",
     "err_stft_db": "Error in an STFT, err_STFT (dB)",
+    "lowered_db": "Noise lowered (dB)",
+    "clicks": "Clicks removed",
     "ratio": "B/A",
     "seconds": "Seconds for an input",
 }

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from wavelat.base.progress import Progress
     from wavelat.io.audio.reader import Selection
 
+_UNHEARD_DB = -80  # dBFS. Fainter noise is not worth a hint
+
 
 @click.command("denoise", cls=BatchCommand)
 @options.batch_options("INPUT...", plot="Draw the sound before and after, and what was removed")
@@ -98,7 +100,8 @@ def command(
     planned = plan_tasks(batch, kinds.AUDIO_SUFFIXES, partial(output_suffix, None if batch.output else "denoised"))
     check_names(planned[0].output if planned[0].alone else None, planned[0].residual, subtype)
     bank_check.check_request(denoiser.request, batch, planned, selection.rate)
-    return Workload(batch, work, planned, files={"noise": denoiser.noise} if isinstance(denoiser.noise, str) else {})
+    files = {"noise": denoiser.noise} if isinstance(denoiser.noise, str) else {}
+    return Workload(batch, work, planned, files=files, measures=("lowered_db", "clicks"))
 
 
 @dataclass(frozen=True)
@@ -129,15 +132,17 @@ class _Denoising:
         to = Destination(task.draft(task.output), task.residual and task.draft(task.residual), self.subtype, draw)
         done = treat_file(self.denoiser(task.folder), task.path(task.input), self.selection, to, progress)
         record = treated_record(done)
-        if record.pop("pauses", False) and not self.clicks:
+        if record.pop("pauses", False) and not self.clicks and (record["noise_db"] or _UNHEARD_DB) > _UNHEARD_DB:
             note("the sound has pauses like those of speech: if it is speech, -c speech removes more noise")
         written = f"{record['duration']:.3f} s of {done.subtype} written to {task.output}"
-        return Outcome(record, summary=", ".join([*_what_was_done(record), written]))
+        return Outcome(record, summary=", ".join([*_what_was_done(record, self.rumble), written]))
 
 
-def _what_was_done(record: dict[str, Any]) -> Iterator[str]:
+def _what_was_done(record: dict[str, Any], rumble: float | None) -> Iterator[str]:
     if "clicks" in record:
         yield f"{record['clicks']} click{'s' * (record['clicks'] != 1)} removed"
+    if rumble:
+        yield f"all below {rumble:g} Hz removed"
     if record.get("hum"):
         yield f"hum at {record['hum']:.2f} Hz removed"
     if record.get("lowered_db"):

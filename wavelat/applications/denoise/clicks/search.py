@@ -131,11 +131,13 @@ def _signs_of_music(x: Array, rows: Array, powers: Array, surroundings: Array, p
     before, after = treble(-16, -1.5), treble(1.5, 16)
     lower_neighbour = np.minimum(before.max(axis=1), after[:, round(0.0005 * sr) :].max(axis=1))
     pulses = log_ratio(lower_neighbour, treble(-0.2, 0.2).max(axis=1), -3, np.inf) + 3
-    ringing = log_ratio(np.median(after[:, : round(0.0045 * sr)], axis=1), np.median(before, axis=1), 0, 5)
-    ringing += 2 * np.maximum(
-        ringing - 1, 0
-    )  # up to a factor of e it may be chance, and beyond that it counts threefold
-    onset = log_ratio(around(x, 1, 25).var(axis=1), around(x, -25, -1).var(axis=1), 0, np.inf)
+    near = round(0.0045 * sr)
+    # A click may fall just after an attack, when the treble is up already.
+    level = np.maximum(np.median(before, axis=1), np.median(before[:, -near:], axis=1))
+    ringing = log_ratio(np.median(after[:, :near], axis=1), level, 0, 5)
+    # Up to a factor of e it may be chance, and beyond that it counts threefold.
+    ringing += 2 * np.maximum(ringing - 1, 0)
+    onset = log_ratio(around(x, 1, 25).var(axis=1), around(x, -25, -1).var(axis=1), 0, 5)
     waves = rows.real.sum(axis=0)
     stretches = zip(around(waves, -1, 1), around(waves, -41, -1), around(waves, 1, 41), strict=True)
     twins = np.array([[_likeness(own, side) for side in sides] for own, *sides in stretches])
