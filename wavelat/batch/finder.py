@@ -59,7 +59,8 @@ class Finder:
         """Yield a line for each kind of entry that was passed over."""
         if count := self._passed_over.total():
             kinds = [suffix or "no extension" for suffix, _ in self._passed_over.most_common()]
-            yield f"passed over {count} file{'s' * (count > 1)} that this command does not take from a folder ({some_of(kinds)})"
+            files = f"{count} file{'s' * (count > 1)}"
+            yield f"passed over {files} that this command does not take from a folder ({some_of(kinds)})"
         if self._special:
             yield f"passed over what is a pipe or a device, and no file: {some_of(self._special)}"
         if self._repeated:

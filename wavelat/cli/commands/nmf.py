@@ -115,7 +115,7 @@ def command(
     musical bank; the defaults are the paper's. Run it once, listen, and then regroup the components without
     factorising again. To remove steady noise, use denoise instead.
 
-    Its own bank is the paper's, cauchy:450 at oversampling 2, with a frame every 41 ms or less.
+    Its own bank is the paper's, cauchy:450 at oversampling 2, with a frame every 20 ms at 44.1 kHz.
     --red, --hop, --delays and --boundary change only that. Any other option of a bank replaces it by the bank
     that analyze and bounds would take.
 
