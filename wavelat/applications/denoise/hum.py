@@ -29,7 +29,7 @@ _FOUND, _STILL_THERE = 6, 2  # the evidence for hum where none was before, and w
 
 _MEANS = (0.3, 0.6, 1.2, 2.4)  # seconds, as a Gaussian's deviation. After each, more of the drift is taken out
 _SIGNIFICANT = 3  # the clarity below which an amplitude is left in the sound
-_BLOCK = 2**17  # samples
+_BLOCK = 2**16  # samples
 _TINY = 1e-30
 
 
@@ -57,15 +57,16 @@ class HumRemover:
                 yield x[:, at : min(at + _BLOCK, stop)] - hum[:, at : min(at + _BLOCK, stop)]
             if is_last:
                 return
+            del hum, x  # or they would stay in memory beside the next stretch
 
     def _hum_of(self, x: Array) -> Array:
         usable = [hertz for hertz in self._nominal if _SHORTEST / x.shape[1] < hertz / self._sr < _HIGHEST]
-        centred = x - x.mean(axis=1, keepdims=True)
-        peaks = np.abs(centred).max(axis=1, keepdims=True)
+        scaled = x - x.mean(axis=1, keepdims=True)
+        peaks = np.abs(scaled).max(axis=1, keepdims=True)
         if not usable or not peaks.any():
             return np.zeros_like(x)
-        # Each channel counts alike, whatever its unit.
-        scaled = np.ascontiguousarray(centred / np.where(peaks, peaks, 1)).astype(np.float32, copy=False)
+        scaled /= np.where(peaks, peaks, 1)  # each channel counts alike, whatever its unit
+        scaled = np.ascontiguousarray(scaled, np.float32)
         hertz, levels = _steady_spectrum(scaled, self._sr, max(usable))
         fundamental, excess = max(
             (_best_comb(hertz, levels, nominal) for nominal in usable), key=lambda comb: _evidence(comb[1])

@@ -32,7 +32,7 @@ _LOWEST_RATE = 8000  # below it, those limits in hertz and seconds are scaled wi
 _HIGHEST_Q, _MOST_EVEN_ROWS, _LONGEST_HOP = 850, 6000, 256  # beyond these, a bank takes long to make
 _HEALING_CORNER = 512  # hertz
 _HIGHEST_CORNER = 0.45  # times the rate
-_BLOCK = 2**17  # samples
+_BLOCK = 2**16  # samples
 
 Box = tuple[Region, float | None]
 """A region, and the factor for the sound in it, or None to heal it."""

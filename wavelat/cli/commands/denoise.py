@@ -74,7 +74,7 @@ def command(
     subtype: str | None,
     selection: Selection,
 ) -> Workload:
-    """Remove steady noise, such as hiss or a fan, and on request hum, clicks and rumble.
+    """Remove steady noise, and on request hum, clicks and rumble.
 
     In doubt, it leaves noise rather than harm the sound. The output has the input's rate, channels, length, sample
     format and tags. For a gramophone record use -c record, which is --clicks --hum auto --rumble 30.

@@ -68,7 +68,7 @@ def command(
     subtype: str | None,
     selection: Selection,
 ) -> Workload:
-    """Erase, heal, keep or change the level of regions of time and frequency.
+    """Erase, heal, keep or scale regions of time and frequency.
 
     A REGION is a span, a band, or both, and an end may be left open: 1:02-1:04, -80Hz, C2-B3 or 30-,8kHz-. It may also
     be a file of Audacity's labels or a Raven selection table, or a folder with one such file for each input. Each
