@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavelat.applications.treatment.healing import SIDE_SECONDS, Healing
+from wavelat.applications.treatment.healing import SIDE_SECONDS, Healing, time_scale
 from wavelat.applications.treatment.job import Job
 from wavelat.base.arrays import Array
 from wavelat.base.region import Region
@@ -28,7 +28,6 @@ _OF_THE_BAND = 0.4  # the widest filters that erase the middle of a band
 _OF_THE_SPAN = 2.5  # over the span's seconds: the narrowest filters that erase the middle of the span
 _NARROWEST_WITH_ENDS, _NARROWEST = 6.5, 1.5  # hertz: for a region that begins or ends within the sound, and for any
 _REACH, _LONGEST_REACH = 8, 1.9  # of the filters and their duals: over the width, and in seconds
-_LOWEST_RATE = 8000  # below it, those limits in hertz and seconds are scaled with the rate
 _HIGHEST_Q, _MOST_EVEN_ROWS, _LONGEST_HOP = 850, 6000, 256  # beyond these, a bank takes long to make
 _HEALING_CORNER = 512  # hertz
 _HIGHEST_CORNER = 0.45  # times the rate
@@ -52,7 +51,7 @@ def with_boxes(sound: Iterator[Array], boxes: Iterable[Box], job: Job) -> Iterat
         if filters is None:
             reach, edit = _FADE_SECONDS, partial(_faded, sr)
         else:
-            reach = min(_REACH / filters.width, _LONGEST_REACH / (scale := min(sr / _LOWEST_RATE, 1)))
+            reach = min(_REACH / filters.width, _LONGEST_REACH / (scale := time_scale(sr)))
             edit = partial(_filtered, filters, reach, job)
             reach += SIDE_SECONDS / scale * any(gain is None for _, gain in own)
         sound = _near(sound, own, reach, sr, edit if channel is None else partial(_in_channel, channel - 1, edit))
@@ -73,7 +72,7 @@ def _filters_for(region: Region, sr: float) -> _Filters | None:
     band, seconds = min(region.high, sr / 2) - region.low, region.stop - region.start
     if band * seconds < 1:
         warn(f"{region.name} is smaller than any sound can be, so little changes: make it longer or wider")
-    edge, scale = region.low or region.high, min(sr / _LOWEST_RATE, 1)
+    edge, scale = region.low or region.high, time_scale(sr)
     has_ends = region.start > 0 or region.stop < math.inf
     least, most = max(_OF_THE_SPAN / seconds, _NARROWEST_WITH_ENDS * scale * has_ends), _OF_THE_BAND * band
     width = float(np.clip(edge / _EDGE_Q, least, most)) if least < most else math.sqrt(least * most)
@@ -85,7 +84,7 @@ def _filters_for(region: Region, sr: float) -> _Filters | None:
 
 def _healing_filters(sr: float) -> _Filters:
     """Return the filters that heal a region of all frequencies, such as a cough."""
-    corner = _HEALING_CORNER * min(sr / _LOWEST_RATE, 1)
+    corner = _HEALING_CORNER * time_scale(sr)
     return _Filters(corner / _EDGE_Q, corner)
 
 
@@ -164,7 +163,7 @@ def _filtered(
     grid, hertz, during = bank.grid, bank.frequencies(sr), _Schedule(boxes)
     margin = math.ceil(reach * sr / grid.hop)  # in frames
     origin, end = start - (grid.pad + margin) * grid.hop, (job.audio.expected or math.inf) / sr
-    reach_back = SIDE_SECONDS * max(sr, _LOWEST_RATE) + 3 * grid.hop  # in samples
+    reach_back = SIDE_SECONDS / time_scale(sr) * sr + 3 * grid.hop  # in samples
     healings = {at: Healing(region, bank, sr, origin, end) for at, (region, gain) in enumerate(boxes) if gain is None}
 
     def change(blocks: Iterator[Array]) -> Iterator[Array]:

@@ -18,14 +18,20 @@ _SIDE_ROWS = 12
 _LEEWAY = 2
 _FRAMES = 3  # over which the power in the region is averaged
 _QUIET = 0.25  # this quantile of the surroundings' power tells the room tone
+_LOWEST_RATE = 8000
 _TINY = 1e-30
+
+
+def time_scale(sr: float) -> float:
+    """Return what limits in hertz are multiplied by, and those in seconds divided by: under 1 for a slow signal."""
+    return min(sr / _LOWEST_RATE, 1)
 
 
 class Healing:
     """The gains of one region. The sound ends after `seconds`, and its first frame lies at the sample `origin`."""
 
     def __init__(self, region: Region, bank: FilterBank, sr: float, origin: int, seconds: float) -> None:
-        hertz, self._shares, pace = bank.frequencies(sr), bank.grid.rows.shares[:, None], min(sr / 8000, 1)
+        hertz, self._shares, pace = bank.frequencies(sr), bank.grid.rows.shares[:, None], time_scale(sr)
         self._rows = slice(hertz.searchsorted(region.low), hertz.searchsorted(region.high, "right"))
         stop, side = min(region.stop, seconds), SIDE_SECONDS / pace
         has_band = self._rows.start > 0 or self._rows.stop < len(hertz)
