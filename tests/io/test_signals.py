@@ -86,7 +86,9 @@ def replaced(number, text, table=PLAIN):
         (replaced(502, ""), "line 502: the time goes from"),
         (replaced(502, "", TIMED["rounded to milliseconds"]), "line 502: the time goes from"),
         (replaced(50, "", TIMED["no header"]), "line 50: the time goes from"),
-        (replaced(502, f"{T[500] + 0.001},1,1"), "line 502: the time goes from"),
+        (replaced(302, ""), "line 302: the time goes from"),
+        (replaced(502, f"{T[500] + 0.004},1,1"), "line 50[23]: the time goes from"),
+        (replaced(502, f"{T[500]},-9999,1"), "line 502, column 'I': -9999 stands for a missing value"),
         (replaced(502, f"{T[500]},NaN,1"), "line 502, column 'I': 'NaN' is not a number"),
         (replaced(502, f"{T[500]},1,"), "line 502, column 'II': a value is missing"),
         (replaced(502, f"{T[500]},1,1,5"), "line 502 has 4 cells"),
@@ -94,7 +96,7 @@ def replaced(number, text, table=PLAIN):
         (replaced(1, "nan", lines("{a}")), "line 1, column 1"),
         (replaced(9, "n/a", lines("{a}")), "line 9, column 1"),
         (replaced(9, '""', lines("{a}")), "line 9, column 1: a value is missing"),
-        (lines("{t},{a},{b}", "time,I,II\n", T + np.maximum(T - 1, 0) * 0.009), "steps of the time change"),
+        (lines("{t},{a},{b}", "time,I,II\n", T + np.maximum(T - 1, 0) * 0.009), "the time changes its pace"),
         ("12,5\n13,25\n11,7\n", "two columns or a decimal comma"),
         ("just some words\n", "no table of numbers"),
     ],
@@ -103,7 +105,7 @@ def replaced(number, text, table=PLAIN):
 def test_faults_name_their_row(text, cause):
     Path("a.csv").write_text(text)
     with pytest.raises(wavelat.WavelatError, match=cause):
-        read("a.csv", rate=360)
+        read("a.csv")
 
 
 def test_a_rate_that_contradicts_the_file_wins_with_a_warning():
@@ -181,7 +183,7 @@ def test_a_folder_gives_its_tables_only_to_cwt_or_with_a_rate(cli, song):
     Path("in").mkdir()
     Path(song).rename("in/song.wav")
     Path("in/ecg.csv").write_text(PLAIN)
-    for output, line in {"a": ["analyze"], "b": ["analyze", "--rate", "8000"], "c": ["cwt", "--voices", "1"]}.items():
+    for output, line in {"a": ["analyze"], "b": ["analyze", "--rate", "360"], "c": ["cwt", "--voices", "1"]}.items():
         cli(*line, "in", "-o", output)
         assert ("ecg.npz" in names(output)) == (output != "a")
 

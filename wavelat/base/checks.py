@@ -58,9 +58,7 @@ def choice(name: str, value: object, known: Collection[str]) -> str:
 
 def sample_rate(value: object) -> float:
     """A number of hertz, or text such as "16kHz" or "1/60". A whole rate comes back as an integer."""
-    numerator, slash, denominator = value.partition("/") if isinstance(value, str) else (value, "", "")
-    rate = hertz("the sample rate", numerator) / (number("the rate's denominator", denominator, 1e-300) if slash else 1)
-    rate = number("the sample rate", rate, _LOWEST_RATE, 2**31 - 1)
+    rate = hertz("the sample rate", value, _LOWEST_RATE, 2**31 - 1)
     return int(rate) if rate.is_integer() else rate
 
 
@@ -90,8 +88,11 @@ def seconds(name: str, value: object, low: float = -math.inf, high: float = math
 
 
 def hertz(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
-    """A number of hertz, or text such as "32.7Hz" or "16kHz"."""
+    """A number of hertz, or text such as "32.7Hz", "16kHz" or "1/64"."""
     value = plain(value)
+    if isinstance(value, str) and (fraction := re.fullmatch(r"([^/]+)/\s*([\d.]+(?:e[-+]?\d+)?)(\D*)", value)):
+        divisor = number(f"the denominator of {name}", fraction[2], 1e-300)
+        return number(name, hertz(name, fraction[1] + fraction[3]) / divisor, low, high)
     if isinstance(value, str) and value.strip().endswith("mHz"):  # lower case would not tell it from MHz
         value = value.replace("mHz", "millihertz")
     return _measured(name, value, _HERTZ, "of hertz, or a frequency such as 32.7Hz or 16kHz", low, high)

@@ -3,14 +3,17 @@
 import math
 import os
 import re
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 from wavelat.base import checks, notes
 from wavelat.errors import ParameterError, WavelatError, brief
 
+if TYPE_CHECKING:
+    from wavelat.base.timeline import Timeline
+
 _NOTE = r"[a-g][#♯b♭]?\d+"
-_NUMBER = r"[\d.][\d.:]*(?:e[-+]?\d+)?"
+_NUMBER = r"-?[\d.][\d.:/]*(?:e[-+]?\d+)?"
 _END = rf"\s*(?:({_NOTE})|({_NUMBER})\s*([a-z]*))?\s*"
 _RANGE = re.compile(rf"{_END}[-–—−]{_END}", re.IGNORECASE)
 _HALF_A_SEMITONE = 2 ** (1 / 24)
@@ -24,7 +27,7 @@ class Region:
     With a `channel`, counted from 1, it lies in that channel alone.
     """
 
-    start: float = 0
+    start: float = -math.inf
     stop: float = math.inf
     low: float = 0
     high: float = math.inf
@@ -32,23 +35,30 @@ class Region:
     channel: int | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
-        for kind, first, last, unit in (("span", self.start, self.stop, "s"), ("band", self.low, self.high, "Hz")):
+        for kind, first, last, unit in (("span", self.start, self.stop, ""), ("band", self.low, self.high, " Hz")):
             if first > last:
-                raise ParameterError(f"{self.name}: the {kind} is reversed, from {first:g} to {last:g} {unit}")
+                raise ParameterError(f"{self.name}: the {kind} is reversed, from {first:g} to {last:g}{unit}")
             if first == last:
-                raise ParameterError(f"{self.name}: the {kind} is empty, as it begins and ends at {first:g} {unit}")
+                raise ParameterError(f"{self.name}: the {kind} is empty, as it begins and ends at {first:g}{unit}")
 
     @property
     def has_band(self) -> bool:
         return bool(self.low) or self.high < math.inf
 
-    def require_below(self, hertz: float) -> None:
-        if self.low >= hertz:
-            raise WavelatError(f"{self.name}: the band lies above the audio, which reaches {hertz:g} Hz")
+    def from_start(self, timeline: "Timeline") -> "Region":
+        """Return this region with times that count from the first sample, and not as the `timeline` does."""
+        if self.stop <= timeline.origin:
+            raise WavelatError(f"{self.name}: the span lies {timeline.outside(None)}")
+        return replace(self, start=max(self.start - timeline.origin, 0), stop=self.stop - timeline.origin)
 
-    def require_before(self, seconds: float) -> None:
-        if self.start >= seconds:
-            raise WavelatError(f"{self.name}: the span lies past the end of the audio, which lasts {seconds:.3f} s")
+    def require_below(self, highest: float, timeline: "Timeline") -> None:
+        if self.low >= highest:
+            reach = timeline.frequency(highest)
+            raise WavelatError(f"{self.name}: the band lies above the {timeline.subject}, which reaches {reach}")
+
+    def require_before(self, length: float, timeline: "Timeline") -> None:
+        if self.start >= length:
+            raise WavelatError(f"{self.name}: the span lies {timeline.outside(length)}")
 
 
 def region_or_file(text: str, folder: str = "") -> Region | str:
@@ -81,13 +91,13 @@ def _range(name: str, match: re.Match[str]) -> tuple[tuple[str, str], list[float
     ends = [match.groups()[:3], match.groups()[3:]]
     shared_unit = next((unit for _, _, unit in reversed(ends) if unit), "")
     is_band = any(note for note, _, _ in ends) or shared_unit.lower().endswith("hz")
-    values = [0, math.inf]
+    values = [least := 0 if is_band else -math.inf, math.inf]
     for side, (note, number, unit) in enumerate(ends):
         if note:
             values[side] = notes.frequency(name, note) * _HALF_A_SEMITONE ** (2 * side - 1)
         elif number:
             text = number + (unit or ("" if ":" in number else shared_unit))
-            values[side] = (checks.hertz if is_band else checks.seconds)(f"an end of {name}", text, 0)
+            values[side] = (checks.hertz if is_band else checks.seconds)(f"an end of {name}", text, least)
     if ends[0][0] and ends[1][0] and math.isclose(*values):  # two neighbouring notes, the higher one first
         raise ParameterError(f"{name}: the band is reversed: write the lower note first")
     return ("low", "high") if is_band else ("start", "stop"), values

@@ -65,7 +65,7 @@ class BatchCommand(GroupedCommand):
             **{key: given[key] for key in (*_OF_BATCH, "config") if key in given},
             json=report.mode.json,
             debug=report.mode.debug,
-            signals=bool(given.get("rate")),
+            signals=bool(given.get("rate") or given.get("time")),
             typed=frozenset(key for key in given if ctx.get_parameter_source(key) is ParameterSource.COMMANDLINE),
         )
 

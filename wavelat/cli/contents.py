@@ -37,7 +37,7 @@ _VECTOR_SIZES = {
 def contents(path: str, progress: Progress, *, is_output: bool, selection: Selection) -> Record:
     """Read a file to its end, and describe it. An .npy is taken for a gain, unless it `is_output` of a recorded run."""
     suffix = Path(path).suffix.lower()
-    is_signal = selection.rate or selection.channel
+    is_signal = selection.request != Selection().request
     named_as_text = suffix in (*_LABEL_SUFFIXES, *names.SUFFIXES) and not is_signal
     if not is_signal and Path(path).is_file() and (kind := file_kind(path)) and not npz_kind(path):
         if not _beginning(path).startswith(NPY_MAGIC):

@@ -22,6 +22,7 @@ Decorator = Callable[[Function], Function]
 
 _FEATURE_FORMATS = {".npz": "npz", ".npy": "npy", ".csv": "csv"}
 _FEATURE_SUFFIXES = {"npz": (".npz",), "npy": (".npy",), "csv": (".csv", ".txt")}
+_SELECTION = ("mono", "start", "duration", "sr", "track", "rate", "channel", "time", "gaps", "decimal")
 _USUAL_TOP_DB = 80.0  # as in librosa
 
 
@@ -110,16 +111,24 @@ signal_options = stack(
         "--rate",
         type=Checked("rate", lambda _name, value: checks.sample_rate(value)),
         metavar="HZ",
-        help="The sample rate of a table, .npy or .mat file, such as 360 or 1/60. Folders then give those too.",
+        help="A signal's rows are even at this rate, such as 360 or 1/60. Folders then give their signals too.",
     ),
     click.option(
         "--channel", metavar="NAME|N", multiple=True, help="Take only these columns or channels: MLII, 2, 3-8."
     ),
+    click.option("--time", metavar="NAME|N|none", help="A table's column of times.  [default: by names and dates]"),
+    click.option("--gaps", type=choice("linear"), help="Bridge a signal's missing rows and values."),
+    click.option("--decimal", type=choice("point", "comma"), help="A table's decimal mark, where 1,234 is unclear."),
     track_option,
-    gather("selection", ("mono", "start", "duration", "sr", "track", "rate", "channel"), _selection),
+    gather("selection", _SELECTION, _selection),
 )
 excerpt_options = stack(
-    click.option("--start", type=SECONDS, default=0.0, metavar="SECONDS", help="Skip this much: 90, 1:30 or 250ms."),
+    click.option(
+        "--start",
+        type=Checked("time", checks.seconds),
+        metavar="SECONDS",
+        help="Begin here: 90, 1:30 or 250ms, or a number of a table's time column.",
+    ),
     click.option("--duration", type=SECONDS, metavar="SECONDS", help="Read at most this much."),
 )
 audio_options = stack(

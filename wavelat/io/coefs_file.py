@@ -64,6 +64,7 @@ def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None
         "config": json.dumps(bank_config(bank) | origin),
         "sample_rate": rate,
         "length": header.length,
+        **(header.form.arrays() if header.form else {}),
         "frequencies": bank.frequencies(rate),
         "times": bank.times(header.length, rate),
         "delays": bank.delays,
@@ -85,7 +86,7 @@ class CoefsReader:
         require_own_rate(archive, config, rate, bank, bank.M_C)
         subtype, channels = str(config.get("subtype", "FLOAT")), math.prod(shape[:-2])
         speakers = carried(config.get("speakers"), subtype, channels)
-        self.header = Header(bank, rate, length, subtype, channels, dtype, speakers, stored_form(config))
+        self.header = Header(bank, rate, length, subtype, channels, dtype, speakers, stored_form(archive, length))
         if shape[-2:] != self.header.shape[-2:] or len(shape) > 3 or not 1 <= self.header.channels <= MAX_CHANNELS:
             raise WavelatError(
                 f"coefs has the shape {shape}, but its bank and length need {self.header.shape[-2:]}, "

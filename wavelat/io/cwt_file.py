@@ -78,6 +78,7 @@ def write_cwt(path: PathLike, header: CwtHeader, values: Array, rest: Array) -> 
         "periods": 1 / header.frequencies,
         "times": header.times,
         "coi": header.coi,
+        **(header.form.arrays() if header.form else {}),
         "rest": finite_result(rest),
         "values": finite_result(values),
     }
@@ -109,6 +110,6 @@ def read_cwt(file: IO[bytes]) -> tuple[CwtHeader, Array, Array]:
     except WavelatError as error:  # the input is at fault, not the call
         raise WavelatError(f"the cwt file is invalid: {error}") from None
     subtype = str(config.get("subtype", "DOUBLE"))
-    origin = subtype, stored_form(config), carried(config.get("speakers"), subtype, math.prod(shape[:-2]))
+    origin = subtype, stored_form(archive, shape[-1]), carried(config.get("speakers"), subtype, math.prod(shape[:-2]))
     header = CwtHeader(wavelet, voices, boundary, frequencies, rate, shape[-1], precision_of(dtype), *origin)
     return header, require_finite(values), require_finite(rest)

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from wavelat.base.arrays import Array, finite_result
 from wavelat.base.atomic import PathLike, atomic_output
-from wavelat.base.text import decoded_lines
+from wavelat.base.text import LongText, plain
 from wavelat.config.compare import Settings
 from wavelat.errors import WavelatError
 from wavelat.io.matrices import read_blocks
@@ -64,7 +64,8 @@ def read_csv_shape(path: PathLike) -> tuple[int, int]:
     """(rows, frames) of the matrix that `write_csv` was given. The file is read to its end, so that damage shows."""
     try:
         with Path(path).open("rb") as file:
-            table = np.loadtxt(decoded_lines(file), delimiter=",", skiprows=1, ndmin=2, quotechar='"')
+            lines = (line for piece in LongText(file).pieces() for line in plain(piece).splitlines())
+            table = np.loadtxt(lines, delimiter=",", skiprows=1, ndmin=2, quotechar='"')
     except ValueError as error:
         raise WavelatError(f"the table is damaged or incomplete ({error}): make it again") from None
     if not np.isfinite(table).all():

@@ -20,7 +20,7 @@ _AUDIO = (
     "spx ogv ogx voc nist flv wmv asf mpg mpeg vob ts m2ts mts mxf ra rm"
 )
 AUDIO_SUFFIXES = frozenset(f".{name}" for name in _AUDIO.split())
-SIGNAL_SUFFIXES = frozenset([".csv", ".tsv", ".txt", ".npy", ".mat"])
+SIGNAL_SUFFIXES = frozenset([".csv", ".tsv", ".txt", ".npy", ".mat", ".edf", ".bdf"])
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 # Our files, by the array that marks each. The first that a file has decides: a view may hold chroma too.
 NPZ_KINDS = {
@@ -75,15 +75,19 @@ def require_suffix(name: str | None, suffixes: Iterable[str]) -> None:
 
 
 def signal_kind(start: bytes, name: str) -> str | None:
-    """Return "table" or "array" for a file that begins with `start` and holds a signal, or None for audio.
+    """Return "table", "npy", "mat", "edf" or "bdf" for a signal's file that begins with `start`, or None for audio.
 
     libsndfile writes MAT files too. They begin with the variable samplerate, and stay audio.
     """
     suffix = os.path.splitext(name)[1].lower()
     if start.startswith(NPY_MAGIC):
-        return "array"
+        return "npy"
+    if start.startswith(b"\xffBIOSEMI"):
+        return "bdf"
+    if start.startswith(b"0       ") and b"\n" not in start[:256] and start[184:192].strip().isdigit():
+        return "edf"
     if start.startswith(b"MATLAB ") or suffix == ".mat":
-        return None if b"samplerate" in (start[20:30], start[176:186]) and b"wavedata" in start[:300] else "array"
+        return None if b"samplerate" in (start[20:30], start[176:186]) and b"wavedata" in start[:300] else "mat"
     is_audio = suffix in AUDIO_SUFFIXES or start.startswith(_AUDIO_AS_TEXT)
     return "table" if not is_audio and is_text(start) else None
 

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from wavelat.base import checks, notes
 from wavelat.base.progress import Progress, no_progress
 from wavelat.errors import ParameterError
+from wavelat.plotting.figure import label_times
 from wavelat.plotting.pooling import AXES, COLUMNS, DB_RANGE, Excerpt, picture_of
 from wavelat.plotting.scalogram import draw_scalogram, scalogram_figure
 from wavelat.plotting.suited import best_picture
@@ -20,7 +21,7 @@ def plot(
     ax: Axes | None = None,
     *,
     transform: str | Transform = "wavelet",
-    start: float | str = 0.0,
+    start: float | str | None = None,
     duration: float | str | None = None,
     freq_min: float | str | None = None,
     freq_max: float | str | None = None,
@@ -55,7 +56,7 @@ def plot(
     if not isinstance(ax, Axes | None):
         raise ParameterError(f"ax must be matplotlib axes, not {type(ax).__name__}")
     excerpt = Excerpt(
-        checks.seconds("start", start, 0),
+        None if start is None else checks.seconds("start", start),
         None if duration is None else checks.seconds("duration", duration, 1e-6),
         None if freq_min is None else notes.frequency("freq_min", freq_min, 1e-18),
         None if freq_max is None else notes.frequency("freq_max", freq_max, 1e-18),
@@ -71,5 +72,5 @@ def plot(
     if ax is None:
         return scalogram_figure(picture, "", given_range)
     draw_scalogram(ax, picture, given_range or picture.db_range)
-    ax.set_xlabel("Time (s)")
+    label_times(ax, picture.timeline, picture.rate)
     return ax.figure.figure  # the whole figure, also from within a subfigure

@@ -14,9 +14,9 @@ from wavelat.base.arrays import Array
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.io.cwt_file import CwtHeader
 from wavelat.io.signals.form import SignalForm
-from wavelat.plotting.figure import hertz_ticks, new_figure, own_style, printable
+from wavelat.plotting.figure import hertz_ticks, label_times, new_figure, own_style, printable
 from wavelat.plotting.pooling import COLUMNS, Excerpt
-from wavelat.plotting.scalogram import axis_labels, draw_image
+from wavelat.plotting.scalogram import draw_image
 
 _MOST_TRACES = 6
 _BRIGHTEST = 0.995  # the quantile of the magnitudes that gets the brightest colour, so that one spike dims nothing
@@ -36,7 +36,7 @@ def cwt_figure(
 
 def _draw(w: Scalogram, header: CwtHeader, excerpt: Excerpt, axes: Axes) -> None:
     form, half_row = header.form or SignalForm(), 2 ** (0.5 / header.voices)
-    first = round(excerpt.start * header.rate)
+    first = round(form.since_start(excerpt.start, 0.5 / header.rate) * header.rate)
     samples = slice(first, first + max(round(excerpt.duration * header.rate), 1) if excerpt.duration else header.length)
     rows = slice(*w.frequencies.searchsorted([excerpt.freq_min or 0, (excerpt.freq_max or math.inf) * 1.000001]))
     times, frequencies = w.times[samples], w.frequencies[rows]
@@ -53,8 +53,9 @@ def _draw(w: Scalogram, header: CwtHeader, excerpt: Excerpt, axes: Axes) -> None
     cone = np.clip(w.coi[samples][np.append(starts, -1)], *hertz)
     axes.fill_between(times[np.append(starts, -1)], hertz[0], cone, fc=(1, 1, 1, 0.35), ec="w", lw=0.8)
     hertz_ticks(axes.yaxis, *hertz)
-    unit, per = axis_labels(form.unit)
-    axes.set(xlabel=f"Time ({unit})", ylabel=f"Frequency ({per})")
+    unit, per = form.units
+    axes.set_ylabel(f"Frequency ({per})")
+    label_times(axes, form, header.rate)
     periods = axes.secondary_yaxis("right", functions=(_inverse, _inverse), ylabel=f"Period ({unit})")
     hertz_ticks(periods.yaxis, 1 / hertz[1], 1 / hertz[0])
     divider = make_axes_locatable(axes)

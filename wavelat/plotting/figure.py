@@ -11,12 +11,16 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num, num2date
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from wavelat.base.atomic import PathLike, atomic_output
 from wavelat.base.forks import Lock, undone_in_children
+from wavelat.base.timeline import Timeline
 
 DPI = 150
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -76,6 +80,25 @@ def hertz_ticks(axis: Axis, low: float, high: float) -> None:
     )
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def label_times(axes: Axes, timeline: Timeline, rate: float, *, named: bool = True) -> None:
+    """Label the axis of time, whose limits must be set, with dates if it has them. Unless `named`, only tick it."""
+    axes.tick_params(labelbottom=named)
+    label = f"Time ({timeline.units[0]})"
+    if timeline.date_format:
+        if timeline.dates is None:
+            times = np.linspace(*axes.get_xlim(), 10000)
+            dates = date2num(timeline.dates_at(times))
+        else:  # they may skip days, as those of trading do
+            times, dates = timeline.start + np.arange(len(timeline.dates)) / rate, date2num(timeline.dates)
+        first, last = np.interp(axes.get_xlim(), times, dates := np.maximum.accumulate(dates))
+        locator = AutoDateLocator(minticks=4, maxticks=12)
+        ticks = [tick for tick in locator.tick_values(num2date(first), num2date(last)) if first <= tick <= last]
+        formatter = ConciseDateFormatter(locator)
+        axes.set_xticks(np.interp(ticks, dates, times), formatter.format_ticks(ticks) if ticks else [])
+        label = formatter.get_offset() or "Date"
+    axes.set_xlabel(label if named else "")
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:

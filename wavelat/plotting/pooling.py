@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Protocol
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from wavelat.base.arrays import Array, finite_result
 from wavelat.base.progress import Progress
+from wavelat.base.timeline import AUDIO, Timeline
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.plotting.speckles import without_speckles
 from wavelat.sources.source import Source
@@ -32,7 +33,8 @@ class Picture:
     hertz: Array  # the edges of the rows
     notes: bool  # whether the axis names notes, rather than hertz
     view: Measure | None = None  # if it shows one
-    unit: str = "s"  # of its times, as in `SignalForm`
+    timeline: Timeline = AUDIO
+    rate: float = 1  # at which the dates of that timeline follow each other
     db_range: float = DB_RANGE  # how far below the peak the colours reach, unless the user says
 
     @property
@@ -40,26 +42,30 @@ class Picture:
         """The cents by which the notes lie above those of A440."""
         return self.view.bins.tuning if self.view else 0
 
+    def on(self, timeline: Timeline, rate: float) -> "Picture":
+        """Return this picture with the times of a signal, and not counted from its first sample."""
+        return replace(self, seconds=self.seconds + timeline.start, timeline=timeline, rate=rate)
+
 
 @dataclass(frozen=True)
 class Excerpt:
     """The seconds and the hertz that a picture covers."""
 
-    start: float = 0
+    start: float | None = None
     duration: float | None = None
     freq_min: float | None = None
     freq_max: float | None = None
     axis: str = "auto"
 
     def seconds_of(self, source: Source) -> tuple[float, float]:
-        return self.seconds(source.length or 0, source.sample_rate)
+        return self.seconds(source.length or 0, source.sample_rate, source.timeline)
 
-    def seconds(self, length: int, sr: float) -> tuple[float, float]:
-        """Return the left edge and the right one, in a sound of this `length`."""
-        end = length / sr
-        if self.start >= end:
-            raise WavelatError(f"--start is past the end of the input, which lasts {end:.3f} s")
-        return self.start, min(end, self.start + max(self.duration or end, 8 / sr))
+    def seconds(self, length: int, sr: float, timeline: Timeline) -> tuple[float, float]:
+        """Return the left edge and the right one in a sound of this `length`, counted from its first sample."""
+        start, end = timeline.since_start(self.start, 0.5 / sr), length / sr
+        if start >= end:
+            raise WavelatError(f"--start is {timeline.outside(end)}")
+        return start, min(end, start + max(self.duration or end, 8 / sr))
 
 
 class HasGrid(Protocol):
@@ -171,4 +177,5 @@ def picture_of(source: Source, excerpt: Excerpt, progress: Progress, columns: in
     pool = Pool(source, source.sample_rate, *excerpt.seconds_of(source), columns)
     for block, _ in source.tracked("analysis", progress, linear=True):
         pool.add(block)
-    return pool.picture(excerpt.freq_min, excerpt.freq_max, axis=excerpt.axis, view=source.measure)
+    picture = pool.picture(excerpt.freq_min, excerpt.freq_max, axis=excerpt.axis, view=source.measure)
+    return picture.on(source.timeline, source.sample_rate)

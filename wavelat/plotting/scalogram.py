@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from wavelat.applications.onsets.detection import Onsets
 from wavelat.base import notes
 from wavelat.base.arrays import Array
-from wavelat.plotting.figure import hertz_ticks, new_figure, own_style
+from wavelat.plotting.figure import hertz_ticks, label_times, new_figure, own_style
 from wavelat.plotting.pooling import COLUMNS, Picture
 
 _FURTHER = 10  # decibels that the pictures of a treatment reach down, as noise in a pause may lie that far
@@ -27,7 +27,7 @@ _WIDTH, _LEFT, _SPAN = 12, 0.075, 0.82
 @own_style()
 def scalogram_figure(picture: Picture, title: str, db_range: float | None = None) -> Figure:
     figure = new_figure(title, _WIDTH, 5, constrained=False)
-    _draw(figure, picture, 0.11, 0.8, db_range or picture.db_range).set_xlabel(f"Time ({axis_labels(picture.unit)[0]})")
+    label_times(_draw(figure, picture, 0.11, 0.8, db_range or picture.db_range), picture.timeline, picture.rate)
     return figure
 
 
@@ -39,8 +39,7 @@ def stacked_figure(pictures: dict[str, Picture], title: str) -> Figure:
     for place, (name, picture) in enumerate(pictures.items(), 1):
         axes = _draw(figure, picture, 0.95 - place * height, height - 0.04, picture.db_range + _FURTHER, peak)
         axes.set_title(name, loc="left")
-        axes.tick_params(labelbottom=place == len(pictures))
-    axes.set_xlabel("Time (s)")
+        label_times(axes, picture.timeline, picture.rate, named=place == len(pictures))
     return figure
 
 
@@ -86,11 +85,6 @@ def draw_image(
     return image
 
 
-def axis_labels(unit: str) -> tuple[str, str]:
-    """Return the units of time and of frequency, for times in this `unit`."""
-    return ("s", "Hz") if unit == "s" else (f"{unit}s", f"per {unit}")
-
-
 def draw_scalogram(
     axes: Axes, picture: Picture, db_range: float, colour_axes: Axes | None = None, peak: float = 0
 ) -> None:
@@ -99,7 +93,7 @@ def draw_scalogram(
     if picture.notes:
         _note_ticks(axes, picture.hertz[0], picture.hertz[-1], picture.tuning)
     else:
-        _hertz_ticks(axes, picture.hertz[0], picture.hertz[-1], picture.unit)
+        _hertz_ticks(axes, picture.hertz[0], picture.hertz[-1], picture.timeline.units[1])
     axes.figure.colorbar(image, colour_axes, axes, label="Level (dB re peak)")
 
 
@@ -109,9 +103,9 @@ def _draw(figure: Figure, picture: Picture, bottom: float, height: float, db_ran
     return axes
 
 
-def _hertz_ticks(axes: Axes, low: float, high: float, unit: str = "s") -> None:
+def _hertz_ticks(axes: Axes, low: float, high: float, unit: str = "Hz") -> None:
     hertz_ticks(axes.yaxis, low, high)
-    axes.set_ylabel(f"Frequency ({axis_labels(unit)[1]})")
+    axes.set_ylabel(f"Frequency ({unit})")
 
 
 def _note_ticks(axes: Axes, low: float, high: float, tuning: float) -> None:

@@ -51,7 +51,7 @@ def suited_picture(
     audio: Audio, keys: Settings, excerpt: Excerpt, progress: Progress, columns: int = COLUMNS
 ) -> Picture:
     """The length of the `audio` must be exact. The view's `keys` that the user gave win over those that suit it."""
-    sr, (start, stop) = audio.sample_rate, excerpt.seconds(audio.expected or 0, audio.sample_rate)
+    sr, (start, stop) = audio.sample_rate, excerpt.seconds(audio.expected or 0, audio.sample_rate, audio.timeline)
     measure = ViewSettings(_with_defaults(keys, excerpt, audio, (stop - start) * sr / columns)).resolve(sr)
     first, last = max(math.floor(start * sr) - measure.reach, 0), math.ceil(stop * sr) + measure.reach
     pool = Pool(measure.bins, sr, start - first / sr, stop - first / sr, columns)
@@ -61,11 +61,8 @@ def suited_picture(
         pool.add(block)
     names_notes = (shapes_filters(keys) or "reassign" in keys) and not is_signal(audio)
     axis = "hz" if excerpt.axis == "auto" and not names_notes else excerpt.axis
-    offset = first / sr + (audio.form.start if audio.form else 0)
-    picture = pool.picture(excerpt.freq_min, excerpt.freq_max, offset, axis=axis, view=measure, smooth=True)
-    return replace(
-        picture, unit=audio.form.unit if audio.form else "s", db_range=_SIGNAL_RANGE if is_signal(audio) else DB_RANGE
-    )
+    picture = pool.picture(excerpt.freq_min, excerpt.freq_max, first / sr, axis=axis, view=measure, smooth=True)
+    return replace(picture.on(audio.timeline, sr), db_range=_SIGNAL_RANGE if is_signal(audio) else DB_RANGE)
 
 
 def _with_defaults(keys: Settings, excerpt: Excerpt, audio: Audio, pixel: float) -> Settings:

@@ -17,7 +17,8 @@ def draw_treated(path: str, title: str, progress: Progress, job: Job, both: Spoo
     audio, excerpt = job.audio, pooling.Excerpt()
     if job.focus and (span := job.focus[1] - job.focus[0]) < _SMALL * (audio.expected or 0) / audio.sample_rate:
         context = max(span / 2, _LEAST_CONTEXT / audio.sample_rate)
-        excerpt = pooling.Excerpt(start := max(job.focus[0] - context, 0), job.focus[1] + context - start)
+        start = max(job.focus[0] - context, 0)
+        excerpt = pooling.Excerpt(audio.timeline.origin + start, job.focus[1] + context - start)
     sounds = {
         "Before": (old for old, _ in both),
         "After": (new for _, new in both),

@@ -15,7 +15,8 @@ from wavelat.base.atomic import PathLike
 from wavelat.coefficients import Coefficients
 from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.io.audio.reader import Selection
-from wavelat.sources.source import Request, Source, from_coefficients, from_signal, from_view, open_source
+from wavelat.io.signals.reader import is_pandas
+from wavelat.sources.source import Request, Source, from_coefficients, from_pandas, from_signal, from_view, open_source
 from wavelat.sources.transform_request import Defaults, TransformRequest
 from wavelat.transform.interface import Transform
 from wavelat.views.view import View
@@ -36,7 +37,7 @@ def _resembles_view(values: Array) -> bool:
 
 def refuse_matrix(source: SourceLike) -> None:
     """Refuse an array that looks like a view's matrix, where that is far likelier than so many audio channels."""
-    if getattr(source, "ndim", 0) < 2:
+    if getattr(source, "ndim", 0) < 2 or is_pandas(source):
         return
     values = numeric(cast(ArrayLike, source), "cfiub", "the signal must be an array of real numbers")
     long_rows = values.size and min(values.shape[-2:]) > _MOST_SPEAKERS
@@ -76,6 +77,8 @@ def opened(
     elif isinstance(source, str | os.PathLike):
         with open_source(source, request, Selection(), counted=counted, views=views) as file:
             yield file, file.channels == 1
+    elif is_pandas(source):
+        yield (table := from_pandas(source, sr, request)), table.channels == 1
     elif sr is None:
         raise ParameterError("a signal needs its sample rate: give sr")
     else:
@@ -89,7 +92,7 @@ def opened(
 def opened_with_axes(source: SourceLike, sr: float | None, *, views: bool) -> Iterator[tuple[Source, tuple[int, ...]]]:
     """Yield the source and its leading axes, for a caller that needs no transform and takes signals of any shape."""
     lead = None
-    if not isinstance(source, str | os.PathLike | Coefficients | View):
+    if not (isinstance(source, str | os.PathLike | Coefficients | View) or is_pandas(source)):
         source = numeric(source, "fiub", "the signal must be an array of real numbers")
         if source.ndim > 2:
             source, lead = source.reshape(math.prod(source.shape[:-1]), source.shape[-1]), source.shape[:-1]

@@ -26,12 +26,15 @@ def load(
     *,
     precision: str = "auto",
     mono: bool = False,
-    start: float = 0.0,
+    start: float | None = None,
     duration: float | None = None,
     sr: int | None = None,
     track: int | None = None,
     rate: float | str | None = None,
     channel: str | int | Sequence[str | int] | None = None,
+    time: str | int | None = None,
+    gaps: str | None = None,
+    decimal: str | None = None,
 ) -> Coefficients:
     """Read a coefficient file, or read and analyze a recording.
 
@@ -40,12 +43,15 @@ def load(
         bank: For a recording, the default bank unless given. A coefficient file must agree with it.
         precision: "single", "double", or "auto" for the one in which the samples come back bit for bit.
         mono: Whether to average the audio channels.
-        start: Seconds of audio to skip.
+        start: Seconds of audio to skip, or where to begin in a table's column of times.
         duration: The most seconds of audio to read.
         sr: A sample rate to resample the audio to.
         track: Which of several audio tracks to read, counted from 1. By default the one that the file marks.
-        rate: The sample rate of a signal from a table, an .npy or a .mat file, unless that states it.
+        rate: The sample rate of a signal that is not audio. Its rows then count as even, whatever their times say.
         channel: The columns or audio channels to read, by name or by number from 1.
+        time: A table's column of times, by name or by number from 1, or "none".
+        gaps: With "linear", a signal's missing rows and values are bridged.
+        decimal: A table's decimal mark, "point" or "comma", where its numbers leave that open.
 
     Returns:
         `Coefficients`, whose matrix is (M+1, frames) for mono, else (audio channels, M+1, frames).
@@ -58,7 +64,7 @@ def load(
         ((2, 769), 8000, 4000)
     """
     precision = checks.choice("precision", precision, ("auto", *REAL))
-    selection = Selection(mono, start, duration, sr, track, rate, channel)  # type: ignore[arg-type]
+    selection = Selection(mono, start, duration, sr, track, rate, channel, time, gaps, decimal)  # type: ignore[arg-type]
     with open_source(path, bank or TransformRequest(), selection, precision=precision) as source:
         whole = source.whole()
     coefs = whole.coefs[0] if source.channels == 1 else whole.coefs

@@ -13,14 +13,16 @@ from wavelat.base.arrays import REAL, Array, linear_blocks, precision_of, requir
 from wavelat.base.atomic import PathLike
 from wavelat.base.memory import require_memory
 from wavelat.base.progress import Progress, no_progress
+from wavelat.base.timeline import AUDIO, Timeline
 from wavelat.coefficients import NO_PHASE, Coefficients
 from wavelat.errors import ParameterError, WavelatError, warn
 from wavelat.filterbank import FilterBank
-from wavelat.io.audio.reader import Audio, InputFile, Selection, open_audio, open_file
+from wavelat.io.audio.reader import Audio, InputFile, Selection, audio_of_signal, open_audio, open_file
 from wavelat.io.audio.speakers import Speakers, carried
 from wavelat.io.coefs_file import CoefsReader
 from wavelat.io.matrices import joined
 from wavelat.io.signals.form import SignalForm
+from wavelat.io.signals.reader import open_pandas
 from wavelat.io.stored import open_coefs, open_stored
 from wavelat.io.view_file import ViewHeader, ViewReader, stored_form
 from wavelat.sources.transform_request import Defaults, SignalDefaults, TransformRequest
@@ -63,6 +65,10 @@ class Source:
     speakers: Speakers = None
     values: Callable[[], Iterator[Array]] | None = None  # the complex blocks of a view that has them
     form: SignalForm | None = None  # if it is of a signal from a table or an array
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.form or AUDIO
 
     @property
     def measure(self) -> Measure | None:
@@ -130,10 +136,8 @@ def source_of(
     """
     with ExitStack() as stack:
         if file.holds_coefs and not audio_only:
-            if selection != Selection():
-                raise ParameterError(
-                    "mono, start, duration, sr, track, rate and channel apply to audio, not to a coefficient file"
-                )
+            if given := [name for name, value in vars(selection).items() if value]:
+                raise ParameterError(f"{given[0]} and the like apply to audio and signals, not to a coefficient file")
             reader = open_stored(file.file) if views else None
             if isinstance(reader, ViewReader):
                 yield from_stored_view(reader.header, reader.blocks, request)
@@ -141,9 +145,7 @@ def source_of(
                 yield _from_reader(reader if isinstance(reader, CoefsReader) else open_coefs(file.file), request)
             return
         audio = stack.enter_context(open_audio(file, selection, precision, live=live))
-        if audio.form and isinstance(request, TransformRequest) and type(request.defaults) is Defaults:
-            request = replace(request, defaults=SignalDefaults())
-        transform = request.build(audio.sample_rate) if isinstance(request, TransformRequest) else request
+        transform = _transform_for(audio, request)
         if counted:
             audio = stack.enter_context(counted_audio(audio, scratch))
         yield _from_audio(audio, transform)
@@ -168,6 +170,18 @@ def as_audio(source: Source, progress: Progress) -> Audio:
     return Audio(
         source.sample_rate, source.channels, source.subtype, source.precision, length, blocks, form=source.form
     )
+
+
+def from_pandas(data: object, sr: float | None, request: Request) -> Source:
+    selection = Selection(rate=sr)
+    audio = audio_of_signal(open_pandas(data, selection.request), selection, "auto", None)
+    return _from_audio(audio, _transform_for(audio, request))
+
+
+def _transform_for(audio: Audio, request: Request) -> Transform | None:
+    if audio.form and isinstance(request, TransformRequest) and type(request.defaults) is Defaults:
+        request = replace(request, defaults=SignalDefaults())
+    return request.build(audio.sample_rate) if isinstance(request, TransformRequest) else request
 
 
 def from_signal(signal: Array, sr: float, request: Request) -> Source:

@@ -119,7 +119,12 @@ class CwtSettings:
             self._header(audio.sample_rate, (audio.channels, audio.expected), "single")
         x = audio.read().astype(REAL["single" if audio.subtype == "FLOAT" else audio.precision], copy=False)
         result = self.of_signal(x[0] if len(x) == 1 else x, audio.sample_rate, progress)
-        result._header = replace(result._header, subtype=audio.subtype, form=audio.form, speakers=audio.speakers)
+        result._header = replace(
+            result._header,
+            subtype=audio.subtype,
+            form=audio.form and replace(audio.form, table=None),
+            speakers=audio.speakers,
+        )
         return result
 
     def of_signal(self, x: Array, rate: float, progress: Progress) -> Scalogram:

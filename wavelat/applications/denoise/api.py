@@ -68,7 +68,7 @@ def _checked_noise(noise: PathLike | ArrayLike | None) -> Region | str | Array |
     if isinstance(noise, str):
         return noise_of(noise)
     if isinstance(noise, tuple | list) and len(noise) == 2 and not np.ndim(noise[0]):
-        start, stop = (checks.seconds("an end of the noise's span", end, 0) for end in noise)
+        start, stop = (checks.seconds("an end of the noise's span", end) for end in noise)
         return Region(start, stop, name="the noise")
     if (signal := np.atleast_2d(as_signal(noise))).ndim > 2 or len(signal) > signal.shape[1]:
         raise ParameterError(f"the noise must be (samples,) or (channels, samples), not {signal.shape}")

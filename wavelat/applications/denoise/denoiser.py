@@ -56,8 +56,11 @@ class Denoiser:
             sound = without_clicks(sound, job)
         if self.rumble:
             if self.rumble >= sr / 2:
-                raise WavelatError(f"a rumble up to {self.rumble:g} Hz is the whole sound, which reaches {sr / 2:g} Hz")
-            sound = with_boxes(sound, [(Region(high=self.rumble, name="the rumble"), 0)], replace(job, banks=[]))
+                rumble, reach = (job.audio.timeline.frequency(hertz) for hertz in (self.rumble, sr / 2))
+                raise WavelatError(
+                    f"a rumble up to {rumble} is the whole {job.audio.timeline.subject}, which reaches {reach}"
+                )
+            sound = with_boxes(sound, [(Region(0, high=self.rumble, name="the rumble"), 0)], replace(job, banks=[]))
         if remover := self._hum_remover(sr):
             sound = remover.cleaned(sound)
         with ExitStack() as stack:

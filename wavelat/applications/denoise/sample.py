@@ -50,18 +50,21 @@ class Sample(NamedTuple):
 
 def take_sample(noise: Noise, sound: Iterator[Array], job: Job, stack: ExitStack) -> tuple[Sample, Iterator[Array]]:
     """Return the sample, and the whole `sound`, of which a part may have been read for it."""
-    sr = job.audio.sample_rate
+    sr, timeline = job.audio.sample_rate, job.audio.timeline
     least, most = (round(seconds * pace(sr)) for seconds in _SECONDS)
-    if isinstance(noise, Region) and job.path and (job.selection.start or job.selection.duration):
+    if isinstance(noise, Region) and job.path and (job.selection.start is not None or job.selection.duration):
         # The span counts in the whole file, so that settings which were tried on an excerpt hold for the whole.
-        span = replace(job.selection, start=noise.start, duration=min(noise.stop - noise.start, most / sr))
+        begin = noise.start if noise.start > -np.inf else None
+        span = replace(job.selection, start=begin, duration=most / sr)
         with open_file(job.path) as file, open_audio(file, span) as audio:
-            sample = Sample(audio.read())
+            first = audio.timeline.origin or begin or 0
+            sample = Sample(audio.read()[:, : round(min(max(noise.stop - first, 0) * sr, most))])
     elif isinstance(noise, Region):
+        noise = noise.from_start(timeline)
         start = round(noise.start * sr)
         stop = round(min(noise.stop * sr, start + most))
         opening = stack.enter_context(Spool((block[None] for block in _until(sound, stop)), job.output))
-        noise.require_before(opening.frames / sr)
+        noise.require_before(opening.frames / sr, timeline)
         sample = Sample(Tape(opening).read(start, stop)[0], is_treated=True)
         sound = chain((block[0] for block in opening), sound)
     else:
@@ -72,7 +75,8 @@ def take_sample(noise: Noise, sound: Iterator[Array], job: Job, stack: ExitStack
             f"the noise has {count} channels, and the input {job.audio.channels}: give as many, or one for all"
         )
     if length < least:
-        raise WavelatError(f"the noise lasts only {length / sr:.3g} s: give {least / sr:.3g} s or more")
+        unit = timeline.units[0]
+        raise WavelatError(f"the noise lasts only {length / sr:.3g} {unit}: give {least / sr:.3g} {unit} or more")
     if not np.ptp(sample.values, axis=1).any():
         warn("what was given as the noise is pure silence, so no noise is removed")
     return sample, sound
@@ -94,7 +98,9 @@ def _of_file(path: str, job: Job, most: int) -> Sample:
 
     try:
         with ExitStack() as stack:
-            audio = opened(whole := Selection(duration=most / sr), stack)
+            audio = opened(
+                whole := Selection(duration=most / sr, gaps=job.selection.gaps, decimal=job.selection.decimal), stack
+            )
             has_the_names = own_names and audio.form and {*own_names} <= {*audio.form.names}
             if audio.channels > 1 and (wanted := own_names if has_the_names else job.selection.channel):
                 audio = opened(replace(whole, channel=wanted), stack)

@@ -64,7 +64,7 @@ def open_pieces(
     progress("cutting", 0)
     with open_source(path, None, replace(selection, mono=False, sr=None)) as source:
         audio, cuts = replace(as_audio(source, progress), speakers=source.speakers), list[int]()
-        onsets = np.maximum(np.rint((times - selection.start) * audio.sample_rate), 0).astype(int).tolist()
+        onsets = np.maximum(np.rint((times - (selection.start or 0)) * audio.sample_rate), 0).astype(int).tolist()
         watched = _noting_cuts(audio.blocks, onsets, audio.sample_rate, cuts)
         with counted_audio(replace(audio, blocks=watched), scratch) as audio:
             yield Pieces(audio, cuts, prefix, ".wav" if audio.form else writer.lossless_suffix(name, audio.subtype))

@@ -42,7 +42,7 @@ def with_boxes(sound: Iterator[Array], boxes: Iterable[Box], job: Job) -> Iterat
     sr = job.audio.sample_rate
     by_filters: dict[tuple[_Filters | None, int | None], list[Box]] = defaultdict(list)
     for region, gain in boxes:
-        region.require_below(sr / 2)
+        region.require_below(sr / 2, job.audio.timeline)
         region = replace(region, high=math.inf) if region.high >= sr / 2 else region
         if gain != 1:
             filters = _filters_for(region, sr) or (_healing_filters(sr) if gain is None else None)

@@ -13,6 +13,7 @@ from wavelat.base.streams import portions
 from wavelat.errors import OVERFLOW, WavelatError
 from wavelat.filterbank import FilterBank
 from wavelat.io.audio.reader import Audio, Selection
+from wavelat.io.signals.reader import is_pandas
 from wavelat.sources.arguments import SourceLike, opened
 from wavelat.sources.source import as_audio
 
@@ -61,4 +62,6 @@ def treated_signal(treatment: Treatment, source: SourceLike, sr: float | None, p
             signal = np.concatenate([*treated(treatment, Job(as_audio(given, progress), progress))], axis=1)
         except FloatingPointError:
             raise WavelatError(OVERFLOW) from None
-    return finite_result(signal[0] if flat else signal)
+    return finite_result(
+        signal.T if is_pandas(source) and getattr(source, "ndim", 1) == 2 else signal[0] if flat else signal
+    )

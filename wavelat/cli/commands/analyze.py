@@ -103,7 +103,7 @@ class Analysis:
                 with open_source(task.path(task.input), None, self.selection, counted=True) as source:
                     picture = best_picture(source, Excerpt(), progress)
             else:
-                picture = pool.picture()
+                picture = pool.picture().on(source.timeline, rate)
             save_figure(scalogram_figure(picture, task.title), task.draft(task.plot))
         shape = " × ".join(map(str, header.shape))
         return Outcome(describe.coefs_record(header), summary=f"{shape} {dtype} values written to {task.output}")

@@ -270,7 +270,7 @@ class _Detection:
         if self.reference is None:
             return None
         times = read_labels(find_labels(Path(task.path(self.reference)), Path(task.stem)))
-        start, duration = self.selection.start, self.selection.duration or float("inf")
+        start, duration = self.selection.start or 0, self.selection.duration or float("inf")
         return times[(times >= start) & (times < start + duration)]
 
     def _cut(self, path: str, task: Task, files: FileSet, found: Onsets, progress: Progress) -> list[str]:
@@ -322,7 +322,10 @@ class _Detection:
             from wavelat.plotting import figure, scalogram
 
             drawing = scalogram.onsets_figure(
-                pool.picture(offset=lead_in.to_read.start), found, reference, f"{task.title}: {self.settings.method}"
+                pool.picture(offset=lead_in.to_read.start or 0),
+                found,
+                reference,
+                f"{task.title}: {self.settings.method}",
             )
             figure.save_figure(drawing, task.draft(task.plot))
         return found, describe.transform_record(source.transform) | {"threshold": threshold_of(source, self.settings)}

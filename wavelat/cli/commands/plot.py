@@ -98,7 +98,7 @@ class _Drawing:
         excerpt = pooling.Excerpt(
             self.selection.start, self.selection.duration, self.freq_min, self.freq_max, self.axis
         )
-        whole, keys = replace(self.selection, start=0.0, duration=None), self.bank
+        whole, keys = replace(self.selection, start=None, duration=None), self.bank
         progress("reading", 0)
         with open_file(task.path(task.input)) as file:
             if file.holds_coefs and kinds.npz_kind(file.file) == "cwt":

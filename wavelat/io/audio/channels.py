@@ -14,7 +14,7 @@ def chosen_channels(wanted: Sequence[str], names: Sequence[str]) -> list[int]:
     Each is a name, with or without its unit, a number from 1, a range such as 3-8, or a list of those with commas.
     """
     by_name: dict[str, int] = {}
-    for spelled in (str, str.lower, lambda name: re.sub(r"\s*[(\[].*", "", name).lower()):
+    for spelled in (str, str.lower, lambda name: re.sub(r"\s*[(\[].*", "", name).rstrip(".").lower()):
         by_name = {spelled(name): place for place, name in reversed([*enumerate(names)]) if name} | by_name
     if all(name.isdigit() for name in by_name):  # pandas's numbers begin at 0, and would shift ours
         by_name = {}

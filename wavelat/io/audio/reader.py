@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from wavelat.base.arrays import REAL, Array
 from wavelat.base.atomic import STANDARD_STREAM, PathLike
 from wavelat.base.memory import require_memory
 from wavelat.base.system import is_terminal
+from wavelat.base.timeline import AUDIO, Timeline
 from wavelat.errors import ParameterError, WavelatError, note, warn
 from wavelat.io.audio import decoders
 from wavelat.io.audio.channels import chosen_channels
@@ -30,9 +31,8 @@ from wavelat.io.audio.subtypes import PCM_BITS, auto_precision
 from wavelat.io.audio.wav_stream import WavStream
 from wavelat.io.kinds import NO_VIEW, NPY_MAGIC, file_kind, signal_kind
 from wavelat.io.signals.form import SignalForm
-
-if TYPE_CHECKING:
-    from wavelat.io.signals.reader import Signal
+from wavelat.io.signals.reader import open_signal
+from wavelat.io.signals.signal import GAPS, Request, Signal
 
 MAX_CHANNELS = 1024
 _MANY_CHANNELS = 64  # a file with more than these, and with fewer samples than channels, was written transposed
@@ -46,16 +46,20 @@ class Selection:
     """Which part of a recording to read, and in what form."""
 
     mono: bool = False
-    start: float = 0.0
+    start: float | None = None  # of a signal, a number of its column of times
     duration: float | None = None
     sr: int | None = None
     track: int | None = None  # of several audio tracks, counted from 1. By default the one that the file marks
-    rate: float | None = None  # the sample rate, for a file that does not state it
-    channel: tuple[str, ...] | None = None  # as `chosen_channels` takes them
+    rate: float | None = None  # this and the rest are as in `Request`. Only `channel` applies to audio
+    channel: tuple[str, ...] | None = None
+    time: str | None = None
+    gaps: str | None = None
+    decimal: str | None = None
 
     def __post_init__(self) -> None:
         set_field = object.__setattr__  # text with a unit becomes its number
-        set_field(self, "start", checks.seconds("start", self.start, 0, 1e9))
+        if self.start is not None:
+            set_field(self, "start", checks.seconds("start", self.start, -1e12, 1e12))
         if self.duration is not None:
             set_field(self, "duration", checks.seconds("duration", self.duration, 0, 1e9))
         if self.duration == 0:
@@ -70,6 +74,15 @@ class Selection:
             self.channel if isinstance(self.channel, list | tuple) else [] if self.channel is None else [self.channel]
         )
         set_field(self, "channel", (*map(str, given),) or None)
+        if self.time is not None:
+            set_field(self, "time", "none" if str(self.time).lower() == "none" else str(self.time))
+        for name, known in (("gaps", GAPS), ("decimal", ("point", "comma"))):
+            if getattr(self, name) is not None:
+                set_field(self, name, checks.choice(name, getattr(self, name), known))
+
+    @property
+    def request(self) -> Request:
+        return Request(self.rate, self.channel or (), self.time, self.gaps, self.decimal)
 
 
 @dataclass(frozen=True)
@@ -85,6 +98,10 @@ class Audio:
     speakers: Speakers = None
     form: SignalForm | None = None  # if it is a signal from a table or an array
     picked: tuple[int, ...] = ()  # the places of its channels in the file, if only some were read
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.form or AUDIO
 
     def read(self) -> Array:
         parts, size = [], 0
@@ -139,6 +156,8 @@ def open_file(source: PathLike | IO[bytes]) -> Iterator[InputFile]:
         else:
             file = stack.enter_context(Path(name).open("rb"))
         head = file.read(_HEAD)
+        if name and name.lower().endswith((".xls", ".xlsx", ".ods")) and head.startswith((b"PK", b"\xd0\xcf")):
+            raise WavelatError("a spreadsheet's own format is not read: save the sheet as CSV")
         if not head:
             rewind = ", or the file object stands at its end: call seek(0)" if hasattr(source, "seek") else ""
             raise WavelatError(f"the input is empty{rewind}")
@@ -209,68 +228,76 @@ def open_audio(
     if source.head.startswith(NPY_MAGIC) and not (usual_rate or selection.rate):
         raise WavelatError(f"this is a bare NumPy matrix, {NO_VIEW}. If it is a signal, give --rate")
     with ExitStack() as stack:
-        decoder, form, chosen = _decoder(source, selection, stack)
-        if decoder.channels > (most := min(MAX_CHANNELS, max(_MANY_CHANNELS, decoder.length or MAX_CHANNELS))):
-            raise WavelatError(f"it has {decoder.channels} channels, above the limit of {most} for its length")
-        precision = auto_precision(decoder.subtype) if precision == "auto" else precision
-        if not (selection.rate or decoder.sample_rate):
-            if not (usual_rate and form):
-                raise WavelatError("this signal does not state its sample rate: give --rate")
-            if usual_rate == 1:
-                note("no rate is known, so times are in samples: give --rate for seconds")
-                form = replace(form, unit="sample")
-        rate = _rate(decoder.sample_rate, selection.rate or (None if decoder.sample_rate else usual_rate))
-        first, new_rate = round(selection.start * rate), selection.sr or rate
-        stop = math.inf if selection.duration is None else first + max(1, round(selection.duration * rate))
-        size = max(1, int(_BLOCK_VALUES // decoder.channels * min(1, rate / new_rate)))
-        blocks = decoder.blocks(int(min(size, stop)), REAL[precision], live)
-        blocks = _cut(blocks, first, stop, rate, is_finite=decoder.subtype in PCM_BITS)
-        channels = len(chosen) if chosen else decoder.channels
-        blocks = (block[:, chosen] for block in blocks) if chosen else blocks
-        if selection.mono and channels > 1:
-            blocks, channels, form = _mixed(blocks), 1, form and replace(form, names=())
-        if new_rate != rate:
-            length = None if live or not decoder.length else int(min(decoder.length, stop)) - first
-            blocks = resampled_file(blocks, rate, new_rate, channels, REAL[precision], length)
-        expected = decoder.length and max(1, int((min(decoder.length, stop) - first) * new_rate / rate + 1e-6))
-        speakers = decoder.speakers if channels == decoder.channels and not chosen else None
-        form = form and replace(form, start=form.start + first / rate)
-        yield Audio(
-            new_rate,
-            channels,
-            decoder.subtype,
-            precision,
-            expected,
-            (block.T for block in blocks),
-            speakers,
-            form,
-            (*chosen,),
-        )
+        if source.path and (kind := signal_kind(read_at(source.file, 0, _START), source.path)):
+            if kind == "table" and not (selection.rate or selection.channel) and (ours := file_kind(source.path)):
+                raise WavelatError(f"this is a text file of {ours}: to read it as a signal, give --channel")
+            signal = open_signal(source.file, source.path, kind, selection.request, stack)
+            yield audio_of_signal(signal, selection, precision, usual_rate)
+            return
+        decoder = stack.enter_context(decoders.open_decoder(source.file, source.head, source.path, selection.track))
+        if selection.rate not in (None, decoder.sample_rate):
+            note(f"--rate is for signals, so this audio keeps its {decoder.sample_rate} Hz: to resample, give --sr")
+        names = decoder.speakers or (("FL", "FR") if decoder.channels == 2 else [""] * decoder.channels)
+        chosen = chosen_channels(selection.channel, names) if selection.channel else []
+        yield _selected(decoder, checks.sample_rate(decoder.sample_rate), None, chosen, selection, precision, live=live)
 
 
-def _decoder(
-    source: InputFile, selection: Selection, stack: ExitStack
-) -> "tuple[Decoder | Signal, SignalForm | None, list[int]]":
-    """Return the decoder, the form of a signal, and the channels that are yet to be picked from what it gives."""
-    if source.path and (kind := signal_kind(read_at(source.file, 0, _START), source.path)):
-        from wavelat.io.signals.reader import open_signal
-
-        if kind == "table" and not (selection.rate or selection.channel) and (ours := file_kind(source.path)):
-            raise WavelatError(f"this is a text file of {ours}, not audio: to read it as a signal, give --channel")
-        signal = open_signal(source.file, kind, selection.channel or (), stack)
-        return signal, signal.form, []
-    decoder = stack.enter_context(decoders.open_decoder(source.file, source.head, source.path, selection.track))
-    names = decoder.speakers or (("FL", "FR") if decoder.channels == 2 else [""] * decoder.channels)
-    return decoder, None, chosen_channels(selection.channel, names) if selection.channel else []
-
-
-def _rate(own: float, stated: float | None) -> float:
+def audio_of_signal(signal: Signal, selection: Selection, precision: str, usual_rate: float | None) -> Audio:
+    """Return the selected part of an open `signal`. The arguments are as for `open_audio`."""
+    own, stated = signal.sample_rate, selection.rate
+    if not (rate := stated or own or usual_rate):
+        raise WavelatError("this signal does not state its sample rate: give --rate")
     if own and stated and not math.isclose(own, stated, rel_tol=1e-4):
-        warn(f"the file has the rate {own:.6g}, but --rate {stated:.6g} is used: leave --rate out for the file's own")
-    return stated or checks.sample_rate(own or 1)
+        said = signal.form.frequency(own)
+        warn(f"the file has the rate {said}, but --rate {stated:.6g} is used: leave --rate out for the file's own")
+    signal = signal.with_gaps_noted(rate) if selection.gaps else signal
+    form = signal.form
+    if not (own or stated) and rate == 1:
+        note("no rate is known, so times are in samples: give --rate for seconds")
+        form = replace(form, unit="sample")
+    return _selected(signal, checks.sample_rate(rate), form, [], selection, precision, live=False)
 
 
-def _cut(blocks: Iterator[Array], first: int, stop: float, rate: float, *, is_finite: bool) -> Iterator[Array]:
+def _selected(
+    decoder: Decoder | Signal,
+    rate: float,
+    form: SignalForm | None,
+    chosen: list[int],
+    selection: Selection,
+    precision: str,
+    *,
+    live: bool,
+) -> Audio:
+    """Return what the `selection` leaves of a `decoder`'s sound. The `chosen` channels are yet to be picked."""
+    if decoder.channels > (most := min(MAX_CHANNELS, max(_MANY_CHANNELS, decoder.length or MAX_CHANNELS))):
+        raise WavelatError(f"it has {decoder.channels} channels, above the limit of {most} for its length")
+    precision = auto_precision(decoder.subtype) if precision == "auto" else precision
+    timeline, new_rate = form or AUDIO, selection.sr or rate
+    first = round(timeline.since_start(selection.start, 0.5 / rate) * rate)
+    stop = math.inf if selection.duration is None else first + max(1, round(selection.duration * rate))
+    size = max(1, int(_BLOCK_VALUES // decoder.channels * min(1, rate / new_rate)))
+    blocks = decoder.blocks(int(min(size, stop)), REAL[precision], live)
+    blocks = _cut(blocks, first, stop, rate, timeline, is_finite=decoder.subtype in PCM_BITS)
+    form = form and form.excerpt(first, None if selection.duration is None else int(stop), rate)
+    channels = len(chosen) if chosen else decoder.channels
+    blocks = (block[:, chosen] for block in blocks) if chosen else blocks
+    if selection.mono and channels > 1:
+        blocks, channels, form = _mixed(blocks), 1, form and form.mixed()
+    if new_rate != rate:
+        length = None if live or not decoder.length else int(min(decoder.length, stop)) - first
+        blocks, form = (
+            resampled_file(blocks, rate, new_rate, channels, REAL[precision], length),
+            form and form.resampled(),
+        )
+    expected = decoder.length and max(1, int((min(decoder.length, stop) - first) * new_rate / rate + 1e-6))
+    speakers = decoder.speakers if channels == decoder.channels and not chosen else None
+    transposed = (block.T for block in blocks)
+    return Audio(new_rate, channels, decoder.subtype, precision, expected, transposed, speakers, form, (*chosen,))
+
+
+def _cut(
+    blocks: Iterator[Array], first: int, stop: float, rate: float, timeline: Timeline, *, is_finite: bool
+) -> Iterator[Array]:
     position = 0
     for block in blocks:
         part = block[max(first - position, 0) : int(min(stop - position, len(block)))]
@@ -285,7 +312,7 @@ def _cut(blocks: Iterator[Array], first: int, stop: float, rate: float, *, is_fi
     if not position:
         raise WavelatError("the audio holds no samples")
     if position <= first:
-        raise WavelatError(f"--start is past the end of the audio, which lasts {position / rate:.3f} s")
+        raise WavelatError(f"--start is {timeline.outside(position / rate)}")
 
 
 def _mixed(blocks: Iterator[Array]) -> Iterator[Array]:

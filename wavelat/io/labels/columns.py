@@ -7,7 +7,8 @@ from itertools import pairwise
 
 from wavelat.errors import WavelatError, brief, warn
 from wavelat.io.labels.names import is_other_thing, is_other_unit, is_plain_time, mentions_time
-from wavelat.io.labels.table import NUMBER, Table
+from wavelat.io.labels.rows import Rows
+from wavelat.io.text_tables.cells import number as _number
 
 _CLOCK = r"(?:(\d{1,4}):)?(\d{1,6}):([0-5]\d[.,]\d+)"  # without a fraction, the last part may count video frames
 _AUDACITY_ROW = r"\d+[.,]\d{6}\t\d+[.,]\d{6}(\t|$)"
@@ -16,7 +17,7 @@ _ADD_A_HEADER = "add a header that names one 'time'"
 _NO_NAME_FITS = "no column of the header holds the times: name one 'time'"
 
 
-def times_of(table: Table) -> list[float]:
+def times_of(table: Rows) -> list[float]:
     names = _names(table)
     column = _by_name(table, names)
     if column is not None:
@@ -25,13 +26,9 @@ def times_of(table: Table) -> list[float]:
         return _read(table, 0)
     if times := _side_by_side(table):
         return times
-    if not names and table.rows[0] == [str(index) for index in range(table.width)]:
+    if not names and table.cells[0] == [str(index) for index in range(table.width)]:
         _doubt_numbered_header(table)
     return _read(table, _by_numbers(table, names))
-
-
-def _number(cell: str) -> float:
-    return float(cell.replace(",", ".")) if re.fullmatch(NUMBER, cell) else math.nan
 
 
 def _number_or_clock(cell: str) -> float:
@@ -40,7 +37,7 @@ def _number_or_clock(cell: str) -> float:
     return _number(cell)
 
 
-def _read(table: Table, column: int, *, named: bool = False) -> list[float]:
+def _read(table: Rows, column: int, *, named: bool = False) -> list[float]:
     """Only under a name for times is "1:02.5" taken for minutes and seconds. It might be a bar and a beat."""
     cells = table.column(column)
     times = [*map(_number_or_clock if named else _number, cells)]
@@ -74,33 +71,33 @@ class _Column:
         return self.rising and not self.whole
 
 
-def _names(table: Table) -> list[str]:
+def _names(table: Rows) -> list[str]:
     """A name for each column, or none at all."""
     if table.header is None:
-        return next((names for line in table.comments if _is_header(table, names := table.names(line))), [])
-    names = table.names(table.header)
-    if all(len(row) == len(names) + 1 for row in table.rows) and _has_row_names(table):
+        return next((names for line in table.comments if _is_header(table, names := table.layout.names_in(line))), [])
+    names = table.layout.names_in(table.header)
+    if table.width == len(names) + 1 and all(table.column(len(names))) and _has_row_names(table):
         return ["", *names]
-    if table.separator == " " and len(names) > table.width:  # names with blanks: which belongs where is lost
+    if table.layout.separator == " " and len(names) > table.width:  # names with blanks: which belongs where is lost
         if is_other_unit(table.header):
             raise WavelatError(f"the header {brief(table.header)} is not in seconds: convert the times")
         return []
-    for (number, line), row in zip(table.lines, table.rows, strict=True):
-        if table.separator == "," and any(row[len(names) :]) and re.search(r"(^|,)\d+,\d+(,|$)", line):
+    for (number, line), row in zip(table.lines, table.cells, strict=True):
+        if table.layout.separator == "," and any(row[len(names) :]) and re.search(r"(^|,)\d+,\d+(,|$)", line):
             raise WavelatError(f"line {number} has more cells than the header: write points for decimal commas")
     return names
 
 
-def _has_row_names(table: Table) -> bool:
+def _has_row_names(table: Rows) -> bool:
     """R's write.table and a printed data frame begin each row with a name that the header has no cell for."""
     first = _Column.of(table.column(0))
     quoted = all(line.lstrip().startswith('"') for _, line in table.lines)
-    decimal_commas = table.separator == "," and not quoted and not any("." in line for _, line in table.lines)
+    decimal_commas = table.layout.separator == "," and not quoted and not any("." in line for _, line in table.lines)
     numbers_follow = any(_Column.of(table.column(index)).numeric for index in range(1, table.width))
     return (first.whole or (quoted and not first.numeric)) and numbers_follow and not decimal_commas
 
 
-def _is_header(table: Table, names: list[str]) -> bool:
+def _is_header(table: Rows, names: list[str]) -> bool:
     """Whether the words of a comment name the columns. "drum onsets" above "0.5 36" does not."""
     if len(names) != table.width or not any(map(is_plain_time, names)):
         return False
@@ -110,7 +107,7 @@ def _is_header(table: Table, names: list[str]) -> bool:
     return (named.numeric or not any(cells)) and (is_plain_time(names[0]) or is_other_thing(names[0]) or not in_doubt)
 
 
-def _by_name(table: Table, names: list[str]) -> int | None:
+def _by_name(table: Rows, names: list[str]) -> int | None:
     def doubts(index: int) -> tuple[bool, ...]:
         cells = table.column(index)
         is_text = all(math.isnan(_number_or_clock(cell)) for cell in cells)
@@ -123,10 +120,10 @@ def _by_name(table: Table, names: list[str]) -> int | None:
     return min(timed, key=doubts, default=None)
 
 
-def _named_times(table: Table, names: list[str], column: int) -> list[float]:
+def _named_times(table: Rows, names: list[str], column: int) -> list[float]:
     _require_seconds(names[column])
     by_name = {name.lower(): index for index, name in enumerate(names)}
-    rates = [1.0] * len(table.rows)
+    rates = [1.0] * len(table.cells)
     if "time format" in by_name:
         rates = [*map(_audition_rate, table.column(by_name["time format"]))]
     times = [time / rate for time, rate in zip(_read(table, column, named=True), rates, strict=True)]
@@ -149,9 +146,9 @@ def _audition_rate(time_format: str) -> float:
     return 1.0
 
 
-def _side_by_side(table: Table) -> list[float]:
+def _side_by_side(table: Rows) -> list[float]:
     """The times, if they run along the rows, as those of a row vector do."""
-    rows = [[_number(cell) for cell in row if cell] for row in table.rows]
+    rows = [[_number(cell) for cell in row if cell] for row in table.cells]
     values = [value for row in rows for value in row]
 
     def rises(numbers: list[float]) -> bool:
@@ -170,13 +167,13 @@ def _side_by_side(table: Table) -> list[float]:
     return []
 
 
-def _doubt_numbered_header(table: Table) -> None:
-    if len(table.rows) > 1 and all("." in cell for cell in table.column(0)[1:]):
+def _doubt_numbered_header(table: Rows) -> None:
+    if len(table.cells) > 1 and all("." in cell for cell in table.column(0)[1:]):
         number, line = table.lines[0]
         warn(f"line {number}: {brief(line)} is read as a label at 0 s: delete it if pandas wrote it as a header")
 
 
-def _by_numbers(table: Table, names: list[str]) -> int:
+def _by_numbers(table: Rows, names: list[str]) -> int:
     """The column of the times, where no name points to it. A name can still rule it out."""
     if names and is_other_thing(names[0]):
         raise WavelatError(_NO_NAME_FITS)
@@ -191,7 +188,7 @@ def _by_numbers(table: Table, names: list[str]) -> int:
     return column
 
 
-def _candidates(table: Table, *, row_names: bool) -> list[int]:
+def _candidates(table: Rows, *, row_names: bool) -> list[int]:
     """The columns that may be the times. That is the first, unless the numbers speak against it."""
     columns = [_Column.of(table.column(index)) for index in range(table.width)]
     first = columns[0]
@@ -205,15 +202,15 @@ def _candidates(table: Table, *, row_names: bool) -> list[int]:
         return others if likely or row_names else [0]
     if not first.whole:
         return [0, *likely]
-    is_index = first.counts and len(table.rows) > 1 and not _like_intervals(table)
+    is_index = first.counts and len(table.cells) > 1 and not _like_intervals(table)
     if likely:
         return likely if is_index or not first.rising else [0, *likely]
-    bare_index = is_index and len(table.rows) > 2 and all(map(str.isdigit, table.column(0)))
+    bare_index = is_index and len(table.cells) > 2 and all(map(str.isdigit, table.column(0)))
     fractions_elsewhere = not all(columns[index].whole for index in others)
     return [0, *others] if bare_index or (fractions_elsewhere and not first.rising) else [0]
 
 
-def _like_intervals(table: Table) -> bool:
+def _like_intervals(table: Rows) -> bool:
     """Whether the rows may be a start in whole seconds, an end and a label."""
     pairs = zip(table.column(0), table.column(1), strict=True)
     return table.width > 2 and all(0 < _number(end) - _number(start) <= 1 for start, end in pairs)

@@ -16,7 +16,7 @@ from wavelat.base.text import read_text
 from wavelat.errors import WavelatError, collect_warnings, warn
 from wavelat.io.labels import praat
 from wavelat.io.labels.columns import times_of
-from wavelat.io.labels.table import split_table
+from wavelat.io.labels.rows import read_rows
 
 MAX_BYTES = 2**24
 SUFFIXES = (
@@ -90,5 +90,4 @@ def _parse(text: str) -> list[float]:
         return [checks.seconds("an onset", time, 0) for time in json.loads(text)["onsets"]]
     if re.match(r"""\s*(<[?!]?[A-Za-z]|\{|\[\s*[\[{"])""", text):
         raise WavelatError("XML, JSON and the like are not read: export the times in seconds as CSV or text")
-    table = split_table(text)
-    return times_of(table) if table.rows else []
+    return times_of(rows) if (rows := read_rows(text)) else []

@@ -2,6 +2,8 @@
 
 import re
 
+from wavelat.io.text_tables.cells import words_of
+
 _TIME = re.compile(r"(note)?(onset|start|begin|time)\w*|sec|secs|seconds?|[tx]min|t")
 _SECONDS = {"s", "ss", "sec", "secs", "second", "seconds"}
 _FILLERS = {"in", "note", "hh", "mm", "h", "m"}
@@ -17,21 +19,17 @@ _OTHER_THING = re.compile(
 )
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-
-
 def mentions_time(name: str) -> bool:
-    return any(_TIME.fullmatch(word) for word in _words(name))
+    return any(_TIME.fullmatch(word) for word in words_of(name))
 
 
 def is_other_thing(name: str) -> bool:
-    return any(_OTHER_THING.fullmatch(word) for word in _words(name))
+    return any(_OTHER_THING.fullmatch(word) for word in words_of(name))
 
 
 def is_other_unit(name: str) -> bool:
     """ELAN's "ss.msec" is in seconds."""
-    words = _words(name)
+    words = words_of(name)
     return _SECONDS.isdisjoint(words) and any(_OTHER_UNIT.fullmatch(word) for word in words)
 
 
@@ -39,5 +37,5 @@ def is_plain_time(name: str) -> bool:
     """Whether it has only words for time and units, as "Begin Time (s)" does and "peak time" does not."""
     known = _SECONDS | _FILLERS
     return mentions_time(name) and all(
-        word in known or _TIME.fullmatch(word) or _OTHER_UNIT.fullmatch(word) for word in _words(name)
+        word in known or _TIME.fullmatch(word) or _OTHER_UNIT.fullmatch(word) for word in words_of(name)
     )

@@ -15,7 +15,8 @@ from wavelat.base.text import read_text
 from wavelat.errors import WavelatError, brief, note, warn
 from wavelat.io.labels.files import MAX_BYTES
 from wavelat.io.labels.names import is_other_unit
-from wavelat.io.labels.table import NUMBER, split_table
+from wavelat.io.labels.rows import read_rows
+from wavelat.io.text_tables import cells as cell_values
 
 REGION_SUFFIXES = (".Table.1.selections.txt", ".selections.txt", ".labels.txt", ".txt", ".csv", ".tsv", ".lab")
 _COLUMNS = {
@@ -78,13 +79,14 @@ def read_regions(path: PathLike, recording: Recording = Recording()) -> list[Reg
 
 def _rows(text: str, recording: Recording) -> Iterator[tuple[int, Callable[[], dict[str, Any]]]]:
     """Yield the number of each line that belongs to the `recording`, and what reads the fields of its region."""
-    table = split_table(text)
-    if not table.rows:
+    if (table := read_rows(text)) is None:
         return
-    columns = _named_columns(next((line for line in (table.header, *table.comments) if line), ""), table.names)
+    columns = _named_columns(
+        next((line for line in (table.header, *table.comments) if line), ""), table.layout.names_in
+    )
     if not columns and re.search(r"(?i)freq|selection", table.header or ""):
         raise WavelatError("its header lacks the columns Begin Time (s) and End Time (s)")
-    is_own = [True] * len(table.rows)
+    is_own = [True] * len(table.cells)
     if "file" in columns:
         named = table.column(columns.pop("file")[0])
         if len({*named}) > 1 and "offset" not in columns:
@@ -104,11 +106,11 @@ def _rows(text: str, recording: Recording) -> Iterator[tuple[int, Callable[[], d
         # Audacity puts a label's band on the next line, after a backslash.
         for below, line in enumerate(lines[number : next_number - 1], number + 1):
             if mark := _FREQUENCY_LINE.match(line):
-                fields |= _band(below, line[mark.end() :], table.separator)
+                fields |= _band(below, line[mark.end() :], table.layout.separator)
         return fields
 
     next_numbers = [number for number, _ in table.lines[1:]] + [len(lines) + 1]
-    for (number, _), cells, next_number, wanted in zip(table.lines, table.rows, next_numbers, is_own, strict=True):
+    for (number, _), cells, next_number, wanted in zip(table.lines, table.cells, next_numbers, is_own, strict=True):
         if wanted:
             yield number, partial(fields_of, number, cells, next_number)
 
@@ -136,7 +138,7 @@ def _band(line: int, text: str, separator: str) -> dict[str, float]:
 
 
 def _number(line: int, cell: str, least: float = 0) -> float:
-    value = float(cell.replace(",", ".")) if re.fullmatch(NUMBER, cell) else math.nan
+    value = cell_values.number(cell)
     if not least <= value < math.inf:
         raise WavelatError(
             f"line {line}: {brief(cell)} is no time or frequency: give Audacity's labels, or a table from Raven"

@@ -1,109 +1,212 @@
-"""Reading a signal from CSV, TSV or text. A table may be far larger than memory, so it is parsed in parts."""
+"""A signal from a table in a file, or from a pandas Series or DataFrame."""
 
-import io
-import re
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from datetime import UTC, datetime
-from itertools import chain, islice
-from typing import IO
+from dataclasses import replace
+from typing import IO, Protocol
 
 import numpy as np
+import pandas as pd
 
 from wavelat.base.arrays import Array
-from wavelat.base.text import decoded_lines
-from wavelat.errors import WavelatError, brief
-from wavelat.io.signals.layout import CLOCK, DATE, Layout, Line, cells_of, is_row, layout_of
+from wavelat.base.text import LongText
+from wavelat.base.timeline import DAY
+from wavelat.errors import WavelatError, brief, note
+from wavelat.io.matrices import StoredMatrix
+from wavelat.io.signals.columns import Columns, find_columns, header_names, is_header
+from wavelat.io.signals.dates import DateColumns
+from wavelat.io.signals.form import SignalForm
+from wavelat.io.signals.names import UnclearTimes, names_time, unit_of
+from wavelat.io.signals.same_table import SameTable
+from wavelat.io.signals.signal import BRIDGE, Request, Signal
+from wavelat.io.signals.times import even_rate, sampling
+from wavelat.io.text_tables.cells import number
+from wavelat.io.text_tables.layout import Line
+from wavelat.io.text_tables.table import OPENING_LINES, Table
 
-_OPENING_LINES = 400
-_PART_VALUES = 2**18
-
-
-class Table:
-    """`parts` can be read once."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        lines = enumerate(decoded_lines(file), 1)
-        opening = [*islice(lines, _OPENING_LINES)]
-        self.layout = layout_of(opening)
-        self._lines = chain(opening[self.layout.first_line - 1 :], lines)
-        rows = [line for line in opening if line[0] >= self.layout.first_line and is_row(line[1])]
-        self.opening = [cells_of(text, self.layout.separator) for _, text in rows]
-        self._first_rows = rows
-
-    def first_values(self, column: int) -> Array:
-        """Return the column's values in the first few hundred rows, as far as they can be read."""
-        values = []
-        with suppress(WavelatError):
-            for line in self._first_rows:
-                values.append(_row(line, self.layout, [column])[0])
-        return np.array(values)
-
-    def parts(self, columns: Sequence[int]) -> Iterator[tuple[Array, Array]]:
-        """Yield the numbers of some rows' lines, and their values in these `columns`, as (rows, columns)."""
-        while part := [*islice(self._lines, max(_PART_VALUES // self.layout.width, 1))]:
-            if rows := [line for line in part if line[1][:1].isdigit() or is_row(line[1])]:
-                values = _quickly(rows, self.layout, columns)
-                if values is None:
-                    values = np.array([_row(line, self.layout, columns) for line in rows])
-                yield np.array([number for number, _ in rows]), values
+_CODES = {-float("9" * nines + fraction) for nines in range(2, 7) for fraction in ("", ".9", ".99")}
 
 
-def _quickly(rows: list[Line], layout: Layout, columns: Sequence[int]) -> Array | None:
-    """Return the values by NumPy's parser, or None if anything about them needs a closer look."""
-    text, separator = "".join(text for _, text in rows), layout.separator
-    if separator != "," and "," in text:
-        if "." in text:
-            return None
-        text = text.replace(",", ".")
-    elif separator == "," and text.count(",") != rows[0][1].count(",") * len(rows):
-        return None
-    if len(cells_of(rows[0][1], separator)) > layout.width:
-        return None
-    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        delimiter = None if separator == " " else separator
-        whole = len(layout.numeric) == layout.width and not rows[0][1].rstrip("\n").endswith(separator)
-        values = np.loadtxt(
-            io.StringIO(text), float, None, delimiter, usecols=None if whole else columns, ndmin=2, quotechar='"'
+class _Rows(Protocol):
+    """Frames have a column for each of the `names`, numbered from 0, and the numbers of their rows as the index."""
+
+    row: str  # what a message calls a row
+    names: list[str]
+    opening: pd.DataFrame  # the first rows, as text
+
+    def frames(self, numeric: Sequence[int], textual: Sequence[int]) -> Iterator[pd.DataFrame]:
+        """Yield these columns of all rows. In the `numeric` ones, what is no finite number is NaN."""
+
+    def cells(self, number: int) -> "pd.Series[str]":
+        """Return one row as text."""
+
+
+class _RowsOfText:
+    row = "line"
+
+    def __init__(self, table: Table) -> None:
+        layout, names, opening = table.layout, header_names(table.layout), table.opening
+        if not names and len(opening) > 1 and _is_numbering(opening.iloc[0].tolist(), opening.iloc[-1].tolist()):
+            table.layout, opening = replace(layout, first_line=layout.first_line + 1), opening.iloc[1:]
+        self._table, self.footer = table, list[Line]()
+        self.names = names + [""] * (layout.width - len(names))
+        in_table = [line for line, _ in next(table.rows())]
+        self.opening = opening[opening.index.isin(in_table) & (opening != "").any(axis=1)]
+        self.opening = self.opening.reindex(columns=range(len(self.names)), fill_value="")
+
+    def frames(self, numeric: Sequence[int], textual: Sequence[int]) -> Iterator[pd.DataFrame]:
+        return (self._table.values(part, numeric, textual, len(self.names)) for part in self._table.rows(self.footer))
+
+    def cells(self, number: int) -> "pd.Series[str]":
+        line = next(line for part in self._table.rows() for line in part if line[0] == number)
+        return self._table.texts([line]).iloc[0].reindex(range(len(self.names)), fill_value="")
+
+
+def _is_numbering(first: list[str], last: list[str]) -> bool:
+    """pandas numbers the columns that have no names. Only fractions further down show that this is no row."""
+    return len(first) > 1 and first == [*map(str, range(len(first)))] and not "".join(last).replace("-", "").isdigit()
+
+
+class _RowsOfPandas:
+    row = "row"
+
+    def __init__(self, data: "pd.Series | pd.DataFrame") -> None:
+        frame = data.to_frame("" if data.name is None else data.name) if isinstance(data, pd.Series) else data
+        frame = frame.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame
+        index = frame.index
+        has_times = any(names_time(str(name)) for name in frame.columns)
+        # An index of whole numbers without a name may be nothing but what is left of the rows' count.
+        if index.names != [None] or not (
+            index.equals(pd.RangeIndex(len(index))) or (index.dtype.kind == "i" and has_times)
+        ):
+            frame = frame.rename_axis([name or "time" for name in index.names]).reset_index(allow_duplicates=True)
+        self.names = [str(name) for name in frame.columns]
+        self._frame = frame.set_axis(range(len(self.names)), axis=1).set_axis(range(1, len(frame) + 1))
+        for place, dtype in enumerate(frame.dtypes):
+            if dtype.kind == "m":
+                self._frame[place], self.names[place] = self._frame[place].dt.total_seconds(), "time (s)"
+            elif dtype.kind == "b":
+                self._frame[place] = self._frame[place].astype(float)
+        self.opening = _as_text(self._frame.head(OPENING_LINES))
+
+    def frames(self, numeric: Sequence[int], textual: Sequence[int]) -> Iterator[pd.DataFrame]:
+        numbers = self._frame[[*numeric]].apply(pd.to_numeric, errors="coerce").astype(float)
+        yield numbers.where(np.isfinite(numbers)).join(_as_text(self._frame[[*textual]]))
+
+    def cells(self, number: int) -> "pd.Series[str]":
+        return _as_text(self._frame.loc[[number]]).iloc[0]
+
+
+def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.astype(str).where(frame.notna(), "nan")
+
+
+def of_text(file: IO[bytes], suffix: str, request: Request, store: IO[bytes]) -> Signal:
+    """The values wait in the `store`, as the table may be far larger than memory."""
+    text = LongText(file)
+    table = Table.find(text.pieces, is_header, {"point": ".", "comma": ",", None: None}[request.decimal])
+    if table is None:
+        raise WavelatError("this is text, but no table of numbers")
+    if table.layout.may_be_two_columns:
+        raise WavelatError(
+            f"{brief(table.opening.iat[0, 0])} may be two columns or a decimal comma: "
+            "give --decimal point for two columns, or --decimal comma"
         )
-        values = values[:, columns] if whole and values.shape[1] == layout.width else values
-        if values.shape == (len(rows), len(columns)) and np.isfinite(values).all():
-            return np.asarray(values)
-    return None
+    rows = _RowsOfText(table)
+    signal, columns, lines = _of_rows(rows, request, store)
+    if rows.footer:
+        note(f"the table ends before line {rows.footer[0][0]}, {brief(rows.footer[0][1])}")
+    same = SameTable(text, table, suffix, rows.names, columns.channels, lines, signal.read)
+    return replace(signal, form=replace(signal.form, table=same))
 
 
-def _row(line: Line, layout: Layout, columns: Sequence[int]) -> list[float]:
-    number, cells = line[0], cells_of(re.sub(r"\s#.*", "", line[1]), layout.separator)
-    if len(cells) > max(layout.width, len(layout.names)) and re.match(r"[-+.]?\d", cells[layout.width]):
-        raise WavelatError(f"line {number} has {len(cells)} cells, but the others have {layout.width}: mend it")
-    values = []
-    for column in columns:
-        cell = cells[column] if column < len(cells) else ""
-        if (value := _value(cell)) is None:
-            name = brief(layout.names[column]) if layout.names else column + 1
-            what = f"{brief(cell)} is not a number" if cell else "a value is missing"
-            raise WavelatError(f"line {number}, column {name}: {what}: fill it in, or cut the signal there")
-        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) and any(re.fullmatch(r"[-+]?\d*\.\d+", c) for c in cells):
-            raise WavelatError(
-                f"line {number}: {brief(cell)} has a comma where other cells have a point: write one kind"
-            )
-        values.append(value)
+def of_pandas(data: "pd.Series | pd.DataFrame", request: Request, store: IO[bytes]) -> Signal:
+    if not data.size:
+        raise WavelatError("the signal is empty: it needs at least one sample")
+    signal = _of_rows(_RowsOfPandas(data), request, store)[0]
+    return replace(signal, subtype="FLOAT") if np.all(data.dtypes == np.float32) else signal
+
+
+def _of_rows(rows: _Rows, request: Request, store: IO[bytes]) -> tuple[Signal, Columns, Array]:
+    """Return the signal, its columns, and for each sample the number of its row, or 0 where it has none."""
+    columns = find_columns(rows.names, rows.opening, request)
+    try:
+        return _read(rows, columns, request, store)
+    except UnclearTimes as doubt:
+        if not request.rate:
+            raise WavelatError(f"{doubt}: give --rate") from None
+    store.seek(0)
+    return _read(rows, replace(columns, time=None), request, store)
+
+
+def _read(rows: _Rows, columns: Columns, request: Request, store: IO[bytes]) -> tuple[Signal, Columns, Array]:
+    time, channels, in_parts = columns.time, columns.channels, list[tuple[Array, Array]]()
+    textual = columns.time_places if isinstance(time, DateColumns) else []
+    if {*textual} & {*channels}:
+        raise WavelatError("a column of the date cannot be a channel too: give --time none")
+    for frame in rows.frames([*{*channels, *columns.time_places} - {*textual}], textual):
+        frame = frame if time is None else frame.dropna(how="all")
+        stamps = time.seconds(frame) if isinstance(time, DateColumns) else frame[columns.time_places].to_numpy(float).T
+        if len(stamps) and not request.rate and (missing := np.isnan(stamps).all(axis=0)).any():
+            raise _bad_cell(rows, columns, frame.index[missing.argmax()], columns.time_places, "time", "mend the row")
+        values = _without_codes(frame[channels].to_numpy(float, copy=True))
+        if not request.gaps and (missing := np.isnan(values)).any():
+            row, channel = np.argwhere(missing)[0]
+            remedy = BRIDGE + ", or choose other columns with --channel" * (not np.isnan(values[row]).all())
+            raise _bad_cell(rows, columns, frame.index[row], [channels[channel]], "number", remedy)
+        store.write(np.ascontiguousarray(values).data)
+        in_parts.append((frame.index.to_numpy(), stamps))
+    numbers, stamps = (np.concatenate(parts, axis=-1) for parts in zip(*in_parts, strict=True))
+    matrix = StoredMatrix(store, 0, (len(channels), len(numbers)), True, np.dtype(float))
+    form = SignalForm(names=(*(rows.names[place] for place in channels),) if any(rows.names) else (), time_first=True)
+    signal = Signal(lambda *span: matrix.frames(*span)[0].T, len(numbers), len(channels), form)
+    if time is None or np.isnan(stamps).all():
+        return signal, columns, numbers
+
+    def describe(row: int) -> tuple[str, str]:
+        return f"{rows.row} {numbers[row]}", " ".join(rows.cells(numbers[row])[columns.time_places])
+
+    times, form = _times(stamps, columns, form, describe(0)[1])
+    found = sampling(times, request, describe)
+    start = float(next(iter(filter(np.isfinite, times[found.rows[found.rows >= 0]]))))
+    form = replace(form, start=start)
+    if form.dates is not None:
+        even = form.dates_at(start + np.arange(len(found.rows)) / (request.rate or found.rate))
+        dates = np.where((found.rows < 0) | np.isnat(form.dates[found.rows]), even, form.dates[found.rows])
+        form = replace(form, dates=None if np.array_equal(dates, even) else dates)
+    return found.of(replace(signal, form=form)), columns, np.where(found.rows < 0, 0, numbers[found.rows])
+
+
+def _without_codes(values: Array) -> Array:
+    """Put NaN for a code such as -999, which data sets write for a missing value, if it lies far below all others."""
+    for channel in values.T if len(values) > 10 else ():
+        if (lowest := np.fmin.reduce(channel)) in _CODES and len(others := channel[channel > lowest]):
+            channel[(channel == lowest) & (others.min() - lowest > max(np.ptp(others), -lowest / 2))] = np.nan
     return values
 
 
-def _value(cell: str) -> float | None:
-    """Return the number in a cell. A clock gives its seconds, and a date those since 1970."""
-    with suppress(ValueError):
-        if CLOCK.fullmatch(cell):
-            return sum(float(part) * 60.0**place for place, part in enumerate(cell.replace(",", ".").split(":")[::-1]))
-        if DATE.fullmatch(cell):
-            moment = datetime.fromisoformat(cell if len(cell) > len("2000-01") else f"{cell}-01")
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        if grouped := re.fullmatch(
-            r"[-+]?\d{1,3}([.,' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+|[-+]?\d{1,3}([' ])\d{3}(\3\d{3})*", cell
-        ):
-            cell = cell.replace(grouped[1] or grouped[3], "")
-        if "_" not in cell and np.isfinite(value := float(re.sub("[dD]", "e", cell.replace(",", ".")))):
-            return value
-    return None
+def _times(stamps: Array, columns: Columns, form: SignalForm, first_cell: str) -> tuple[Array, SignalForm]:
+    """From the readings of the time's columns, as (readings, rows), to the rows' times and what they mean."""
+    time, name = columns.time, " ".join(columns.names[place] for place in columns.time_places).strip()
+    if not isinstance(time, DateColumns):
+        unit, scale = unit_of(name, stamps[0])
+        return stamps[0] * scale, replace(form, time_name=name, unit=unit, time_scale=scale)
+    if not time.has_day:  # a clock starts again at midnight, or after an hour if it shows only minutes
+        period = DAY if np.nanmax(stamps) > 3600 else 3600
+        return np.unwrap(stamps[0], period=period), replace(form, time_name="time (s)")
+    # Of day first and month first, the right reading has the fewest errors, does not jump to and fro, and is even.
+    faults = [(np.isnan(own).sum(), len({*np.sign(np.diff(own[~np.isnan(own)]))} - {0}) > 1) for own in stamps]
+    fitting = [time.timeline(own, reading) for reading, own in enumerate(stamps) if faults[reading] == min(faults)]
+    even = [(times, timeline) for times, timeline in fitting if even_rate(np.sort(times))]
+    if len({timeline.unit for _, timeline in even}) > 1:
+        raise UnclearTimes(f"in {brief(first_cell)} and below, the day may come before the month or after it")
+    times, timeline = (even or fitting)[0]
+    return times, replace(form, time_name=name, **vars(timeline))
+
+
+def _bad_cell(rows: _Rows, columns: Columns, line: int, places: list[int], kind: str, remedy: str) -> WavelatError:
+    cells = rows.cells(line)
+    text, time = (" ".join(cells[own]).strip() for own in (places, columns.time_places))
+    when = f", at the time {time}" if time and kind != "time" else ""
+    what = f"{brief(text)} is not a {kind}" if text else "a value is missing"
+    what = f"{text} stands for a missing value" if number(text) in _CODES else what
+    return WavelatError(f"{rows.row} {line}, column {columns.label(places[0])}: {what}{when}: {remedy}")

@@ -1,93 +1,96 @@
-"""A column of times: whether a name means one, its unit, and the sample rate that it gives."""
+"""From the times of a signal's rows to its sample rate, and to the sample that each row is."""
 
-import re
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError
+from wavelat.io.signals.signal import Request, Signal
 
-_SECONDS = {
-    r"s|secs?|seconds?|ss": 1.0,
-    r"ms|msecs?|millis\w*": 1e-3,
-    r"[uµμ]s|usecs?|micros\w*": 1e-6,
-    r"ns|nanos\w*": 1e-9,
-    r"min|mins|minutes?": 60.0,
-    r"h|hrs?|hours?": 3600.0,
-}
-_CALENDAR = {"year": r"years?|yrs?", "month": r"months?", "day": r"days?|mjd|jd"}
-_TIME = re.compile(r"t|times?|timestamps?|date|datetime|elapsed|zeit|temps|tiempo|tempo|tijd")
-_COUNT = re.compile(r"|index|idx|n|no|nr|samples?|sample (no|nr|number|index)|frame|unnamed")
-_JITTER = 0.01  # of a step, by which times may be off beyond their rounding
-_MOST_DECIMALS = 12
+_FEW_GAPS = 2  # so many odd steps are gaps. More of them that still keep to one line come from rounding
+_MOST_BRIDGED = 10  # samples for each row
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+@dataclass(frozen=True)
+class Sampling:
+    rate: float  # 0 if the rows are not even
+    rows: Array  # for each sample its row, or -1 in a gap
+
+    def of(self, signal: Signal) -> Signal:
+        """Return a `signal` that was read row by row in the order of time, with NaN for the rows that it lacks."""
+
+        def read(start: int, stop: int) -> Array:
+            rows, block = self.rows[start:stop], np.full((stop - start, signal.channels), np.nan)
+            if len(held := rows[rows >= 0]):
+                block[rows >= 0] = signal.read(held.min(), held.max() + 1)[held - held.min()]
+            return block
+
+        return replace(signal, read=read, length=len(self.rows), sample_rate=self.rate)
 
 
-def names_time(name: str) -> bool:
-    """Return whether a column of this name holds times: it has a word for time, or is nothing but a unit of time."""
-    words = _words(name)
-    is_unit = len(words) == 1 and any(re.fullmatch(unit, words[0]) for unit in (*_SECONDS, *_CALENDAR.values()))
-    return (is_unit and not re.search(r"\d", name)) or any(map(_TIME.fullmatch, words))
+def sampling(times: Array, request: Request, describe: Callable[[int], tuple[str, str]]) -> Sampling:
+    """Return how rows with these `times` sample a signal. `describe` gives a row's place, and its time as written.
 
-
-def names_count(name: str) -> bool:
-    return bool(_COUNT.fullmatch(" ".join(_words(name))))
-
-
-def unit_of(name: str) -> tuple[str, float]:
-    """Return the unit in which the times of a column of this name are given out, and the factor that leads there."""
-    words = _words(name)
-    for pattern, seconds in _SECONDS.items():
-        if any(re.fullmatch(pattern, word) for word in words):
-            return "s", seconds
-    return next((unit for unit, names in _CALENDAR.items() if any(re.fullmatch(names, w) for w in words)), "s"), 1.0
-
-
-def rises_evenly(values: Array) -> bool:
-    """Return whether nearly all steps are about alike, as those of times are, even with a gap or with rounding."""
-    steps = np.diff(values)
-    return len(steps) > 3 and bool(steps.min() > 0) and np.mean(np.abs(steps / np.median(steps) - 1) < 0.51) > 0.9
-
-
-def even_step(times: Array, place: Callable[[int], str]) -> tuple[float, float]:
-    """Return the step from time to time, and the share by which it is uncertain. `place` names a row by its number."""
+    Rows are even if every time lies within half a step of the best line. Newest first is read backwards.
+    """
+    rows = np.arange(len(times))[:: -1 if np.nansum(np.sign(np.diff(times))) < 0 else 1]
+    times = times[rows]
+    if (rate := even_rate(times)) or (request.rate and not request.gaps):
+        return Sampling(rate, rows)
     if len(times) < 2:
         raise WavelatError("one row gives no sample rate: give --rate")
-    steps, rounding = np.diff(times), _rounding(times)
-    usual = float(np.median(steps))
-    allowed = max(_JITTER * usual, 1.01 * rounding if rounding < usual * 0.75 else 0)
-    remedy = "fill the gap, or resample the signal to even steps"
-    if (odd := (np.abs(steps - usual) > allowed) | (steps <= 0)).any():
-        row = int(odd.argmax()) + 1
-        raise WavelatError(
-            f"{place(row)}: the time goes from {times[row - 1]:.12g} to {times[row]:.12g}, "
-            f"but its usual step is {usual:.6g}: {remedy}"
-        )
-    step = float(times[-1] - times[0]) / len(steps)
-    errors = np.abs(times - times[0] - step * np.arange(len(times)))
-    if errors.max() > 2 * allowed:
-        raise WavelatError(f"{place(int(errors.argmax()))}: the steps of the time change about here: {remedy}")
-    return step, 2 * float(errors.max()) / (step * len(steps)) + 1e-14
+    steps = np.diff(times)
+    usual = steps[np.abs(steps - np.median(steps)) <= np.median(steps) / 2].mean() if np.median(steps) > 0 else 0
+    counts = np.rint(steps / usual) if usual > 0 else np.zeros(len(steps))
+    samples = np.append(0, counts.cumsum())
+    can_bridge = counts.min() >= 1 and samples[-1] < _MOST_BRIDGED * len(rows) and (rate := _rate(times, samples))
+    if can_bridge and request.gaps:
+        with_gaps = np.full(int(samples[-1]) + 1, -1)
+        with_gaps[samples.astype(int)] = rows
+        return Sampling(rate, with_gaps)
+    if request.rate:
+        return Sampling(0, rows)
+    odd = int(np.abs(counts - 1 if (counts != 1).any() else steps - usual).argmax())
+    (_, before), (place, after) = describe(int(rows[odd])), describe(int(rows[odd + 1]))
+    size = f", which is {steps[odd] / usual:.3g} times its usual step" if usual > 0 and steps[odd] > 0 else ""
+    cause = f"goes from {before} to {after}{size}" if (counts != 1).any() else f"changes its pace, at {after}"
+    remedy = "--gaps linear to bridge such gaps, or " if can_bridge else ""
+    raise WavelatError(f"{place}: the time {cause}: give {remedy}--rate to take the rows as even")
 
 
-def _rounding(times: Array) -> float:
-    """Return the unit of the last decimal that the greatest times have, or else their precision as singles."""
-    greatest = times[np.argsort(np.abs(times))[-200:]]
-    if np.array_equal(times, times.astype(np.float32)) and (times % 1).any():
-        return max(float(np.spacing(np.float32(np.abs(greatest).max()))), 0)
-    precision = 4 * float(np.spacing(np.abs(greatest).max()))
-    for decimals in range(_MOST_DECIMALS):
-        if np.abs(greatest - greatest.round(decimals)).max() <= precision:
-            return 10.0**-decimals + precision
-    return precision
+def even_rate(times: Array) -> float:
+    """Return the rate of these rising `times`, or 0 unless they are even."""
+    if len(times) < 2 or not (rate := _rate(times, np.arange(len(times)))):
+        return 0
+    # A single gap also stays within half a step of some line, but far closer to one that counts it.
+    counts = np.rint(np.diff(times) * rate)
+    if 0 < np.count_nonzero(counts != 1) <= _FEW_GAPS:
+        counted = _line(times, np.append(0, counts.cumsum()))[1]
+        return 0 if counted < _line(times, np.arange(len(times)))[1] / 2 else rate
+    return rate
 
 
-def plainest_rate(step: float, uncertainty: float) -> float:
-    """Return the rate with the fewest digits, in itself or in its step, that fits: 360 for steps of about 0.002778."""
+def _line(times: Array, samples: Array) -> tuple[float, float]:
+    """Return the step of the line that fits best, and how far the times lie from it at most."""
+    x, y = samples - samples.mean(), times - times[0]
+    step = float(x @ y) / (float(x @ x) or 1)
+    distance = float(np.ptp(y - step * x)) / 2
+    if step / 2 < distance < step:  # least squares may just miss the line with the least greatest distance
+        from scipy.optimize import minimize_scalar
+
+        best = minimize_scalar(lambda tilt: np.ptp(y / step - x * (1 + tilt / len(x))), bounds=(-2, 2))
+        return step * (1 + float(best.x) / len(x)), step * float(best.fun) / 2
+    return step, distance
+
+
+def _rate(times: Array, samples: Array) -> float:
+    """Return the rate with the fewest digits that fits, in itself or in its step: 360 for steps of about 0.002778."""
+    step, distance = _line(times, samples)
+    if not distance <= step / 2 > 0:
+        return 0
+    uncertainty = 2 * distance / (step * samples[-1]) + 1e-12
     for digits in range(15):
         for rate in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
             if abs(rate * step - 1) <= uncertainty:
