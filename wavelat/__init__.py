@@ -11,6 +11,7 @@ from wavelat.errors import NotInvertibleError, ParameterError, WavelatError, Wav
 
 if TYPE_CHECKING:
     from wavelat.applications.chroma.api import chroma
+    from wavelat.applications.coherence.api import coherence
     from wavelat.applications.cqt.api import cqt, cqt_stream
     from wavelat.applications.cwt.api import cwt
     from wavelat.applications.denoise.api import denoise
@@ -39,6 +40,7 @@ __all__ = [
     "WavelatError",
     "WavelatWarning",
     "chroma",
+    "coherence",
     "cqt",
     "cqt_stream",
     "cwt",
@@ -61,6 +63,7 @@ _MODULES = {
     "FilterBank": "filterbank",
     "View": "views.view",
     "chroma": "applications.chroma.api",
+    "coherence": "applications.coherence.api",
     "cqt": "applications.cqt.api",
     "cqt_stream": "applications.cqt.api",
     "cwt": "applications.cwt.api",

@@ -32,6 +32,7 @@ def _librosa_measure(*fields: Any) -> Any:
 _OLD_MODULES: dict[str, Callable[[], State]] = {
     "wavelat.sources.view": lambda: {"View": _today("views.view.View")},
     "wavelat.nn.linear": lambda: {"Plans": dict},  # the layers of 0.1 call it with their bank's settings
+    "wavelat.io.cwt_file": lambda: {"CwtHeader": type("CwtHeader", (), {})},
     "wavelat.views.cascade": dict,
     "wavelat.views.cascade.measure": lambda: {"Cascaded": _librosa_measure},
 }
@@ -64,6 +65,16 @@ def bank_state(state: Any) -> State:
 def view_state(state: State) -> State:
     """A view of release 0.3 has no magnitudes if they had not been read."""
     return state if "magnitude" in state else state | {"magnitude": abs(state["_values"])}
+
+
+def scalogram_state(state: State) -> State:
+    """A scalogram of release 0.5 has its transform and its provenance in one header."""
+    if (old := state.pop("_header", None)) is None:
+        return state
+    rows = old.wavelet, old.voices, old.boundary, old.frequencies, old.rate, old.length
+    transform = _today("transform.continuous.transform.ContinuousTransform")(*rows)
+    provenance = _today("io.continuous_file.Provenance")(old.subtype, old.form, old.speakers)
+    return state | {"transform": transform, "provenance": provenance, "_moments": None}
 
 
 def layer_state(state: State) -> State:

@@ -1,6 +1,7 @@
 """The continuous transform, against the textbook sum, a dense least-squares fit and the figures of its literature."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -104,9 +105,9 @@ def test_refusals(keys, cause):
         wavelat.cwt(noise(100), **keys)
 
 
-def test_what_cannot_fit_points_to_analyze(monkeypatch):
+def test_what_cannot_fit_points_to_the_hop(monkeypatch):
     monkeypatch.setenv("WAVELAT_MEMORY_GB", "1")
-    with pytest.raises(wavelat.WavelatError, match="use analyze"):
+    with pytest.raises(wavelat.WavelatError, match="--hop"):
         wavelat.cwt(np.zeros(10**6))
 
 
@@ -122,15 +123,18 @@ def test_the_file_has_the_results_keys_and_may_be_edited(cli):
     assert all(np.allclose(file[key], getattr(w, key)) for key in ("values", "frequencies", "periods", "coi", "rest"))
     assert np.allclose(file["times"], 1950 + w.times)
     assert cli("info", "a.npz", "--json").records[0]["shape"] == [2, len(w.frequencies), 200]
-    cli("plot", "a.npz", "-o", "b.png", "--start", "10", "--duration", "20", "--freq-max", "1")
+    cli("plot", "a.npz", "-o", "b.png", "--start", "1960", "--duration", "20", "--freq-max", "1")
     edit_npz("a.npz", "b.npz", rest=0)
     cli("synthesize", "b.npz")
     assert Path("b.csv").read_text().startswith("year,a,b\n1950,")
     assert np.allclose(np.loadtxt("b.csv", delimiter=",", skiprows=1)[:, 1:].T, w.invert(rest=0))
 
 
-def test_the_released_file_opens():
-    w = wavelat.cwt(DATA / "cwt-format-1.npz")
+@pytest.mark.parametrize("name", ["cwt-format-1.npz", "cwt-format-2.npz", "pickles-0.5/scalogram.pickle"])
+def test_what_was_released_opens(name):
+    w = wavelat.cwt(DATA / name) if name.endswith("npz") else pickle.loads((DATA / name).read_bytes())
+    assert w.variance == pytest.approx(np.var(np.arange(24) % 5))
+    assert np.array_equal(pickle.loads(pickle.dumps(w)).times, w.times)
     assert json.loads(np.load(DATA / "cwt-format-1.npz")["config"].item())["signal"]["unit"] == "year"
     assert np.allclose(w.invert(), np.arange(24) % 5)
     assert w.times[0] == 2000
@@ -154,3 +158,37 @@ def test_every_row_is_the_mirrored_spectrum_times_its_response(wavelet, length):
     response, u = parse_wavelet(wavelet).response, np.fft.rfftfreq(2 * length) / w.frequencies[:, None]
     spectrum = np.fft.rfft(np.r_[x, x[::-1]]) * (u > 0) * np.abs(response(u) / response(np.ones(1)))
     assert np.abs(w.values - 2 * np.fft.ifft(spectrum, 2 * length)[:, :length]).max() < 1e-7
+
+
+@pytest.mark.parametrize("boundary", PAD_MODES)
+@pytest.mark.parametrize(("length", "hop"), [(100, 7), (100, 500), (9001, 64), (9001, 2500), (200_000, 33)])
+def test_a_hop_keeps_columns_of_the_full_transform(boundary, length, hop):
+    x = noise((2, length)) + 3
+    full, w = (wavelat.cwt(x, 5, voices=1, boundary=boundary, hop=step) for step in (1, hop))
+    assert np.abs(w.values - full.values[..., ::hop]).max() < 1e-12
+    assert np.array_equal(w.times, full.times[::hop])
+    assert np.array_equal(w.coi, full.coi[::hop])
+    assert np.allclose(w.significance().pointwise, full.significance().pointwise, rtol=1e-3)
+
+
+def test_a_file_with_a_hop_is_drawn_but_not_inverted(cli, refused):
+    np.save("a.npy", x := noise((5, 1000)))
+    cli("cwt", "a.npy", "--rate", "10", "--hop", "16", "--significance", "-o", "a.npz")
+    assert np.array_equal(
+        wavelat.cwt("a.npz").significance().spectrum, wavelat.cwt(x, 10, hop=16).significance().spectrum
+    )
+    cli("plot", "a.npz", "-o", "a.png")
+    refused("synthesize", "a.npz", cause="has no inverse", status=1)
+
+
+def test_a_stated_rate_of_one_counts():
+    np.savetxt("a.csv", np.c_[np.arange(50) / 4, noise(50)], delimiter=",", header="time,x")
+    with pytest.warns(wavelat.WavelatWarning, match="the rate 4"):
+        assert wavelat.cwt("a.csv", 1.0).times[1] == 1
+
+
+def test_each_channel_has_its_own_panel():
+    t = np.arange(600)
+    figure = wavelat.cwt([np.sin(t), np.sin(t / 8)], fmin=1 / 100).plot()
+    peaks = [axes.images[0].get_array()[:, 300].argmax() for axes in figure.axes if axes.images]
+    assert peaks[0] - peaks[1] == 36  # three octaves

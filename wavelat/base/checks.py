@@ -43,6 +43,12 @@ def integer(name: str, value: object, low: float = -math.inf, high: float = math
     return int(value) if isinstance(value, numbers.Integral) else int(result)
 
 
+def probability(name: str, value: object) -> float:
+    if not 0 < (result := number(name, value)) < 1:
+        raise ParameterError(f"{name} must lie between 0 and 1, such as 0.95, not {result:.12g}")
+    return result
+
+
 def switch(name: str, value: object) -> bool:
     if not isinstance(value := plain(value), int) or value not in (0, 1):
         raise ParameterError(f"{name} must be True or False, not {brief(value)}")

@@ -13,9 +13,10 @@ from wavelat.cli import describe
 from wavelat.config import names
 from wavelat.config.files import read_config
 from wavelat.errors import WavelatError
-from wavelat.io import cwt_file, labels
+from wavelat.io import labels
 from wavelat.io.audio.reader import InputFile, Selection, open_audio, open_file
 from wavelat.io.chroma_file import ChromaReader
+from wavelat.io.continuous_file import read_result
 from wavelat.io.factors_file import load_factors
 from wavelat.io.features_file import FeaturesReader, read_csv_shape
 from wavelat.io.gain_file import read_gain
@@ -63,9 +64,9 @@ def _beginning(path: str) -> bytes:
 
 def _by_content(source: InputFile, progress: Progress, selection: Selection) -> Record:
     if source.holds_coefs:
-        return {"factors": _factors, "gain": _gain, "cwt": _cwt}.get(npz_kind(source.file) or "", _matrix)(
-            source.file, progress
-        )
+        return {"factors": _factors, "gain": _gain, "cwt": _continuous, "coherence": _continuous}.get(
+            npz_kind(source.file) or "", _matrix
+        )(source.file, progress)
     if source.head.startswith(NPY_MAGIC) and not selection.rate:
         return _gain(source.file, progress)
     if source.head.startswith((b"\x89PNG", b"%PDF", b"<?xml", b"<svg")):
@@ -87,9 +88,10 @@ def _audio(source: InputFile, progress: Progress, selection: Selection) -> Recor
     )
 
 
-def _cwt(file: IO[bytes], _progress: Progress) -> Record:
-    header, values, _ = cwt_file.read_cwt(file)
-    return {"kind": "cwt", "format_version": cwt_file.FORMAT_VERSION} | describe.cwt_record(header, values.shape)
+def _continuous(file: IO[bytes], _progress: Progress) -> Record:
+    stored = read_result(file, kind := npz_kind(file) or "")
+    described = describe.continuous_record(stored.transform, stored.values)
+    return {"kind": kind, "format_version": stored.archive.version} | described
 
 
 def _matrix(file: IO[bytes], progress: Progress) -> Record:

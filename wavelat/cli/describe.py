@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from wavelat.applications.onsets.transforms.wideband import Wideband
+from wavelat.base.arrays import Array, precision_of
 from wavelat.base.progress import Progress
 from wavelat.errors import warn
 from wavelat.filterbank import FilterBank
@@ -13,9 +14,9 @@ from wavelat.frames.estimate import estimate_bounds
 from wavelat.frames.kernels import Kernels
 from wavelat.io.chroma_file import ChromaHeader
 from wavelat.io.coefs_file import Header
-from wavelat.io.cwt_file import CwtHeader
 from wavelat.io.view_file import ViewHeader
 from wavelat.transform.classical import ClassicalWavelets, classical_settings
+from wavelat.transform.continuous.transform import ContinuousTransform
 from wavelat.transform.delays import parse_delays
 from wavelat.transform.design import Design
 from wavelat.transform.stft import STFT
@@ -91,9 +92,12 @@ def view_record(header: ViewHeader) -> dict[str, Any]:
     return _signal_record(bins.sr, header.channels, header.length) | matrix | settings
 
 
-def cwt_record(header: CwtHeader, shape: tuple[int, ...]) -> dict[str, Any]:
-    matrix = {"shape": shape, "precision": header.precision}
-    return _signal_record(header.rate, math.prod(shape[:-2]), header.length) | matrix | header.settings()
+def continuous_record(transform: ContinuousTransform, values: Array) -> dict[str, Any]:
+    """Describe the `values` of a cwt or of a coherence."""
+    matrix = {"shape": values.shape, "precision": precision_of(values)}
+    return (
+        _signal_record(transform.rate, math.prod(values.shape[:-2]), transform.length) | matrix | transform.settings()
+    )
 
 
 def chroma_record(header: ChromaHeader) -> dict[str, Any]:

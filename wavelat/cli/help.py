@@ -13,7 +13,8 @@ from wavelat.config.view_keys import VIEW_KEYS, flag
 _JOBS = {
     "There and back": ["analyze", "synthesize", "bounds", "demo"],
     "Improve a recording": ["denoise", "edit"],
-    "Features and pictures": ["cqt", "chroma", "cwt", "plot"],
+    "Features and pictures": ["cqt", "chroma", "plot"],
+    "Signals beyond audio": ["cwt", "coherence"],
     "Notes, phase and parts": ["onsets", "griffinlim", "nmf"],
 }
 _COMMON, _OWN = "Common options", "More options"  # those that the command's examples use, and those of no group

@@ -25,6 +25,7 @@ PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 # Our files, by the array that marks each. The first that a file has decides: a view may hold chroma too.
 NPZ_KINDS = {
     "coefs": "coefficient",
+    "threshold": "coherence",
     "coi": "cwt",
     "W": "factors",
     "magnitude": "cqt",

@@ -29,6 +29,10 @@ def open_stored(file: IO[bytes]) -> Reader:
 def open_coefs(file: IO[bytes]) -> CoefsReader:
     if (kind := npz_kind(file)) == "features":
         raise WavelatError(f"this is a file of features, {NO_VIEW}")
+    if kind == "coherence":
+        raise WavelatError(
+            "this is a coherence, which holds no signal to work on: draw it with plot, or use numpy.load"
+        )
     if kind == "cwt":
         raise WavelatError("this is a cwt file: open it with wavelat.cwt, or turn it into its signal with synthesize")
     if kind == "cqt":

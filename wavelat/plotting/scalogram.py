@@ -1,4 +1,4 @@
-"""The scalogram, alone or above an onset detection."""
+"""The scalogram, alone or above others."""
 
 import math
 from itertools import pairwise
@@ -10,55 +10,35 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike
 
-from wavelat.applications.onsets.detection import Onsets
 from wavelat.base import notes
 from wavelat.base.arrays import Array
 from wavelat.plotting.figure import hertz_ticks, label_times, new_figure, own_style
-from wavelat.plotting.pooling import COLUMNS, Picture
+from wavelat.plotting.pooling import Picture
 
 _FURTHER = 10  # decibels that the pictures of a treatment reach down, as noise in a pause may lie that far
 # Ever fewer notes: all, C E G, C G, C, and every other C.
 _NAMED_NOTES = ((12, range(12)), (12, (0, 4, 7)), (12, (0, 7)), (12, (0,)), (24, (0,)))
 _NAME_HEIGHT = 11  # points
 # The axes are placed by hand: with fewer pixels than the picture has cells, short events would drop out.
-_WIDTH, _LEFT, _SPAN = 12, 0.075, 0.82
+WIDTH, LEFT, SPAN = 12, 0.075, 0.82
 
 
 @own_style()
 def scalogram_figure(picture: Picture, title: str, db_range: float | None = None) -> Figure:
-    figure = new_figure(title, _WIDTH, 5, constrained=False)
-    label_times(_draw(figure, picture, 0.11, 0.8, db_range or picture.db_range), picture.timeline, picture.rate)
+    figure = new_figure(title, WIDTH, 5, constrained=False)
+    label_times(add_scalogram(figure, picture, 0.11, 0.8, db_range or picture.db_range), picture.timeline, picture.rate)
     return figure
 
 
 @own_style()
 def stacked_figure(pictures: dict[str, Picture], title: str) -> Figure:
     """Draw named pictures of one recording above each other, on one scale of colours."""
-    figure = new_figure(title, _WIDTH, 3 * len(pictures), constrained=False)
+    figure = new_figure(title, WIDTH, 3 * len(pictures), constrained=False)
     peak, height = max(picture.power.max() for picture in pictures.values()), 0.89 / len(pictures)
     for place, (name, picture) in enumerate(pictures.items(), 1):
-        axes = _draw(figure, picture, 0.95 - place * height, height - 0.04, picture.db_range + _FURTHER, peak)
+        axes = add_scalogram(figure, picture, 0.95 - place * height, height - 0.04, picture.db_range + _FURTHER, peak)
         axes.set_title(name, loc="left")
         label_times(axes, picture.timeline, picture.rate, named=place == len(pictures))
-    return figure
-
-
-@own_style()
-def onsets_figure(picture: Picture, found: Onsets, reference: Array | None, title: str) -> Figure:
-    figure = new_figure(title, _WIDTH, 7.5, constrained=False)
-    upper = _draw(figure, picture, 0.42, 0.52, picture.db_range)
-    upper.tick_params(labelbottom=False)
-    lower = figure.add_axes((_LEFT, 0.08, _SPAN, 0.31), sharex=upper, xlabel="Time (s)", ylabel="Detection function")
-    # The maximum of each stretch keeps every peak of a long recording visible.
-    starts = np.arange(0, len(found.detection), max(1, len(found.detection) // (2 * COLUMNS)))
-    for curve, label, colour in ((found.detection, "detection function", "C0"), (found.threshold, "threshold", "C1")):
-        lower.plot(found.frame_times[starts], np.maximum.reduceat(curve, starts), colour, lw=0.8, label=label)
-    lower.plot(found.times, found.strengths, "o", color="C3", ms=4, label="onsets")
-    if reference is not None:
-        style = {"colors": "C2", "lw": 0.7, "zorder": 0, "label": "reference"}
-        lower.vlines(reference, 0, 0.85, transform=lower.get_xaxis_transform(), **style)  # type: ignore[arg-type]
-    lower.set(xlim=picture.seconds[[0, -1]], ylim=(0, 1.25 * (found.detection.max() or 1)))
-    lower.legend(loc="upper right", ncols=4, frameon=False)
     return figure
 
 
@@ -97,9 +77,11 @@ def draw_scalogram(
     axes.figure.colorbar(image, colour_axes, axes, label="Level (dB re peak)")
 
 
-def _draw(figure: Figure, picture: Picture, bottom: float, height: float, db_range: float, peak: float = 0) -> Axes:
-    axes = figure.add_axes((_LEFT, bottom, _SPAN, height))
-    draw_scalogram(axes, picture, db_range, figure.add_axes((_LEFT + _SPAN + 0.015, bottom, 0.015, height)), peak)
+def add_scalogram(
+    figure: Figure, picture: Picture, bottom: float, height: float, db_range: float, peak: float = 0
+) -> Axes:
+    axes = figure.add_axes((LEFT, bottom, SPAN, height))
+    draw_scalogram(axes, picture, db_range, figure.add_axes((LEFT + SPAN + 0.015, bottom, 0.015, height)), peak)
     return axes
 
 

@@ -174,7 +174,7 @@ def as_audio(source: Source, progress: Progress) -> Audio:
 
 def from_pandas(data: object, sr: float | None, request: Request) -> Source:
     selection = Selection(rate=sr)
-    audio = audio_of_signal(open_pandas(data, selection.request), selection, "auto", None)
+    audio = audio_of_signal(open_pandas(data, selection.request), selection)
     return _from_audio(audio, _transform_for(audio, request))
 
 

@@ -124,9 +124,9 @@ class _Denoising:
         return Denoiser(noise, self.reduce, self.hum, self.speech, self.bank, self.clicks, self.rumble)
 
     def __call__(self, task: Task, progress: Progress) -> Outcome:
+        from wavelat.applications.treatment.picture import draw_treated
         from wavelat.applications.treatment.to_file import Destination, treat_file
         from wavelat.cli.describe import treated_record
-        from wavelat.plotting.treated import draw_treated
 
         draw = partial(draw_treated, task.draft(task.plot), task.title, progress) if task.plot else None
         to = Destination(task.draft(task.output), task.residual and task.draft(task.residual), self.subtype, draw)

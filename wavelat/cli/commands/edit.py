@@ -143,9 +143,9 @@ class _Editing:
         return Editor(erase, keep, gains, masks, checked_outside(self.outside), self.view, heal, recording)
 
     def __call__(self, task: Task, progress: Progress) -> Outcome:
+        from wavelat.applications.treatment.picture import draw_treated
         from wavelat.applications.treatment.to_file import Destination, treat_file
         from wavelat.cli.describe import treated_record
-        from wavelat.plotting.treated import draw_treated
 
         draw = partial(draw_treated, task.draft(task.plot), task.title, progress) if task.plot else None
         to = Destination(task.draft(task.output), None, self.subtype, draw)

@@ -319,9 +319,10 @@ class _Detection:
                     parts.append(part)
         found = join(parts)
         if task.plot:
-            from wavelat.plotting import figure, scalogram
+            from wavelat.applications.onsets.picture import onsets_figure
+            from wavelat.plotting import figure
 
-            drawing = scalogram.onsets_figure(
+            drawing = onsets_figure(
                 pool.picture(offset=lead_in.to_read.start or 0),
                 found,
                 reference,

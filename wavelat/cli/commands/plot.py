@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import click
 
@@ -19,8 +19,11 @@ from wavelat.errors import ParameterError
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from wavelat.base.progress import Progress
     from wavelat.io.audio.reader import Selection
+    from wavelat.plotting.pooling import Excerpt
 
 _USUAL_DB_RANGE = 80
 
@@ -55,7 +58,7 @@ def command(
     axis: str,
     reassign: bool,
 ) -> Workload:
-    """Draw the scalogram of audio, a signal, or a file from analyze, cqt or cwt.
+    """Draw the scalogram of audio, a signal, or a file of results.
 
     The filters suit the picture, unless an option other than --red, --hop, --delays and --boundary shapes them.
     The output's extension sets its format: PNG, SVG or PDF.
@@ -69,7 +72,7 @@ def command(
     from wavelat.cli import bank_check
     from wavelat.sources.transform_request import TransformRequest
 
-    planned = plan_tasks(batch, kinds.SOUND | {"cqt", "cwt"}, ".png")
+    planned = plan_tasks(batch, kinds.SOUND | {"cqt", "cwt", "coherence"}, ".png")
     options.check_picture(str(planned[0].output))
     if shapes_filters(bank) and not reassign:
         bank_check.check_request(TransformRequest(settings=bank), batch, planned, selection.sr or selection.rate)
@@ -89,7 +92,6 @@ class _Drawing:
     def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.cli import describe
         from wavelat.io.audio.reader import open_file
-        from wavelat.io.cwt_file import read_cwt
         from wavelat.plotting import figure, pooling, scalogram, suited
         from wavelat.sources.source import as_audio, source_of
         from wavelat.sources.transform_request import TransformRequest
@@ -101,15 +103,10 @@ class _Drawing:
         whole, keys = replace(self.selection, start=None, duration=None), self.bank
         progress("reading", 0)
         with open_file(task.path(task.input)) as file:
-            if file.holds_coefs and kinds.npz_kind(file.file) == "cwt":
-                from wavelat.applications.cwt.result import Scalogram
-                from wavelat.plotting.continuous import cwt_figure
-
+            if file.holds_coefs and (kind := kinds.npz_kind(file.file)) in ("cwt", "coherence"):
                 if keys or self.reassign or self.db_range or self.axis == "notes" or whole != type(whole)():
-                    raise ParameterError("a cwt file is drawn as it is: give only a span and a band of frequencies")
-                header, values, rest = read_cwt(file.file)
-                drawing = cwt_figure(Scalogram(values, rest, header), header, task.title, excerpt)
-                used = header.settings()
+                    raise ParameterError(f"a {kind} file is drawn as it is: give only a span and a band of frequencies")
+                drawing, used = _of_continuous(file.file, kind, task.title, excerpt)
             else:
                 names_a_bank = not self.reassign and (bool(keys) if file.holds_coefs else shapes_filters(keys))
                 request = TransformRequest(settings=keys) if names_a_bank else None
@@ -134,3 +131,15 @@ class _Drawing:
                 )
         figure.save_figure(drawing, task.draft(task.output))
         return Outcome(used, summary=f"drawn to {task.output}")
+
+
+def _of_continuous(file: IO[bytes], kind: str | None, title: str, excerpt: Excerpt) -> tuple[Figure, dict[str, Any]]:
+    """Return the picture of a stored cwt or coherence, and the settings of its transform."""
+    from wavelat.applications.coherence.result import coherence_figure, read_coherence
+    from wavelat.applications.cwt.picture import scalogram_figure
+    from wavelat.applications.cwt.result import read_scalogram
+
+    if kind == "coherence":
+        return coherence_figure(c := read_coherence(file), title, excerpt), c.transform.settings()
+    w, level = read_scalogram(file)
+    return scalogram_figure(w, w.significance(level) if level else None, title, excerpt), w.transform.settings()

@@ -139,13 +139,12 @@ def _of_coefficients(
 
 
 def _of_cwt(file: IO[bytes], progress: Progress) -> tuple[Audio, dict[str, Any]]:
-    from wavelat.applications.cwt.result import Scalogram
+    from wavelat.applications.cwt.result import read_scalogram
+    from wavelat.base.arrays import precision_of
     from wavelat.io.audio.reader import Audio
-    from wavelat.io.cwt_file import read_cwt
 
-    header, values, rest = read_cwt(file)
-    x = Scalogram(values, rest, header).invert(progress=progress).reshape(-1, header.length)
-    audio = Audio(
-        header.rate, len(x), header.subtype, header.precision, header.length, iter([x]), header.speakers, header.form
-    )
-    return audio, header.settings()
+    w, _ = read_scalogram(file)
+    transform, source = w.transform, w.provenance
+    x = w.invert(progress=progress).reshape(-1, transform.length)
+    shape = transform.rate, len(x), source.subtype, precision_of(x), transform.length
+    return Audio(*shape, iter([x]), source.speakers, source.form), transform.settings()

@@ -37,6 +37,7 @@ from wavelat.io.signals.signal import GAPS, Request, Signal
 MAX_CHANNELS = 1024
 _MANY_CHANNELS = 64  # a file with more than these, and with fewer samples than channels, was written transposed
 _BLOCK_VALUES = 2**20
+_TOO_LONG = "holding this recording", "read a part of it with --duration"
 _HEAD, _START = 12, 2048  # bytes that tell a pipe's kind, and a file's
 _CANCELLED, _SAMPLED = 0.2, 31  # a share of the energy, and the step between the samples that it is judged from
 
@@ -104,11 +105,18 @@ class Audio:
         return self.form or AUDIO
 
     def read(self) -> Array:
+        if self.form and self.expected:  # a signal's length is certain, so it need not be held twice
+            dtype = np.dtype(REAL[self.precision])
+            require_memory(self.channels * self.expected * dtype.itemsize, *_TOO_LONG)
+            whole, done = np.empty((self.channels, self.expected + 1), dtype), 0  # resampling may round up
+            for block in self.blocks:
+                whole[:, done : (done := done + block.shape[1])] = block
+            return whole[:, :done]
         parts, size = [], 0
         for block in self.blocks:
             parts.append(block)
             size += block.nbytes
-            require_memory(size, "holding this recording", "read a part of it with --duration")
+            require_memory(size, *_TOO_LONG)
         return np.concatenate(parts, axis=1)
 
     def spooled(self, file: IO[bytes]) -> "Audio":
@@ -242,7 +250,9 @@ def open_audio(
         yield _selected(decoder, checks.sample_rate(decoder.sample_rate), None, chosen, selection, precision, live=live)
 
 
-def audio_of_signal(signal: Signal, selection: Selection, precision: str, usual_rate: float | None) -> Audio:
+def audio_of_signal(
+    signal: Signal, selection: Selection, precision: str = "auto", usual_rate: float | None = None
+) -> Audio:
     """Return the selected part of an open `signal`. The arguments are as for `open_audio`."""
     own, stated = signal.sample_rate, selection.rate
     if not (rate := stated or own or usual_rate):

@@ -6,6 +6,7 @@ from typing import IO
 
 import numpy as np
 
+from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError, note
 from wavelat.io.audio.channels import chosen_channels
 from wavelat.io.matrices import StoredMatrix
@@ -28,10 +29,15 @@ def of_npy(file: IO[bytes], request: Request) -> Signal:
     in_file = np.arange(count).reshape(axes or count, order="F" if fortran else "C").ravel()
     chosen = in_file[chosen_channels(request.channel, [""] * count)]
     form = SignalForm(time_first=time_first, axes=() if request.channel else axes)
-    return Signal(lambda *span: matrix.frames(*span)[0, chosen].T, length, len(chosen), form, 0, subtype_of(dtype))
+    return Signal(lambda *span: matrix.frames(*span)[0, chosen].T, length, len(chosen), form, 0, _subtype(dtype))
 
 
-def subtype_of(dtype: np.dtype) -> str:
+def of_array(x: Array, form: SignalForm, rate: float = 0) -> Signal:
+    """`x` is (samples, channels)."""
+    return Signal(lambda start, stop: x[start:stop], len(x), x.shape[1], form, rate, _subtype(x.dtype))
+
+
+def _subtype(dtype: np.dtype) -> str:
     return "FLOAT" if dtype.char in "ef" else "DOUBLE"
 
 

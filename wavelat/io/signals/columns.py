@@ -146,7 +146,7 @@ def _is_counter(name: str, values: Array) -> bool:
 def _time_place(
     names: list[str], timed: list[int], counters: list[int], values: dict[int, Array], request: Request
 ) -> int | None:
-    """Return the column of times: the one that the user names, the first of the `timed`, or a first that rises evenly."""
+    """Return the column of times: the one that is asked for, the first of the `timed`, or a first that is even."""
     if request.time:
         if request.time == "none":
             return None

@@ -12,7 +12,7 @@ from scipy.io import loadmat
 from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError, brief, some_of, warn
 from wavelat.io.audio.channels import chosen_channels
-from wavelat.io.signals.arrays import is_time_first, subtype_of
+from wavelat.io.signals.arrays import is_time_first, of_array
 from wavelat.io.signals.form import SignalForm
 from wavelat.io.signals.names import UnclearTimes, names_time, unit_of
 from wavelat.io.signals.signal import Request, Signal
@@ -46,7 +46,7 @@ def of_matlab(file: IO[bytes], request: Request) -> Signal:
     places = chosen_channels([name for name in asked if not any(own.startswith(name) for own in named)], names)
     x = np.concatenate(rows)[places].T
     form = SignalForm(names=(*(names[place] for place in places),), time_first=time_first)
-    signal = Signal(lambda start, stop: x[start:stop], len(x), len(places), form, _rate(numbers), subtype_of(x.dtype))
+    signal = of_array(x, form, _rate(numbers))
     is_timed = timing and len(arrays[timing]) == len(x)
     return _timed(signal, timing, arrays[timing].astype(float), request) if timing and is_timed else signal
 

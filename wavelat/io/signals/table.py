@@ -75,9 +75,8 @@ class _RowsOfPandas:
         index = frame.index
         has_times = any(names_time(str(name)) for name in frame.columns)
         # An index of whole numbers without a name may be nothing but what is left of the rows' count.
-        if index.names != [None] or not (
-            index.equals(pd.RangeIndex(len(index))) or (index.dtype.kind == "i" and has_times)
-        ):
+        is_count = index.dtype.kind == "i" and (has_times or index.equals(pd.RangeIndex(len(index))))
+        if index.names != [None] or not is_count:
             frame = frame.rename_axis([name or "time" for name in index.names]).reset_index(allow_duplicates=True)
         self.names = [str(name) for name in frame.columns]
         self._frame = frame.set_axis(range(len(self.names)), axis=1).set_axis(range(1, len(frame) + 1))

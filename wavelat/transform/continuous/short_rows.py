@@ -45,16 +45,16 @@ class ShortRows:
         has_ended = np.abs(taps[:, :_CHECKED]).max(axis=1) < _TAIL * np.abs(taps[:, size // 2])
         return cls(taps, length, period) if has_ended.all() else None
 
-    def analyze(self, spectrum: Array, out: Array) -> None:
-        """Filter the signal whose `spectrum` from 0 Hz up is given, into (rows, samples)."""
+    def analyze(self, spectrum: Array, out: Array, hop: int) -> None:
+        """Filter the signal whose `spectrum` from 0 Hz up is given. Every `hop`-th sample goes into `out`."""
         analytic = fft.ifft(np.concatenate([spectrum[:1] * 0, spectrum[1:]]), self._period, norm="forward")
         (padded,) = segment(analytic[None], -self._reach, self._starts[-1] + self._step + self._reach, self._period)
         responses = self._responses.astype(out.real.dtype)
         for start, block in zip(self._starts, sliding_window_view(padded, self._size)[:: self._step], strict=True):
-            of_block, wanted = fft.fft(block), out[:, start : start + self._step]
+            of_block, wanted = fft.fft(block), out[:, -(-start // hop) : -(-(start + self._step) // hop)]
             for rows in self._chunks():
                 filtered = fft.ifft(responses[rows] * of_block, overwrite_x=True, workers=available())
-                wanted[rows] = filtered[:, self._reach : self._reach + wanted.shape[1]]
+                wanted[rows] = filtered[:, self._reach + -start % hop :: hop][:, : wanted.shape[1]]
 
     def transposed(self, values: Array) -> Array:
         """Return the sum over the rows of the spectra of their `values` times their responses."""

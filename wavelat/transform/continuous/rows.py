@@ -1,4 +1,4 @@
-"""The continuous wavelet transform: every row at every sample, computed in frequency.
+"""The rows of a continuous wavelet transform: every row at every sample, computed in frequency.
 
 With a hop of 1 the frame operator only multiplies each frequency by S, the sum of the rows' squared responses. So the
 inverse sums the rows' spectra times their responses, and divides by S. Where S is under half its maximum, it divides
@@ -10,7 +10,7 @@ for the low rows, which are narrow in frequency. The high rows are short in time
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -19,9 +19,9 @@ from scipy import fft
 
 from wavelat.base.arrays import Array
 from wavelat.base.forks import cached_property
-from wavelat.base.progress import Progress, no_progress
+from wavelat.base.progress import Progress, no_progress, part_of
 from wavelat.engine.threads import available
-from wavelat.transform.short_rows import ENDED, ShortRows
+from wavelat.transform.continuous.short_rows import ENDED, ShortRows
 from wavelat.transform.wavelets import Wavelet
 
 _NEGLIGIBLE = 1e-15  # of a response's peak
@@ -30,6 +30,9 @@ _BLOCK_BINS, _LEAST_BLOCK = 8, 512  # the size of a convolution's blocks: over i
 _CACHED_BINS = 2**12
 _MOST_REACH, _LEAST_REACHES = 512, 32  # of a short row in samples, and of the signal in such reaches
 _MOST_PADDING = 8  # times the signal's length
+_KEPT_VALUES = 2**20  # in the long rows of one signal, up to which their filters are kept for the next
+
+_Group = tuple[slice, Array, "_Chirped"]
 
 
 @lru_cache(maxsize=16)
@@ -40,10 +43,14 @@ def _highest_u(wavelet: Wavelet) -> float:
     return float(np.append(u, np.inf)[np.flatnonzero(sizes > _NEGLIGIBLE * sizes[0])[-1] + 1])
 
 
-class Continuous:
-    """The transform of signals of one `length`, with a row at each of the rising `centres`, in cycles per sample."""
+class Rows:
+    """The filters for signals of one `length`, with a row at each of the rising `centres`, in cycles per sample.
 
-    def __init__(self, wavelet: Wavelet, centres: Array, length: int, boundary: str) -> None:
+    They give every `hop`-th column. Only with a hop of 1 is there a rest and an inverse.
+    """
+
+    def __init__(self, wavelet: Wavelet, centres: Array, length: int, boundary: str, hop: int) -> None:
+        self._hop, self._columns = hop, -(-length // hop)
         self._wavelet, self._centres, self._length, self._boundary = wavelet, centres, length, boundary
         self._period = length * (1 + (boundary == "reflect"))
         if boundary == "zero":
@@ -60,30 +67,48 @@ class Continuous:
             self._short = ShortRows.of(
                 lambda size: self._responses(short * size, size), reaches[is_short][0], length, self._period
             )
+        self._kept: dict[np.dtype, tuple[list[_Group], Array]] = {}
         self._long_count = np.count_nonzero(~is_short) if self._short else len(centres)
 
     def analyze(self, x: Array, progress: Progress = no_progress) -> tuple[Array, Array]:
         """From (signals, samples) to their values, (signals, rows, samples), and to what those leave out."""
-        period, values = self._period, np.empty((len(x), len(self._centres), self._length), np.result_type(x, "F"))
-        spectra = fft.rfft(np.concatenate([x, x[:, ::-1]], axis=1) if self._boundary == "reflect" else x, period)
-        weighted, total = (spectra * self._weights).astype(values.dtype), self._total_of_short_rows.copy()
-        for rows, responses, sums in self._groups(values.dtype, total):
+        values, spectra = np.empty((len(x), len(self._centres), self._length), np.result_type(x, "F")), self._spectra(x)
+        total = self._fill(values, spectra, progress)
+        if self._boundary == "zero":  # the values beyond the ends are not kept, so the inverse misses more there
+            return values, x - self.synthesize(values)
+        rest = fft.irfft(spectra * (1 - total / _divisor(total)).astype(x.dtype), self._period)
+        return values, rest[:, : self._length].copy()
+
+    def values(self, x: Array, progress: Progress) -> Array:
+        """Return the values alone. The signals are taken one by one, which saves memory."""
+        values = np.empty((len(x), len(self._centres), self._columns), np.result_type(x, "F"))
+        for index in range(len(x)):
+            one = slice(index, index + 1)
+            self._fill(values[one], self._spectra(x[one]), part_of(progress, index, len(x)))
+        return values
+
+    def _spectra(self, x: Array) -> Array:
+        extended = np.concatenate([x, x[:, ::-1]], axis=1) if self._boundary == "reflect" else x
+        return np.asarray(fft.rfft(extended, self._period))
+
+    def _fill(self, values: Array, spectra: Array, progress: Progress) -> Array:
+        """Compute the `values` of signals with these `spectra`, and return the sum of the rows' squared responses."""
+        weighted = (spectra * self._weights).astype(values.dtype, copy=False)
+        groups, total = self._groups(values.dtype)
+        for rows, responses, sums in groups:
             for spectrum, own in zip(weighted, values, strict=True):
                 sums.forward(spectrum[: responses.shape[1]], responses, own[rows])
             progress("analysis", rows.stop / len(self._centres))
         if self._short:
             for spectrum, own in zip(weighted, values, strict=True):
-                self._short.analyze(spectrum, own[self._long_count :])
+                self._short.analyze(spectrum, own[self._long_count :], self._hop)
             progress("analysis", 1)
-        if self._boundary == "zero":  # the values beyond the ends are not kept, so the inverse misses more there
-            return values, x - self.synthesize(values)
-        rest = fft.irfft(spectra * (1 - total / _divisor(total)).astype(x.dtype), period)
-        return values, rest[:, : self._length].copy()
+        return total
 
     def synthesize(self, values: Array, progress: Progress = no_progress) -> Array:
         """From (signals, rows, samples) to the signals that fit them best, within the band that the rows cover."""
-        spectra, total = np.zeros((len(values), self._bins), values.dtype), self._total_of_short_rows.copy()
-        for rows, responses, sums in self._groups(values.dtype, total):
+        spectra, (groups, total) = np.zeros((len(values), self._bins), values.dtype), self._groups(values.dtype)
+        for rows, responses, sums in groups:
             for spectrum, own in zip(spectra, values, strict=True):
                 spectrum[: responses.shape[1]] += sums.transposed(own[rows], responses)
             progress("synthesis", rows.stop / len(self._centres))
@@ -96,7 +121,7 @@ class Continuous:
 
     @cached_property
     def _total_of_short_rows(self) -> Array:
-        return self._short.summed_squares() if self._short else np.zeros(self._bins)
+        return self._short.summed_squares() if self._short and self._hop == 1 else np.zeros(self._bins)
 
     def _responses(self, centres: Array, bins: int) -> Array:
         """Return the responses, with the peak 1, at the first `bins` of an FFT, for `centres` counted in bins."""
@@ -107,23 +132,34 @@ class Continuous:
         responses /= abs(self._wavelet.response(np.ones(1))[0])
         return responses
 
-    def _groups(self, dtype: np.dtype, total: Array) -> Iterator[tuple[slice, Array, "_Chirped"]]:
-        """Yield some long rows, their responses from 0 Hz up, and the sums for them. Add their squares to `total`."""
-        size, highest = min(max(_GROUP_VALUES // self._length, 4 * available()), _GROUP_ROWS), _highest_u(self._wavelet)
+    def _groups(self, dtype: np.dtype) -> tuple[Iterable[_Group], Array]:
+        """Return the long rows in groups, and the sum of all rows' squared responses, which is complete after those."""
+        if dtype in self._kept:
+            return self._kept[dtype]
+        size = min(max(_GROUP_VALUES // self._length, 4 * available()), _GROUP_ROWS)
+        groups = self._new_groups(dtype, size, total := self._total_of_short_rows.copy())
+        if self._long_count * self._length > _KEPT_VALUES:
+            return groups, total
+        return self._kept.setdefault(dtype, ([*groups], total))
+
+    def _new_groups(self, dtype: np.dtype, size: int, total: Array) -> Iterator[_Group]:
+        """Yield `size` long rows, their responses from 0 Hz up, and the sums for them. Add their squares to `total`."""
+        highest = _highest_u(self._wavelet)
         sums: _Chirped | None = None
         for first in range(0, self._long_count, size):
             centres = self._centres[rows := slice(first, min(first + size, self._long_count))] * self._period
             responses = self._responses(centres, bins := int(min(highest * centres[-1] + 2, self._bins)))
             total[:bins] += np.einsum("rk,rk->k", responses, responses)
             if sums is None or sums.bins < bins:  # one serves for several groups
-                sums = _Chirped(self._chirp.astype(dtype), self._length, min(int(1.3 * bins), self._bins))
+                sums = _Chirped(self._chirp.astype(dtype), self._columns, min(int(1.3 * bins), self._bins))
             yield rows, responses.astype(np.finfo(dtype).dtype, copy=False), sums
 
     @cached_property
     def _chirp(self) -> Array:
-        """exp(iπ·m² / period). Whole turns are taken out of the integers, so the phase stays exact."""
-        squares = np.arange(max(self._length, self._bins), dtype=np.int64) ** 2
-        return np.asarray(np.exp(1j * np.pi / self._period * (squares % (2 * self._period))))
+        """exp(iπ·hop·m² / period). Whole turns are taken out of the integers, so the phase stays exact."""
+        turn = 2 * self._period
+        squares = np.arange(max(self._columns, self._bins), dtype=np.int64) ** 2
+        return np.asarray(np.exp(1j * np.pi / self._period * (squares % turn * (self._hop % turn) % turn)))
 
 
 def _divisor(total: Array) -> Array:
@@ -131,7 +167,7 @@ def _divisor(total: Array) -> Array:
 
 
 class _Chirped:
-    """The sums of a[k]·exp(2πi·kn / period) over up to so many `bins` k, as a convolution in overlapping blocks."""
+    """The sums of a[k]·exp(2πi·hop·kn / period) over up to so many `bins` k, as a convolution in overlapping blocks."""
 
     def __init__(self, chirp: Array, length: int, bins: int) -> None:
         self._chirp, self._length, self.bins = chirp, length, bins

@@ -1,0 +1,1 @@
+"""The wavelet coherence of two signals, with its phase and its significance."""
