@@ -13,7 +13,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import edfio
 import numpy as np
+import pycwt
 import pywt.data
 import soundfile
 import soxr
@@ -28,7 +30,7 @@ DOCS = Path(__file__).resolve().parent
 RATE, HOP = 22050, 512
 WIDTH, COLOURS = 1200, 128  # enough for a page, and a fifth of the bytes
 PAGES = ("bounds", "edit", "features", "nmf", "onsets", "phase-retrieval", "signals")
-FROM_EXAMPLES = ("bank", "baseline", "chroma", "components", "convergence", "ecg", "edited", "found", "nino")
+FROM_EXAMPLES = ("bank", "both", "chroma", "components", "convergence", "edited", "found", "nino3")
 
 
 def run_examples(page: str) -> None:
@@ -36,6 +38,22 @@ def run_examples(page: str) -> None:
     for language, program in (("sh", "bash"), ("python", "python")):
         script = "".join(re.findall(rf"(?ms)^```{language}\n(.*?)^```", text))
         subprocess.run([program, "-c", script], check=True, stdout=subprocess.DEVNULL)
+
+
+def write_climate_series() -> None:
+    """Write the inputs of the page on signals: the series of the two papers as pycwt ships them, and a made-up EEG."""
+    samples = Path(pycwt.__file__).parent / "sample"
+    nino = np.loadtxt(samples / "sst_nino3.dat")
+    tables = {
+        "nino3": (np.c_[1871 + np.arange(len(nino)) / 4, nino], "Niño 3 (°C)"),
+        "arctic": (np.loadtxt(samples / "jao.dat"), "Arctic Oscillation"),
+        "baltic": (np.loadtxt(samples / "jbaltic.dat"), "Baltic sea ice"),
+    }
+    for name, (rows, title) in tables.items():
+        np.savetxt(f"{name}.csv", rows, delimiter=",", header=f"year,{title}", encoding="utf-8")
+    edfio.Edf([edfio.EdfSignal(nino[at : at + 500], 100, label=name) for at, name in enumerate(["Fz", "Cz"])]).write(
+        "eeg.edf"
+    )
 
 
 def matrices(x: Array) -> dict[str, tuple[Array, Array]]:
@@ -72,6 +90,7 @@ def draw_from_the_demo() -> list[str]:
         soundfile.write(name, demo_piece().T, SAMPLE_RATE)
     np.savetxt("corpus/a.onsets", wavelat.onsets("song.wav").times)
     np.savetxt("ecg.csv", pywt.data.ecg(), "%d")
+    write_climate_series()
     for page in PAGES:
         run_examples(page)
     Path("parts/components.png").rename("components.png")

@@ -10,13 +10,14 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
+import edfio
 import numpy as np
 import pytest
 import pywt.data
 import soundfile
 import surface
 import yaml
-from support import ROOT, needs_linux
+from support import ROOT, needs_linux, noise
 
 import wavelat
 from wavelat.cli.demo_piece import demo_piece
@@ -38,6 +39,12 @@ def recordings():
     Path("corpus").mkdir()
     soundfile.write("song.wav", piece, 44100)
     np.savetxt("ecg.csv", pywt.data.ecg(), "%d")
+    series = noise((3, 512))
+    for name, values in zip(("nino3", "arctic", "baltic"), series, strict=True):
+        np.savetxt(f"{name}.csv", np.c_[1871 + np.arange(512) / 4, values], delimiter=",", header="year,index")
+    edfio.Edf(
+        [edfio.EdfSignal(x, 128, label=label) for x, label in zip(series, ("Fz", "Cz", "Pz"), strict=True)]
+    ).write("eeg.edf")
     for name, channel in (("a", 0), ("b", 1)):
         soundfile.write(f"corpus/{name}.flac", piece[:, channel], 44100)
         np.savetxt(f"corpus/{name}.onsets", [0.25, 0.5, 0.75, 1.0])

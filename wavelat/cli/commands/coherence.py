@@ -51,8 +51,8 @@ def command(
 
     \b
     Example:
-      wavelat coherence nino.csv --with rain.csv -o both.npz --plot both.png
-      wavelat coherence song.wav --channel 1 --channel 2 --fmin 1000 --hop 64
+      wavelat coherence arctic.csv --with baltic.csv -o both.npz --plot both.png
+      wavelat coherence eeg.edf --channel Fz --channel Cz --fmin 4 --fmax 40 --plot eeg.png
     """
     if with_channel and not other:
         raise ParameterError("--with-channel chooses in a second file: give --with too")

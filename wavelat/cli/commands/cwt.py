@@ -39,7 +39,7 @@ def command(batch: Batch, selection: Selection, rows: RowSettings, significance:
     Example:
       wavelat cwt ecg.csv --rate 360 -o ecg.npz --plot ecg.png
       wavelat synthesize ecg.npz -o back.csv
-      wavelat cwt nino.csv --significance --plot nino.png
+      wavelat cwt nino3.csv --significance --plot nino3.png
     """
     planned = plan_tasks(replace(batch, signals=True), kinds.AUDIO_SUFFIXES, ".npz")
     work = _Transforming(selection, rows, level or (USUAL_LEVEL if significance else None))
