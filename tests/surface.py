@@ -36,6 +36,8 @@ CALLS = {
     "denoise": "denoise a.wav -o e.wav --hum auto --residual f.wav",
     "edit": "edit a.wav -o e.wav --erase 0.1-0.2",
     "cwt": "cwt a.wav -o w.npz --fmin 1000",
+    "cwt, tested": "cwt a.wav -o t.npz --fmin 1000 --significance",
+    "coherence": "coherence a.wav --with e.wav -o c.npz --fmin 1000",
     "info on a cwt": "info w.npz",
     "info on a view": "info v.npz",
     "info on chroma": "info h.npz",

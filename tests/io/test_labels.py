@@ -57,6 +57,8 @@ def test_no_labels(text):
         ("1e999\n", "line 1"),
         ("0:01.5\n", "line 1"),
         ("hello\n", "line 1"),
+        ("0.5 KD\nSD, soft\n3 HH\n", "line 2"),
+        ("#,Name,Start\nM1,a,\nM2,a,1.25\n", "line 2"),
         ("1,5\n2,7\n", "decimal comma"),
         ("time (ms)\n500\n", "not in seconds"),
         ("id,when\n1,0.5\n", "name one 'time'"),

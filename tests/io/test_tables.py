@@ -67,6 +67,8 @@ TABLES = {
     "days of the year": (table("year,doy,n\n", "{t.year},{t.dayofyear},{x}", DAYS), 1, "day", 7305),
     "days, newest first": (newest_first(table("Date,n\n", '"{t:%b %d, %Y}",{x}', DAYS)), 1, "day", 7305),
     "weeks": (table("date,n\n", "{t:%Y%m%d},{x}", pd.date_range("1970-01-08", periods=N, freq="7D")), 1 / 7, "day", 7),
+    "a spreadsheet's days": (table("Date,n\n", "{t},{x}", range(36892, 36892 + N)), 1, "day", 36892),
+    "seconds since 1970": (table("time,n\n", "{t},{x}", range(1700000000, 1700000000 + N)), 1, "s", 1.7e9),
     "a column of weeks": (table("week,n\n", "{t},{x}", range(5, N + 5)), 1, "week", 5),
     "date and time": (table("Date,Time,n\n", "{t:%d/%m/%y,%H:%M},{x}", HOURS), 1 / 3600, "s", 1616630400),
     "noon and midnight": (table("when,n\n", "{t:%m/%d/%Y %I:%M:%S %p},{x}", HOURS), 1 / 3600, "s", 1616630400),

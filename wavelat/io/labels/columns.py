@@ -76,7 +76,7 @@ def _names(table: Rows) -> list[str]:
     if table.header is None:
         return next((names for line in table.comments if _is_header(table, names := table.layout.names_in(line))), [])
     names = table.layout.names_in(table.header)
-    if table.width == len(names) + 1 and all(table.column(len(names))) and _has_row_names(table):
+    if all(len(row) == len(names) + 1 for row in table.cells) and _has_row_names(table):
         return ["", *names]
     if table.layout.separator == " " and len(names) > table.width:  # names with blanks: which belongs where is lost
         if is_other_unit(table.header):

@@ -6,7 +6,7 @@ from itertools import chain
 
 from wavelat.errors import WavelatError, brief
 from wavelat.io.labels.names import is_plain_time, mentions_time
-from wavelat.io.text_tables.layout import COMMENT, Layout, Line
+from wavelat.io.text_tables.layout import COMMENT, Layout, Line, cells_of
 
 _SUMMARY_ROW = r'(?i)[\s",;]*((grand )?total|sum|mean|average)\b'
 
@@ -19,7 +19,7 @@ class Rows:
 
     @property
     def width(self) -> int:
-        return len(self.cells[0])
+        return self.layout.width
 
     @property
     def header(self) -> str | None:
@@ -57,7 +57,9 @@ def read_rows(text: str) -> Rows | None:
             f"line {number}: {brief(line)} may be two columns or a decimal comma: write a point or add a header"
         )
     frame = table.texts(lines)
-    return Rows(frame.to_numpy().tolist(), lines, replace(table.layout, width=frame.shape[1]))
+    counts = [len(cells_of(line, table.layout.separator)) for _, line in lines]
+    cells = [row[:count] for row, count in zip(frame.to_numpy().tolist(), counts, strict=True)]
+    return Rows(cells, lines, replace(table.layout, width=frame.shape[1]))
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -31,7 +31,7 @@ def is_header(cells: list[str]) -> bool:
 def header_names(layout: Layout) -> list[str]:
     """Return the names that the nearest lines above the rows give, with their units, or none."""
     width, fitting = layout.width, list[list[str]]()  # nearest first
-    above = [text for text in layout.above if re.search(r"\w", text) and not text.startswith("sep=")]
+    above = [text for text in layout.above if not text.startswith("sep=")]
     for text in above[:_HEADER_LINES]:
         names = layout.names_in(text)
         if len(names) == width - 1 and (width > 2 or '"' in text):  # R gives no name to the column of the rows' names

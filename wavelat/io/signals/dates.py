@@ -25,7 +25,9 @@ _PARTS = {
     "second": (r"second|sec|ss", 1),
 }
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_COMPACT_DATE = r"(1[789]|20)\d\d(0\d|1[0-2])(([0-2]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?)?"
+_COMPACT_DATE = (  # ten digits that begin with 17 are seconds since 1970
+    r"(?!1[78]\d{8}$)(1[789]|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?)?"
+)
 _ZONE = r"\d ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$"
 _A_DAY = np.timedelta64(1, "D")
 _SAME_DAY_OF_MONTH = 6  # days by which monthly dates may wander, as the last working day does

@@ -81,6 +81,8 @@ def unit_of(name: str, times: Array) -> tuple[str, float]:
     latest = float(np.nanmax(np.abs(times)))
     if are_years(times):
         return "year", 1.0
+    if bare(name) in ("date", "datum") and latest < STAMPS[0]:  # as spreadsheets and astronomers count
+        return "day", 1.0
     factors = [factor for factor in (1.0, 1e-3, 1e-6, 1e-9) if STAMPS[0] < latest * factor < STAMPS[1]]
     if not all(map(_NO_UNIT.fullmatch, _bracketed(name))) or (latest >= STAMPS[1] and not factors):
         raise UnclearTimes(f"the times in {brief(name)} are in no unit that is known")

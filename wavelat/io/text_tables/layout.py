@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from typing import NamedTuple
 
 from wavelat.io.text_tables.cells import NUMBER, VALUE_KINDS, kind_of
 
@@ -19,6 +20,7 @@ BLANKS = " "
 COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|\\|sep=.\s*$)')
 _EMPTY = re.compile(r'[\s,;|"]*')
 _GLUED = re.compile(rf"{NUMBER}[\s,;|]")  # a number that a wrong separator has left joined to the next cell
+_FRACTION = r"\d[.,]\d"
 _MISTYPED = re.compile(r".?\d*[.,]\d+.{0,3}")
 
 Line = tuple[int, str]
@@ -49,7 +51,7 @@ class Layout:
     first_line: int  # of the rows
     width: int  # of a usual row, without empty cells at its end
     places: tuple[int, ...]  # of the cells in which a usual row has its numbers and times, from 0
-    above: tuple[str, ...]  # the lines before the rows that are not empty, nearest first
+    above: tuple[str, ...]  # the lines before the rows that hold a word, nearest first
     may_be_two_columns: bool = False  # whether nothing proves that lines such as 12,5 are a single number
 
     def is_usual(self, text: str) -> bool:
@@ -121,34 +123,56 @@ class _Reading:
 
     @classmethod
     def of(cls, all_lines: list[Line], separator: str, is_header: HeaderTest) -> "_Reading | None":
-        lines = [line for line in all_lines if not COMMENT.match(line[1])]
-        cells = [cells_of(text, separator) for _, text in lines]
-        # pandas numbers the columns that have no names, after the empty name of its index.
-        headers = [
-            is_header(own) or (own == ["", *map(str, range(max(len(own) - 1, 1)))] and not at)
-            for at, own in enumerate(cells)
-        ]
-        shapes = ["a" if is_one else _shape(own) for is_one, own in zip(headers, cells, strict=True)]
-        runs = [[*run] for places, run in groupby(range(len(lines)), lambda i: _value_places(shapes[i])) if places]
-        if not runs:
+        top = next((line for line in all_lines if not COMMENT.match(line[1])), None)
+        lines = [_Split.of(line, separator, is_header, is_first=line is top) for line in all_lines]
+        lines = [line for line in lines if line.is_header or not COMMENT.match(line.text)]
+        runs = [[*run] for places, run in groupby(lines, lambda line: _value_places(line.shape)) if places]
+        held = [line for run in runs for line in run]
+        if not held or (separator != BLANKS and all(len(line.cells) == 1 for line in held)):
             return None
         run = max(reversed(runs), key=len)
-        if separator != BLANKS and all(len(cells[index]) == 1 for own in runs for index in own):
-            return None
-        usual = Counter(shapes[index].rstrip("_") for index in run)
-        width = len(usual.most_common(1)[0][0])
-        layout = Layout(separator, 0, width, _value_places(shapes[run[0]]), ())
-        # A broken line may have cut the table in two, and its first part must not pass for a title.
-        start = next(index for index, shape in enumerate(shapes) if shape.rstrip("_") in usual)
-        while start and not headers[start - 1]:
-            count = len({*_value_places(shapes[start - 1])} & {*layout.places})
-            follows_header = count and start > 1 and headers[start - 2]
-            is_alike = 2 * count > len(layout.places) and lines[start - 1][0] == lines[start][0] - 1
-            if not (follows_header or is_alike or layout.is_row(lines[start - 1][1])):
-                break
-            start -= 1
-        above = tuple(text for number, text in reversed(all_lines) if number < lines[start][0])
-        held = [index for own in runs for index in own]
-        glued = [any(kind_of(cell) == "a" for cell in cells[index] if _GLUED.match(cell)) for index in held]
-        rows = [text.strip() for _, text in lines[start : run[-1] + 1]]
-        return cls(replace(layout, first_line=lines[start][0], above=above), rows, len(held), glued.count(False))
+        width = Counter(len(line.shape.rstrip("_")) for line in run).most_common(1)[0][0]
+        layout = Layout(separator, 0, width, _value_places(run[0].shape), ())
+        first = _first_row(lines, run, layout).number
+        above = tuple(text for number, text in reversed(all_lines) if number < first and re.search(r"\w", text))
+        rows = [line.text.strip() for line in lines if first <= line.number <= run[-1].number]
+        glued = sum(any(kind_of(cell) == "a" for cell in line.cells if _GLUED.match(cell)) for line in held)
+        return cls(replace(layout, first_line=first, above=above), rows, len(held), len(held) - glued)
+
+
+class _Split(NamedTuple):
+    """A line, split by one of the separators."""
+
+    number: int
+    text: str
+    cells: list[str]
+    is_header: bool  # for certain
+    shape: str  # a header's is that of text
+
+    @classmethod
+    def of(cls, line: Line, separator: str, is_header: HeaderTest, *, is_first: bool) -> "_Split":
+        cells = cells_of(line[1], separator)
+        # pandas numbers the columns that have no names, after the empty name of its index.
+        named = [cell for cell in cells if cell]
+        is_numbering = is_first and cells[:2] == ["", "0"] and named == [*map(str, range(len(named)))]
+        is_one = is_numbering or is_header(cells)
+        return cls(*line, cells, is_one, "a" if is_one else _shape(cells))
+
+
+def _first_row(lines: list[_Split], run: list[_Split], layout: Layout) -> _Split:
+    """Return where the table of this `run` begins. No row may pass for a title because it or a later one is broken."""
+    end = layout.places[-1] + 1
+    usual = {line.shape[:end] for line in run}
+    usual |= {shape.replace("i", "f") for shape in usual}  # a title may hold an integer, but hardly a fraction
+    start = next(index for index, line in enumerate(lines) if line.shape[:end] in usual)
+    while start and not (line := lines[start - 1]).is_header and re.search(r"\w", line.text):
+        count = len({*_value_places(line.shape)} & {*layout.places})
+        own = [line.cells[place] for place in layout.places if place < len(line.cells)]
+        has_fraction = any(re.search(_FRACTION, cell) for cell in own)
+        is_next = line.number == lines[start].number - 1
+        is_alike = is_next and (2 * count > len(layout.places) or (count and re.search(_FRACTION, own[0])))
+        follows_header = start > 1 and lines[start - 2].is_header and (count or has_fraction or not any(own))
+        if not (is_alike or follows_header or layout.is_row(line.text)):
+            break
+        start -= 1
+    return lines[start]
