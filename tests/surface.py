@@ -84,6 +84,8 @@ def instances():
         "cqt()": wavelat.cqt(x, 8000, fmin=500, like="librosa"),
         "cqt_stream()": wavelat.cqt_stream(8000, fmin=500),
         "cwt()": wavelat.cwt(x),
+        "significance()": wavelat.cwt(x).significance(),
+        "coherence()": wavelat.coherence(x, x[::-1], fmin=0.1),
         "chroma()": wavelat.chroma(x, 8000),
         "bands()": wavelat.FilterBank(bins_per_octave=6, fmin=500, sr=8000, spacing="geometric").bands(1, 8000)[0],
         "score()": found.score([0]),

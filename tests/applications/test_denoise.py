@@ -175,7 +175,7 @@ def test_the_noise_comes_from_the_same_channel(cli, refused, ecg):
     np.save("room.npy", noise((2000, 2), 2) * [9, 5000])
     for room, channel in (("room.csv", "ecg"), ("room.csv", "1"), ("room.npy", "1")):
         cli("denoise", "a.csv", "-o", "b.csv", "--rate", 360, "--channel", channel, "--noise", room)
-        assert gained(ecg, columns[:, 0], np.loadtxt("b.csv", skiprows=1)) > 5
+        assert gained(ecg, columns[:, 0], np.loadtxt("b.csv", delimiter=",", skiprows=1)[:, 0]) > 5
     np.save("room.npy", noise((3, 2000)))
     refused("denoise", "a.csv", "--rate", 360, "--noise", "room.npy", cause="has 3 channels", status=1)
 

@@ -59,6 +59,8 @@ def settings_of(work: Any) -> dict[str, Any]:
             settings |= settings_of(value)
         else:
             settings |= value if isinstance(value, dict) else {item.name: value}
+    if "start" in settings:  # from the beginning, which released records have as 0
+        settings["start"] = settings["start"] or 0.0
     return {
         key: _as_number(value) if key in BANK_KEYS or key in VIEW_KEYS else value for key, value in settings.items()
     }

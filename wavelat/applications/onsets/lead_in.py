@@ -11,6 +11,7 @@ from wavelat.transform.interface import Frames
 
 _LEAD_IN = 0.6  # seconds: all that a decision looks back on, save the level
 _EARLY = 0.015  # seconds by which a note at the very start may be placed too early
+_FIRST_SAMPLE = 1e-9  # seconds; unlike 0, it still selects a part, which a coefficient file must refuse
 
 
 class LeadIn:
@@ -18,8 +19,8 @@ class LeadIn:
         """The lead-in grows by `min_gap`, so that the cut removes no onset that is wanted."""
         self._start = self._first = wanted.start or 0
         self.to_read = wanted
-        if needed and self._start > 0:
-            self._first = max(self._start - _LEAD_IN - min_gap, 0)
+        if needed and self._start > _FIRST_SAMPLE:
+            self._first = max(self._start - _LEAD_IN - min_gap, _FIRST_SAMPLE)
             duration = wanted.duration and min(wanted.duration + self._start - self._first, 1e9)
             self.to_read = replace(wanted, start=self._first, duration=duration)
         self.lead = self._start - self._first
