@@ -1,6 +1,6 @@
 """The command over a corpus, against the scripts that people would write: whole processes, one thread each, in turns.
 
-python benchmarks/corpus.py AUDIO_DIR [wav] [flac] [mp3] [clips] [m4a] [onsets] [jobs] [memory]
+python benchmarks/corpus.py AUDIO_DIR [wav] [flac] [mp3] [clips] [m4a] [onsets] [jobs] [default] [24] [memory]
 
 The corpora are cut from the recordings in AUDIO_DIR. In the folder --work they are kept for the next run. The row
 `many`, which takes minutes and runs only if it is named, times 100,000 clips. Making MP3 and M4A needs ffmpeg.
@@ -16,6 +16,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ SONGS, SONG_SECONDS = 40, 30
 CLIPS, CLIP_RATE, MANY_CLIPS = 1000, 16000, 100_000
 FEATURES = ["--like", "librosa", "--sr", "22050", "--mono", "--bins", "84", "--hop", "512"]
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+ALL_CORES = ["env", *(word for name in THREAD_LIMITS for word in ("-u", name))]  # lifts those limits for a command
 
 # Each peer is given the corpus and the folder for its outputs.
 FASTCHROMA = """
@@ -116,6 +118,10 @@ class Corpora:
         for index in range(MANY_CLIPS):
             (folder / f"{index:06d}.wav").hardlink_to(clips[index % CLIPS])
 
+    def _make_song(self, folder: Path) -> None:
+        for bits in (16, 24):
+            soundfile.write(folder / f"{bits}.wav", next(_excerpts(self._stereo, 1, 180 * RATE)), RATE, f"PCM_{bits}")
+
     def _make_long(self, folder: Path) -> None:
         for minutes in (6, 60):
             with soundfile.SoundFile(folder / f"{minutes}.wav", "w", RATE, 2, "PCM_16") as file:
@@ -168,6 +174,18 @@ class Race:
             assert len(written) == len(list(corpus.iterdir())), "an output is missing"
         return seconds
 
+    def round_trips(self) -> list[Any]:
+        """`analyze` and `synthesize` of one song at 24 bits and at 16, on all cores."""
+        seconds: dict[str, list[float]] = {"24": [], "16": []}
+        for _, bits in product(range(self.rounds + 1), seconds):
+            with tempfile.TemporaryDirectory(dir=self.corpora.work) as folder:
+                song, start = self.corpora["song"] / f"{bits}.wav", self.clock()
+                run(*ALL_CORES, WAVELAT, "analyze", song, "-o", coefs := Path(folder, "c.npz"), "-q")
+                run(*ALL_CORES, WAVELAT, "synthesize", coefs, "-o", Path(folder, "back.wav"), "-q")
+                seconds[bits].append(self.clock() - start)
+        ours, usual = (statistics.median(times[1:]) for times in seconds.values())
+        return ["A song of 24 bits, there and back", "16 bits", ours, usual, f"{ours / usual:.2f}"]
+
     def row(self, work: str, corpus: str, ours: Command, peers: Mapping[str, Command]) -> list[Any]:
         """Against the fastest of the peers."""
         seconds = self.seconds(corpus, {"ours": ours, **peers})
@@ -195,6 +213,14 @@ def speed_rows(race: Race, names: Sequence[str]) -> Iterator[list[Any]]:
     if "jobs" in names:
         for work, corpus in ((songs, "wav"), (clips, "clips")):
             yield race.row(f"{work}, `--jobs 2`", corpus, features("--jobs", "2"), {"one job": features()})
+    if "default" in names:
+
+        def on_all_cores(*options: str) -> Command:
+            return lambda corpus, outputs: [*ALL_CORES, *features(*options)(corpus, outputs)]
+
+        yield race.row("The FLACs on all cores", "flac", on_all_cores(), {"one job": on_all_cores("--jobs", "1")})
+    if "24" in names:
+        yield race.round_trips()
     if "many" in names:
         once = Race(race.corpora, 1, race.clock)
         yield once.row(f"{MANY_CLIPS:,} clips, `--jobs 2`", "many", features("--jobs", "2"), {"one job": features()})
@@ -217,7 +243,7 @@ def limit_children_to_one_thread() -> None:
 
 
 def main() -> None:
-    usual = ["wav", "flac", "mp3", "clips", "m4a", "onsets", "jobs", "memory"]
+    usual = ["wav", "flac", "mp3", "clips", "m4a", "onsets", "jobs", "default", "24", "memory"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("audio", type=Path)
     parser.add_argument("rows", nargs="*", default=usual)

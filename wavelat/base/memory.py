@@ -33,6 +33,17 @@ def free_memory() -> int:
     return max(0, min(free))
 
 
+def peak_memory() -> int:
+    """Return the most bytes that this process has held."""
+    if sys.platform == "win32":
+        import psutil
+
+        return int(psutil.Process().memory_info().peak_wset)
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
 def _free_swap() -> int:
     import psutil
 

@@ -1,5 +1,6 @@
 """Which tasks need work, and where they are done."""
 
+import time
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
@@ -11,6 +12,7 @@ from wavelat.batch.attempt import Outcomes, Watch, attempt
 from wavelat.batch.request import Batch
 from wavelat.batch.rule import Judge
 from wavelat.batch.tasks import failure
+from wavelat.batch.workers import Pace
 from wavelat.engine.threads import cores
 
 
@@ -34,15 +36,28 @@ def outcomes(
             yield assignment, verdict
     judge.renew_stamps()
     del judge  # the records that it has read may be large
-    count = int(min(batch.jobs, len(due), cores(), most_workers()))
     if batch.scheduler and due:
         from wavelat.batch.cluster import on_cluster
 
         yield from on_cluster(due, batch.scheduler, batch.debug, note)
-    elif count > 1 and not any(is_stream(item.task.input) for item in due):  # only this process can read a pipe
+    else:
+        yield from _on_this_machine(due, batch, watch)
+
+
+def _on_this_machine(due: list[Assignment], batch: Batch, watch: Watch | None) -> Outcomes:
+    """Without --jobs, this process begins, and hands the rest to workers once it sees that they pay."""
+    limit = min(len(due), cores(), most_workers())
+    if limit > 1 and any(is_stream(item.task.input) for item in due):  # only this process can read a pipe
+        limit = 1
+    count, done, pace = int(min(batch.jobs or 1, limit)), 0, Pace(due)
+    while count < 2 and done < len(due):
+        start, item = time.perf_counter(), due[done]
+        outcome = attempt(item, batch.debug, partial(watch, item) if watch else no_progress)
+        done, seconds = done + 1, time.perf_counter() - start
+        yield item, outcome
+        if not batch.jobs and limit > 1:
+            count = int(min(pace.workers_after(seconds), limit))
+    if done < len(due):
         from wavelat.batch.processes import in_processes
 
-        yield from in_processes(due, count, batch.debug, watch)
-    else:
-        for item in due:
-            yield item, attempt(item, batch.debug, partial(watch, item) if watch else no_progress)
+        yield from in_processes(due[done:], count, batch.debug, watch)

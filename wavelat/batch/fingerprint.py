@@ -1,10 +1,11 @@
 """Telling whether a file still has the contents that it had, without reading it if its dates show that."""
 
 import os
-import zlib
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import IO, Any, NamedTuple
+
+from zlib_ng.zlib_ng import crc32  # zlib's checksum, at over five times its speed
 
 _PART_BYTES = 2**16  # of each of the three parts that stand for an archive
 _READ_BYTES = 2**18
@@ -82,9 +83,9 @@ def _crc(file: IO[bytes], size: int, in_parts: bool) -> str:
     if in_parts and size > _PART_BYTES:
         for start in (0, size // 2, size - _PART_BYTES):
             file.seek(start)
-            crc = zlib.crc32(file.read(_PART_BYTES), crc)
+            crc = crc32(file.read(_PART_BYTES), crc)
     else:
         file.seek(0)
         while data := file.read(_READ_BYTES):
-            crc = zlib.crc32(data, crc)
+            crc = crc32(data, crc)
     return f"{crc:08x}"

@@ -41,7 +41,7 @@ class Batch:
     config: "Config | None" = None
     force: bool = False
     skip_existing: bool = False
-    jobs: int = 1
+    jobs: int | None = None  # by default as many as pay
     scheduler: str | None = None
     json: bool = False  # whether standard output carries the records
     debug: bool = False  # whether an error is raised, with its traceback, instead of being reported

@@ -1,31 +1,22 @@
 """Banks and files as JSON records."""
 
 import math
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from wavelat.applications.onsets.transforms.wideband import Wideband
 from wavelat.base.arrays import Array, precision_of
-from wavelat.base.progress import Progress
-from wavelat.errors import warn
 from wavelat.filterbank import FilterBank
-from wavelat.frames.bounds import REMEDY
-from wavelat.frames.estimate import estimate_bounds
-from wavelat.frames.kernels import Kernels
 from wavelat.io.chroma_file import ChromaHeader
 from wavelat.io.coefs_file import Header
 from wavelat.io.view_file import ViewHeader
 from wavelat.transform.classical import ClassicalWavelets, classical_settings
 from wavelat.transform.continuous.transform import ContinuousTransform
 from wavelat.transform.delays import parse_delays
-from wavelat.transform.design import Design
 from wavelat.transform.stft import STFT
 from wavelat.views.measure import Measure
 
 if TYPE_CHECKING:
     from wavelat.applications.treatment.to_file import TreatedFile
-
-_SPARSE_RATIO = 100  # the sparsest banks in use, at oversampling 1.2, have about 20
 
 
 def bank_record(bank: FilterBank) -> dict[str, Any]:
@@ -103,17 +94,3 @@ def continuous_record(transform: ContinuousTransform, values: Array) -> dict[str
 def chroma_record(header: ChromaHeader) -> dict[str, Any]:
     settings = {"shape": header.shape, "hop": header.hop, "tuning": header.tuning, "norm": header.norm}
     return _signal_record(header.sample_rate, header.channels, header.length) | settings
-
-
-@lru_cache(maxsize=8)
-def _quick_ratio(design: Design, precision: str) -> float:
-    return estimate_bounds(design, 12, Kernels(design).analysis(precision, None)).ratio
-
-
-def warn_if_sparse(bank: FilterBank, precision: str, progress: Progress) -> None:
-    """Warn if the `bank`'s rows leave gaps. The plan that this takes is kept for the analysis in this `precision`."""
-    kernels = Kernels.of(bank.settings())
-    kernels.analysis(precision, None, progress)
-    if (ratio := _quick_ratio(kernels.design, precision)) > _SPARSE_RATIO:
-        size = f"B/A is at least {ratio:.0f}" if math.isfinite(ratio) else "not invertible"
-        warn(f"the bank is too sparse to invert well ({size}): {REMEDY}")

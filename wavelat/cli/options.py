@@ -156,7 +156,13 @@ experiment_options = stack(
     ),
     table_options,
     click.option("--skip-existing", is_flag=True, help="Leave out work that is finished and up to date."),
-    click.option("-j", "--jobs", type=Number(1, whole=True), default=1, metavar="N", help="Work on N inputs at once."),
+    click.option(
+        "-j",
+        "--jobs",
+        type=Number(1, whole=True),
+        metavar="N",
+        help="Work on N inputs at once.  [default: as cores and memory allow]",
+    ),
 )
 
 

@@ -34,6 +34,7 @@ class Header:
     dtype: np.dtype
     speakers: Speakers = None
     form: SignalForm | None = None  # if it is of a signal that is not audio
+    tolerance: float | None = None  # of the analysis, if that was coarser than its precision
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -57,6 +58,7 @@ def write_coefs(path: PathLike, header: Header, blocks: Iterable[Array]) -> None
     origin = (
         {"subtype": header.subtype}
         | config_entry(header.speakers)
+        | ({"tolerance": header.tolerance} if header.tolerance else {})
         | (header.form.config_entry() if header.form else {})
     )
     small = {
@@ -86,7 +88,9 @@ class CoefsReader:
         require_own_rate(archive, config, rate, bank, bank.M_C)
         subtype, channels = str(config.get("subtype", "FLOAT")), math.prod(shape[:-2])
         speakers = carried(config.get("speakers"), subtype, channels)
-        self.header = Header(bank, rate, length, subtype, channels, dtype, speakers, stored_form(archive, length))
+        form, tolerance = stored_form(archive, length), config.get("tolerance")
+        tolerance = tolerance if isinstance(tolerance, float) and 0 < tolerance < 1e-6 else None
+        self.header = Header(bank, rate, length, subtype, channels, dtype, speakers, form, tolerance)
         if shape[-2:] != self.header.shape[-2:] or len(shape) > 3 or not 1 <= self.header.channels <= MAX_CHANNELS:
             raise WavelatError(
                 f"coefs has the shape {shape}, but its bank and length need {self.header.shape[-2:]}, "

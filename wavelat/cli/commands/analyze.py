@@ -43,7 +43,7 @@ def command(batch: Batch, bank: dict[str, Any], selection: Selection, precision:
     Example:
       wavelat analyze song.wav -o coefs.npz
       wavelat analyze song.wav -o coefs.npz --bins-per-octave 36 --fmin A0
-      wavelat analyze corpus/ -o coefs/ --jobs 2 --skip-existing
+      wavelat analyze corpus/ -o coefs/ --skip-existing
     """
     from wavelat.cli.bank_check import check_bank
     from wavelat.sources.transform_request import TransformRequest
@@ -66,6 +66,7 @@ class Analysis:
         from wavelat.base.arrays import COMPLEX, REAL
         from wavelat.base.atomic import scratch_folder
         from wavelat.cli import describe
+        from wavelat.cli.accuracy import tolerance_for
         from wavelat.io.coefs_file import Header, write_coefs
         from wavelat.plotting.pooling import Excerpt, Pool
         from wavelat.sources.source import open_source
@@ -84,10 +85,12 @@ class Analysis:
         ) as source:
             rate, length = source.sample_rate, source.length or 0
             bank = source.bank
-            describe.warn_if_sparse(bank, source.precision, progress)
+            tolerance = tolerance_for(source, progress, is_auto=self.precision == "auto")
             dtype = np.dtype((REAL if self.magnitude else COMPLEX)[source.precision])
-            header = Header(bank, rate, length, source.subtype, source.channels, dtype, source.speakers, source.form)
-            frames = source.tracked("analysis", progress)
+            header = Header(
+                bank, rate, length, source.subtype, source.channels, dtype, source.speakers, source.form, tolerance
+            )
+            frames = source.tracked("analysis", progress, tolerance)
             # The cells of a signal's coefficients are far longer than its events, so the input is drawn instead.
             from_file = source.form and os.path.isfile(task.path(task.input))  # noqa: PTH113
             if task.plot and not from_file:

@@ -133,7 +133,7 @@ def _of_coefficients(
             bank, blocks = view.bank, view.edited(stream_samples(bank, blocks, length, no_progress), factors, progress)
         else:
             blocks = with_gain(blocks, bank.grid, factors)
-    sound = stream_samples(bank, blocks, length, progress)
+    sound = stream_samples(bank, blocks, length, progress, header.tolerance)
     audio = Audio(rate, header.channels, header.subtype, header.precision, length, sound, header.speakers, header.form)
     return audio, describe.bank_record(bank)
 
