@@ -1,5 +1,4 @@
 import os
-import sys
 
 import pytest
 import soundfile
@@ -81,20 +80,6 @@ def refused(cli):
 def song():
     soundfile.write("song.wav", noise((6000, 2)) / 8, 8000, "PCM_16")
     return "song.wav"
-
-
-@pytest.fixture
-def without_pyav(monkeypatch, tmp_path_factory):
-    """As if the extra `av` were not installed, here and in child processes."""
-    monkeypatch.setitem(sys.modules, "wavelat.io.audio.ffmpeg.pyav", None)
-    (folder := tmp_path_factory.mktemp("hidden")).joinpath("av.py").write_text("raise ImportError\n")
-    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
-
-
-@pytest.fixture(params=["PyAV", "the program"])
-def either_ffmpeg(request):
-    if request.param == "the program":
-        request.getfixturevalue("without_pyav")
 
 
 @pytest.fixture(params=["cpu", "gpu"])

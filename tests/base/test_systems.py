@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 import unicodedata
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,12 +16,11 @@ import numpy as np
 import psutil
 import pytest
 import soundfile
-from support import SMALL_FLAGS, WAVELAT, clicks, names, needs_ffmpeg, noise, wait_for
+from support import SMALL_FLAGS, WAVELAT, clicks, names, noise, wait_for
 
 import wavelat
 from wavelat.base import atomic, memory, system
 from wavelat.cli import main, report
-from wavelat.io.audio.ffmpeg import program
 
 on_windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows has it")
 
@@ -113,16 +111,6 @@ def test_no_descriptor_leaks(cli, song, suffix):
     before = lowest_free_descriptors()
     work()
     assert lowest_free_descriptors() == before
-
-
-@needs_ffmpeg
-def test_the_reader_of_ffmpegs_messages_ends_with_the_command(cli, without_pyav, monkeypatch):
-    read = program._Log.run
-    monkeypatch.setattr(program._Log, "run", lambda log: (read(log), time.sleep(0.2)))
-    Path("bad.aiff").write_bytes(b"FORM" + bytes(300))
-    before = set(threading.enumerate())
-    cli("info", "bad.aiff", status=1)
-    assert set(threading.enumerate()) <= before
 
 
 @pytest.mark.slow

@@ -109,7 +109,6 @@ def test_a_truncated_file_gives_what_it_holds(name, capfd):
 
 @pytest.mark.slow
 @needs_ffmpeg
-@pytest.mark.usefixtures("either_ffmpeg")
 def test_ffmpeg_takes_over(cli, song):
     name = "-http:$(x) [1].m4a"
     ffmpeg("-i", song, "-c:a", "alac", f"file:{name}")
@@ -121,26 +120,18 @@ def test_ffmpeg_takes_over(cli, song):
 
 
 @needs_ffmpeg
-@pytest.mark.usefixtures("either_ffmpeg")
 def test_ffmpeg_follows_no_playlist(refused, song):
     Path("list.m4a").write_text(f"ffconcat version 1.0\nfile {song}\n")
     refused("analyze", "list.m4a", cause="can decode", status=1)
 
 
 @needs_ffmpeg
-@pytest.mark.usefixtures("either_ffmpeg")
 def test_an_mp3_without_a_length_header_is_read_to_its_end(recwarn):
     # A loud start and a silent rest make the length that the first frames suggest far too short.
     soundfile.write("a.wav", np.r_[noise(20_000) / 8, np.zeros(200_000)], 44100)
     ffmpeg("-i", "a.wav", "-q:a", "2", "-write_xing", "0", "a.mp3")
     assert len(read("a.mp3")) == pytest.approx(220_000, abs=3000)
     assert not recwarn
-
-
-def test_without_ffmpeg_the_message_says_so(refused, monkeypatch, without_pyav):
-    monkeypatch.setenv("PATH", "")
-    Path("a.m4a").write_bytes(b"\0\0\0 ftypM4A " + bytes(100))
-    refused("analyze", "a.m4a", cause="install ffmpeg", status=1)
 
 
 def test_bad_audio(refused, song):

@@ -1,7 +1,6 @@
 """Files that were converted, cut, joined or damaged as in bug reports. ffmpeg's own decoding is the measure."""
 
 import re
-import shutil
 import struct
 from pathlib import Path
 
@@ -15,7 +14,6 @@ import wavelat
 from wavelat.errors import collect_warnings
 
 pytestmark = needs_ffmpeg
-either_ffmpeg = pytest.mark.usefixtures("either_ffmpeg")
 PICTURE = ("-f", "lavfi", "-i", "testsrc=s=64x64:d=6")
 SR = 44100
 
@@ -47,11 +45,11 @@ def by_ffmpeg(name, channels=1):
         ("-c:a libvorbis b.mkv", "-i b.mkv -c copy c.ogg"),
     ],
 )
-def test_ogg_whose_positions_disagree_with_its_packets(first, second, without_pyav, monkeypatch):
+def test_ogg_whose_positions_disagree_with_its_packets(first, second, monkeypatch):
     ffmpeg("-i", "a.wav", *first.split())
     ffmpeg(*second.split())
     wanted = by_ffmpeg("c.ogg")
-    monkeypatch.setenv("PATH", "")  # libsndfile alone must do
+    monkeypatch.delattr("wavelat.io.audio.decoders._through_ffmpeg")  # libsndfile alone must do
     found, warnings = heard("c.ogg")
     assert error(found, wanted) < 0.01  # the two decoders of Opus differ by that much
     assert not warnings
@@ -83,7 +81,6 @@ def test_a_damaged_ogg_page_is_measured(codec, page, place):
 
 
 @pytest.mark.slow
-@either_ffmpeg
 @pytest.mark.parametrize("offsets", [("0", "3600"), ("3600", "0"), ("0", "0")])
 def test_joined_transport_streams(cli, offsets):
     for name, offset in zip(("b.ts", "c.ts"), offsets, strict=True):
@@ -95,7 +92,6 @@ def test_joined_transport_streams(cli, offsets):
 
 
 @pytest.mark.slow
-@either_ffmpeg
 def test_a_stream_that_appears_late_is_named():
     ffmpeg("-stream_loop", "2", "-i", "a.wav", "-c:a", "aac", "b.ts")
     ffmpeg("-i", "a.wav", "-c:a", "mp2", "-streamid", "0:300", "-mpegts_pmt_start_pid", "4100", "c.ts")
@@ -105,7 +101,6 @@ def test_a_stream_that_appears_late_is_named():
 
 
 @pytest.mark.slow
-@either_ffmpeg
 @pytest.mark.parametrize(
     ("suffix", "first", "second", "channels"),
     [
@@ -123,7 +118,6 @@ def test_a_format_that_changes(suffix, first, second, channels):
 
 
 @pytest.mark.slow
-@either_ffmpeg
 @pytest.mark.parametrize("damage", [noise(3000).tobytes(), bytes(200_000)], ids=["noise", "more than a resync takes"])
 def test_a_transport_stream_goes_on_after_damage(damage):
     ffmpeg(*PICTURE, "-i", "a.wav", "-c:v", "mpeg4", "-c:a", "aac", "b.ts")
@@ -135,14 +129,12 @@ def test_a_transport_stream_goes_on_after_damage(damage):
 
 
 @pytest.mark.slow
-@either_ffmpeg
 def test_a_damaged_picture_is_no_damaged_sound():
     ffmpeg(*PICTURE, "-i", "a.wav", "-c:v", "mpeg2video", "-g", "50", "-c:a", "aac", "b.ts")
     assert not heard(cat("c.ts", Path("b.ts").read_bytes()[188 * 30 :]))[1]
 
 
 @pytest.mark.slow
-@either_ffmpeg
 @pytest.mark.parametrize("edit_list", ["0", "1"])
 def test_one_wrong_duration_in_an_mp4_file(edit_list):
     ffmpeg("-i", "a.wav", "-use_editlist", edit_list, "b.m4a")
@@ -158,7 +150,6 @@ def test_one_wrong_duration_in_an_mp4_file(edit_list):
 
 
 @pytest.mark.slow
-@either_ffmpeg
 def test_sound_that_begins_days_after_its_picture():
     ffmpeg(*PICTURE, "-itsoffset", "200000", "-i", "a.wav", "-c:v", "mpeg4", "-c:a", "flac", "b.mkv")
     found, warning = heard("b.mkv")
@@ -167,7 +158,6 @@ def test_sound_that_begins_days_after_its_picture():
 
 
 @pytest.mark.slow
-@either_ffmpeg
 def test_the_default_track_and_the_others(cli, refused):
     soundfile.write("b.wav", noise(999) / 8, SR)
     tags = ["-metadata:s:a:0", "language=ger", "-disposition:a:0", "0", "-disposition:a:1", "default"]
@@ -200,7 +190,6 @@ def test_the_default_track_and_the_others(cli, refused):
 
 
 @pytest.mark.slow
-@either_ffmpeg
 def test_tags_that_are_not_utf8():
     ffmpeg(
         "-i",
@@ -219,16 +208,8 @@ def test_tags_that_are_not_utf8():
 
 
 @pytest.mark.slow
-@either_ffmpeg
 def test_what_is_no_sound_is_named(refused):
     ffmpeg(*PICTURE, "-c:v", "mpeg4", "mute.mp4")
     refused("cqt", "mute.mp4", cause="a video without sound", status=1)
     Path("lfs.wav").write_text("version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n")
     refused("cqt", "lfs.wav", cause="Git LFS pointer", status=1)
-
-
-def test_the_program_without_ffprobe(without_pyav, monkeypatch):
-    ffmpeg(*PICTURE, "-itsoffset", "1", "-i", "a.wav", "-c:v", "mpeg4", "-c:a", "flac", "b.mkv")
-    program = shutil.which("ffmpeg")
-    monkeypatch.setattr("wavelat.io.audio.ffmpeg.program.find_program", {"ffmpeg": program}.get)
-    assert np.array_equal(read("b.mkv"), np.pad(read("a.wav"), [(SR, 0), (0, 0)]))

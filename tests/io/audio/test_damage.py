@@ -1,14 +1,13 @@
 """Whatever is wrong with a file, reading it gives audio or a WavelatError."""
 
 import struct
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
-from audio_support import cat, ffmpeg, read
-from support import needs_ffmpeg, noise
+from audio_support import cat, read
+from support import noise
 
 from wavelat import WavelatError
 from wavelat.errors import collect_warnings
@@ -71,18 +70,6 @@ def test_random_damage(container, subtype):
             assert np.isfinite(x).all(), seed
 
 
-@needs_ffmpeg
-@pytest.mark.usefixtures("either_ffmpeg")
-def test_ffprobe_gives_up_halfway(refused):
+def test_a_header_that_no_decoder_takes(refused):
     cat("many.au", b".snd", struct.pack(">5I", 24, 4000, 3, RATE, 65535), bytes(4000))
     refused("analyze", "many.au", cause="the file is damaged or of another kind", status=1)
-
-
-@needs_ffmpeg
-@pytest.mark.usefixtures("either_ffmpeg")
-def test_ffmpeg_may_still_decode_what_ffprobe_gave_up_on(monkeypatch, song):
-    ffmpeg("-i", song, "-c:a", "alac", "song.m4a")
-    monkeypatch.setattr(
-        subprocess, "run", lambda command, **_: subprocess.CompletedProcess(command, 1, b'{\n"frames": [')
-    )
-    assert np.array_equal(read("song.m4a"), read(song))

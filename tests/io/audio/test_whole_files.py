@@ -90,7 +90,6 @@ def test_joined_wav_files_of_different_formats():
 
 @pytest.mark.slow
 @needs_ffmpeg
-@pytest.mark.usefixtures("either_ffmpeg")
 @pytest.mark.parametrize("codec", [("mp3", "-q:a", "2"), ("mp2",)])
 def test_mpeg_audio_inside_wav(codec):
     soundfile.write("a.wav", np.r_[noise(20_000) / 8, np.zeros(100_000)], 44100)  # the first frames are the largest

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,17 +12,20 @@ from wavelat.applications.treatment.job import Job, Treatment, treated
 from wavelat.base.arrays import Array
 from wavelat.base.progress import Progress
 from wavelat.base.streams import alongside, forked
+from wavelat.errors import note
 from wavelat.io.audio import writer
 from wavelat.io.audio.encoder import Written, as_stored
+from wavelat.io.audio.output import SAME, Output, source_bitrate
 from wavelat.io.audio.reader import Selection, open_audio, open_file, readable_twice
-from wavelat.io.audio.tags import read_tags
+from wavelat.io.audio.subtypes import CODECS, LOSSY
+from wavelat.io.audio.tags.carrying import Tags
 from wavelat.io.spool import Spool
 
 
 class Destination(NamedTuple):
     output: str
     residual: str | None = None
-    subtype: str | None = None  # by default that of the input
+    written_as: Output = Output()
     draw: Callable[[Job, Spool], None] | None = None  # takes the finished job, and pairs of blocks before and after
 
 
@@ -31,33 +35,24 @@ class TreatedFile(NamedTuple):
     subtype: str
 
 
-def output_suffix(word: str | None, name: str) -> str:
-    """Return the end of the output's name for the input `name`. A `word` tells it from an input in the same folder."""
-    return (f".{word}" if word else "") + writer.lossless_suffix(name)
-
-
-def check_names(output: str | None, residual: str | None, subtype: str | None) -> None:
-    """Refuse a format or a `subtype` that cannot be written. A name is None if it follows from each input's."""
-    for name in filter(None, (output, residual)):
-        writer.container_of(name)
-    if subtype:  # in a batch, a container that lacks it fails alone
-        writer.check_subtype(output or "any.wav", subtype)
-
-
 def treat_file(
     treatment: Treatment, name: str, selection: Selection, to: Destination, progress: Progress
 ) -> TreatedFile:
     with ExitStack() as stack:
         path = stack.enter_context(readable_twice(name))
         audio = stack.enter_context(open_audio(stack.enter_context(open_file(path)), selection))
-        writer.check_output(to.output, audio.sample_rate, audio.channels, audio.subtype)
-        if to.subtype:
-            stored_as = writer.check_subtype(to.output, to.subtype)
-        else:
-            stored_as = writer.nearest_subtype(to.output, audio.subtype)
-        tags, length = None if audio.form else read_tags(path), audio.expected
+        asked, length = to.written_as, audio.expected
+        stored_as = asked.subtype_for(to.output, audio.subtype)
+        writer.check_output(to.output, audio.sample_rate, audio.channels, stored_as)
+        own, suffix = Path(name).suffix.lower(), Path(to.output).suffix.lower()
+        if asked.format == SAME and own and suffix != own:
+            note(f"wavelat cannot write this file's format, so the output is {suffix}")
+        is_excerpt = selection.start or selection.duration
+        skipped = round(selection.start * audio.sample_rate) if is_excerpt else None
+        tags = None if audio.form else Tags(path, selection.track, skipped, not audio.picked)
 
         def write(output: str, blocks: Iterable[Array], subtype: str) -> Written:
+            is_recoded = subtype in CODECS and audio.subtype in LOSSY and not asked.bitrate
             return writer.write_audio(
                 output,
                 blocks,
@@ -68,6 +63,8 @@ def treat_file(
                 speakers=audio.speakers,
                 tags=tags,
                 form=audio.form,
+                bitrate=asked.bitrate,
+                source_bitrate=source_bitrate(path, selection.track, subtype) if is_recoded else 0,
             )
 
         before, blocks = forked(audio.blocks) if to.residual or to.draw or not length else (None, audio.blocks)
@@ -80,7 +77,11 @@ def treat_file(
         written = write(to.output, after, stored_as)
         if to.residual:
             removed = (old - new for old, new in both)
-            write(to.residual, removed, writer.nearest_subtype(to.residual, to.subtype or audio.subtype))
+            write(
+                to.residual,
+                removed,
+                replace(asked, subtype=None).subtype_for(to.residual, stored_as if asked.subtype else audio.subtype),
+            )
         if to.draw:
             to.draw(replace(job, audio=replace(audio, expected=written.length)), both)
     return TreatedFile(job, written, stored_as)

@@ -83,13 +83,14 @@ def _round_trip(paths: dict[str, str], progress: Progress) -> tuple[float, bool]
     from wavelat.cli.commands.synthesize import Synthesis
     from wavelat.cli.demo_piece import SAMPLE_RATE, demo_piece
     from wavelat.io.audio.reader import Selection
+    from wavelat.io.audio.output import Output
     from wavelat.io.audio.writer import write_signal
 
     piece = demo_piece()
     write_signal(paths["audio"], piece, SAMPLE_RATE, "PCM_16")
     for work, task in (
         (Analysis(Selection(), _BANK), Task(paths["audio"], "", paths["coefs"], paths["plot"])),
-        (Synthesis(), Task(paths["coefs"], "", paths["back"])),
+        (Synthesis(Output()), Task(paths["coefs"], "", paths["back"])),
     ):
         work(task, progress)
         for name in task.files.values():

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wavelat.base import checks
-from wavelat.batch.planning import plan_tasks
 from wavelat.batch.request import Batch
 from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import options
+from wavelat.cli.audio_output import output_options, plan_sounds
 from wavelat.cli.bank_options import bank_options
 from wavelat.cli.batch_command import BatchCommand
 from wavelat.errors import note
@@ -23,6 +23,7 @@ from wavelat.io import kinds
 if TYPE_CHECKING:
     from wavelat.applications.denoise.denoiser import Denoiser
     from wavelat.base.progress import Progress
+    from wavelat.io.audio.output import Output
     from wavelat.io.audio.reader import Selection
 
 _UNHEARD_DB = -80  # dBFS. Fainter noise is not worth a hint
@@ -57,7 +58,7 @@ _UNHEARD_DB = -80  # dBFS. Fainter noise is not worth a hint
     help="For voices with pauses between them, as -c speech is. It removes more, but harms held notes.",
 )
 @click.option("--residual", metavar="OUT", help="Also write what was removed, into a file or a folder.")
-@options.subtype_option
+@output_options(has_source=True)
 @bank_options("denoise", hidden=True)
 @options.excerpt_options
 @options.signal_options
@@ -71,13 +72,14 @@ def command(
     speech: bool,
     clicks: bool,
     rumble: float | None,
-    subtype: str | None,
+    written_as: Output,
     selection: Selection,
 ) -> Workload:
     """Remove steady noise, and on request hum, clicks and rumble.
 
     In doubt, it leaves noise rather than harm the sound. The output has the input's rate, channels, length, sample
-    format and tags. For a gramophone record use -c record, which is --clicks --hum auto --rumble 30.
+    format and the tags that it can hold. For a gramophone record use -c record, which is
+    --clicks --hum auto --rumble 30.
 
     \b
     Example:
@@ -85,20 +87,28 @@ def command(
       wavelat denoise song.wav -o clean.wav -c speech --residual removed.wav
       wavelat denoise song.wav -o try.wav -c record --start 0.1 --duration 1
       wavelat denoise corpus/ -o clean/ --noise 0-0.5 --hum auto --jobs 2
+      wavelat denoise corpus/ -o alike/ -c speech --format same
     """
     from wavelat.applications.denoise.denoiser import hum_of
-    from wavelat.applications.treatment.to_file import check_names, output_suffix
     from wavelat.cli import bank_check
 
     bank_check.refuse_idle(
         batch, () if reduce or "reduce" in batch.combination else ("noise", "speech", *bank), "with --reduce 0"
     )
     work = _Denoising(
-        noise, reduce, None if hum is None else hum_of("--hum", hum), speech, clicks, rumble, subtype, selection, bank
+        noise,
+        reduce,
+        None if hum is None else hum_of("--hum", hum),
+        speech,
+        clicks,
+        rumble,
+        written_as,
+        selection,
+        bank,
     )
     denoiser = work.denoiser()
-    planned = plan_tasks(batch, kinds.AUDIO_SUFFIXES, partial(output_suffix, None if batch.output else "denoised"))
-    check_names(planned[0].output if planned[0].alone else None, planned[0].residual, subtype)
+    suffix = partial(written_as.suffix, track=selection.track)
+    planned = plan_sounds(batch, kinds.AUDIO_SUFFIXES, written_as, suffix, "denoised")
     bank_check.check_request(denoiser.request, batch, planned, selection.rate)
     files = {"noise": denoiser.noise} if isinstance(denoiser.noise, str) else {}
     return Workload(batch, work, planned, files=files, measures=("lowered_db", "clicks"))
@@ -112,7 +122,7 @@ class _Denoising:
     speech: bool
     clicks: bool
     rumble: float | None
-    subtype: str | None
+    written_as: Output
     selection: Selection
     bank: dict[str, Any]
 
@@ -129,12 +139,12 @@ class _Denoising:
         from wavelat.plotting.treated import draw_treated
 
         draw = partial(draw_treated, task.draft(task.plot), task.title, progress) if task.plot else None
-        to = Destination(task.draft(task.output), task.residual and task.draft(task.residual), self.subtype, draw)
+        to = Destination(task.draft(task.output), task.residual and task.draft(task.residual), self.written_as, draw)
         done = treat_file(self.denoiser(task.folder), task.path(task.input), self.selection, to, progress)
         record = treated_record(done)
         if record.pop("pauses", False) and not self.clicks and (record["noise_db"] or _UNHEARD_DB) > _UNHEARD_DB:
             note("the sound has pauses like those of speech: if it is speech, -c speech removes more noise")
-        written = f"{record['duration']:.3f} s of {done.subtype} written to {task.output}"
+        written = f"{record['duration']:.3f} s of {done.written.coded_as(done.subtype)} written to {task.output}"
         return Outcome(record, summary=", ".join([*_what_was_done(record, self.rumble), written]))
 
 

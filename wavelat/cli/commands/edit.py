@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch.planning import plan_tasks
 from wavelat.batch.request import Batch
 from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload, as_typed, setting
 from wavelat.cli import options
+from wavelat.cli.audio_output import output_options, plan_sounds
 from wavelat.cli.bank_options import view_options
 from wavelat.cli.batch_command import BatchCommand
 from wavelat.errors import ParameterError
@@ -23,6 +23,7 @@ from wavelat.io import kinds
 if TYPE_CHECKING:
     from wavelat.applications.edit.editor import Editor, Place
     from wavelat.base.progress import Progress
+    from wavelat.io.audio.output import Output
     from wavelat.io.audio.reader import Selection
 
 
@@ -52,7 +53,7 @@ if TYPE_CHECKING:
     metavar="GAIN",
     help="The factor below and above the bins of --mask.  [default: those of its edge bins]",
 )
-@options.subtype_option
+@output_options(has_source=True)
 @view_options("bins_per_octave", "fmin", "hop", "gamma")
 @options.signal_options
 @options.verbosity_options
@@ -65,7 +66,7 @@ def command(
     gain: tuple[tuple[str, str], ...],
     mask: tuple[str, ...],
     outside: float | None,
-    subtype: str | None,
+    written_as: Output,
     selection: Selection,
 ) -> Workload:
     """Erase, heal, keep or scale regions of time and frequency.
@@ -81,7 +82,6 @@ def command(
       wavelat edit song.wav -o thin.wav --gain -12 C2-B3 --erase -40Hz
       wavelat edit corpus/ -o bass/ --keep -200Hz
     """
-    from wavelat.applications.treatment.to_file import check_names, output_suffix
     from wavelat.cli.bank_check import refuse_idle
 
     if not (erase or heal or keep or gain or mask):
@@ -89,10 +89,10 @@ def command(
     if outside is not None and not mask:
         raise ParameterError("--outside is the factor beyond the bins of a mask: give --mask too")
     refuse_idle(batch, () if mask else keys, "without --mask, as each region gets filters that suit it")
-    work = _Editing(outside, subtype, selection, keys if mask else {}, erase, keep, gain, mask, heal)
+    work = _Editing(outside, written_as, selection, keys if mask else {}, erase, keep, gain, mask, heal)
     editor = work.editor()
-    planned = plan_tasks(batch, kinds.AUDIO_SUFFIXES, partial(output_suffix, None if batch.output else "edited"))
-    check_names(planned[0].output if planned[0].alone else None, planned[0].residual, subtype)
+    suffix = partial(written_as.suffix, track=selection.track)
+    planned = plan_sounds(batch, kinds.AUDIO_SUFFIXES, written_as, suffix, "edited")
     return Workload(batch, work, [replace(task, companions=_files_of(editor, task)) for task in planned])
 
 
@@ -113,7 +113,7 @@ def _files_of(editor: Editor, task: Task) -> tuple[str, ...]:
 @dataclass(frozen=True)
 class _Editing:
     outside: float | None
-    subtype: str | None
+    written_as: Output
     selection: Selection
     view: dict[str, Any]
     erase: tuple[str, ...] = setting(as_typed)
@@ -148,11 +148,10 @@ class _Editing:
         from wavelat.plotting.treated import draw_treated
 
         draw = partial(draw_treated, task.draft(task.plot), task.title, progress) if task.plot else None
-        to = Destination(task.draft(task.output), None, self.subtype, draw)
+        to = Destination(task.draft(task.output), None, self.written_as, draw)
         done = treat_file(self.editor(task), task.path(task.input), self.selection, to, progress)
         record = treated_record(done)
         count, boxes = record["regions"], record["regions_with_band"]
         regions = f"{count} region{'s' * (count != 1)}, {boxes} with a band and {count - boxes} without: " * bool(count)
-        return Outcome(
-            record, summary=f"{regions}{record['duration']:.3f} s of {done.subtype} written to {task.output}"
-        )
+        written = f"{record['duration']:.3f} s of {done.written.coded_as(done.subtype)} written to {task.output}"
+        return Outcome(record, summary=regions + written)

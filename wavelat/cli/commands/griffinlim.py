@@ -14,6 +14,7 @@ from wavelat.batch.request import Batch
 from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import options, report
+from wavelat.cli.audio_output import output_options, plan_sounds
 from wavelat.cli.bank_options import bank_options
 from wavelat.cli.batch_command import BatchCommand
 from wavelat.io import kinds
@@ -21,6 +22,7 @@ from wavelat.io import kinds
 if TYPE_CHECKING:
     from wavelat.applications.phase.retrieval import PhaseOptions
     from wavelat.base.progress import Progress
+    from wavelat.io.audio.output import Output
     from wavelat.io.audio.reader import Selection
 
 _LABELS = {"spectral_convergence_db": "spectral convergence", "err_ms_db": "err_MS", "err_stft_db": "err_STFT"}
@@ -48,6 +50,7 @@ _LABELS = {"spectral_convergence_db": "spectral convergence", "err_ms_db": "err_
     help="Starts to try for 20 iterations each.  [default: 1 for raar, else 6]",
 )
 @options.seed_option
+@output_options(has_source=False)
 @options.transform_option("stft", "classical")
 @bank_options("griffinlim", has_own=True)
 @options.audio_options
@@ -61,6 +64,7 @@ def command(
     iterations: int | None,
     starts: int | None,
     seed: int,
+    written_as: Output,
 ) -> Workload:
     """Rebuild audio from magnitudes alone.
 
@@ -80,22 +84,21 @@ def command(
     from wavelat.applications.phase.defaults import PhaseDefaults
     from wavelat.applications.phase.retrieval import PhaseOptions
     from wavelat.cli import bank_check
-    from wavelat.io.audio.writer import container_of
     from wavelat.sources.transform_request import TransformRequest
 
     request = TransformRequest(PhaseDefaults(), transform, bank)
-    only_reports = batch.is_experiment and batch.output is None
-    planned = plan_tasks(batch, kinds.SOUND | {"cqt"}, None if only_reports else partial(_suffix_for, batch))
-    if not only_reports:
-        container_of(str(planned[0].output))
+    if batch.is_experiment and batch.output is None:  # it only reports
+        planned = plan_tasks(batch, kinds.SOUND | {"cqt"}, None)
+    else:
+        planned = plan_sounds(batch, kinds.SOUND | {"cqt"}, written_as, partial(_suffix_for, batch, written_as))
     bank_check.check_request(request, batch, planned, selection.sr or selection.rate)
-    work = _Retrieval(selection, PhaseOptions(method, iterations, starts, seed), transform, bank)
+    work = _Retrieval(selection, PhaseOptions(method, iterations, starts, seed), transform, bank, written_as)
     return Workload(batch, work, planned, measures=(*_LABELS,))
 
 
-def _suffix_for(batch: Batch, name: str) -> str:
+def _suffix_for(batch: Batch, written_as: Output, name: str) -> str:
     """Without -o, the sound that is rebuilt from a recording may lie beside that recording."""
-    return ".wav" if batch.output or name.lower().endswith(".npz") else ".rebuilt.wav"
+    return ("" if batch.output or name.lower().endswith(".npz") else ".rebuilt") + f".{written_as.format or 'wav'}"
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,7 @@ class _Retrieval:
     settings: PhaseOptions
     transform: str
     bank: dict[str, Any]
+    written_as: Output
 
     def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.applications.phase.defaults import PhaseDefaults
@@ -129,9 +133,10 @@ class _Retrieval:
                     sample_rate=source.sample_rate,
                     channels=source.channels,
                     length=source.length or 0,
-                    subtype=writer.nearest_subtype(output, "LOSSY"),
+                    subtype=self.written_as.subtype_for(output, "LOSSY"),
                     speakers=source.speakers,
                     form=source.form,
+                    bitrate=self.written_as.bitrate,
                 )
             else:
                 deque(rebuilding.blocks(), 0)

@@ -6,28 +6,30 @@ import math
 import os
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import click
 
-from wavelat.batch.planning import plan_tasks
 from wavelat.batch.request import Batch
 from wavelat.batch.tasks import Outcome, Task
 from wavelat.batch.workload import Workload
 from wavelat.cli import options
+from wavelat.cli.audio_output import output_options, plan_sounds
 from wavelat.cli.batch_command import BatchCommand
 from wavelat.errors import ParameterError, WavelatError
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
     from wavelat.base.progress import Progress
+    from wavelat.io.audio.output import Output
     from wavelat.io.audio.reader import Audio
 
 
 @click.command("synthesize", cls=BatchCommand)
 @options.batch_options("COEFS...")
-@options.subtype_option
+@output_options(has_source=False)
 @click.option(
     "--gain",
     metavar="FILE",
@@ -40,7 +42,7 @@ if TYPE_CHECKING:
     help="The factor below and above the bins of --gain.  [default: those of its edge bins]",
 )
 @options.verbosity_options
-def command(batch: Batch, subtype: str | None, gain: str | None, outside: float | None) -> Workload:
+def command(batch: Batch, written_as: Output, gain: str | None, outside: float | None) -> Workload:
     """Turn a file from analyze or cwt back into its sound or signal.
 
     Edited coefficients give the signal that fits them best. The output's extension sets its format, which may
@@ -52,21 +54,18 @@ def command(batch: Batch, subtype: str | None, gain: str | None, outside: float 
       wavelat synthesize coefs.npz -o back.wav
       wavelat synthesize coefs.npz -o back.flac --subtype PCM_24
     """
-    from wavelat.io.audio import writer
-
     if outside is not None and gain is None:
         raise ParameterError("--outside is the factor beyond the bins of a gain: give --gain too")
-    planned = plan_tasks(batch, frozenset(["coefficient", "cwt"]), _suffix_for)
-    output = str(planned[0].output)
-    writer.container_of(output)
-    subtype = subtype and writer.check_subtype(output, subtype)
-    return Workload(batch, Synthesis(subtype, gain, outside), planned, files={"gain": gain} if gain else {})
+    planned = plan_sounds(batch, frozenset(["coefficient", "cwt"]), written_as, partial(_suffix_for, written_as))
+    return Workload(batch, Synthesis(written_as, gain, outside), planned, files={"gain": gain} if gain else {})
 
 
-def _suffix_for(name: str) -> str:
-    """Return .csv for the transform of a signal that is not audio."""
+def _suffix_for(written_as: Output, name: str) -> str:
+    """Without --format, return .csv for the transform of a signal that is not audio."""
     from wavelat.io.npz import Archive
 
+    if written_as.format:
+        return written_as.suffix(name)
     with suppress(OSError, WavelatError), Path(name if Path(name).is_file() else os.devnull).open("rb") as file:
         return ".csv" if "signal" in Archive(file, "coefficient").table("config") else ".wav"
     return ".wav"
@@ -74,7 +73,7 @@ def _suffix_for(name: str) -> str:
 
 @dataclass(frozen=True)
 class Synthesis:
-    subtype: str | None = None
+    written_as: Output
     gain: str | None = None
     outside: float | None = None
 
@@ -93,7 +92,7 @@ class Synthesis:
                 audio, used = _of_cwt(source.file, progress)
             else:
                 raise WavelatError("a gain lies on the bins of cqt: for a cwt file, multiply its values in NumPy")
-            stored_as, length = self.subtype or writer.nearest_subtype(output, audio.subtype), audio.expected or 0
+            stored_as, length = self.written_as.subtype_for(output, audio.subtype), audio.expected or 0
             written = writer.write_audio(
                 output,
                 audio.blocks,
@@ -103,9 +102,10 @@ class Synthesis:
                 subtype=stored_as,
                 speakers=audio.speakers,
                 form=audio.form,
+                bitrate=self.written_as.bitrate,
             )
         record = describe.audio_record(audio.sample_rate, audio.channels, length, stored_as)
-        extent = f"{length} samples" if audio.form else f"{record['duration']:.3f} s of {stored_as}"
+        extent = f"{length} samples" if audio.form else f"{record['duration']:.3f} s of {written.coded_as(stored_as)}"
         return Outcome(record | {"clipped": written.clipped} | used, summary=f"{extent} written to {task.output}")
 
 

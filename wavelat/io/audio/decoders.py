@@ -1,4 +1,4 @@
-"""The decoder for a recording: our own for plain WAV, libsndfile, or else ffmpeg, through PyAV if that is there."""
+"""The decoder for a recording: our own for plain WAV, libsndfile, or else FFmpeg."""
 
 import os
 import re
@@ -10,10 +10,9 @@ from functools import partial
 from typing import IO
 
 from wavelat.base import temporary
-from wavelat.base.system import find_program
 from wavelat.base.text import is_text
 from wavelat.errors import WavelatError, warn
-from wavelat.io.audio.ffmpeg.rules import FfmpegAudio, NoSuchTrackError, no_such_track
+from wavelat.io.audio.ffmpeg.rules import FfmpegAudio, no_such_track
 from wavelat.io.audio.headers import read_at
 from wavelat.io.audio.joined import Decoder, Joined
 from wavelat.io.audio.wav_stream import CompressedWavError, UnsupportedWavError, WavHeader, WavStream, warn_unread
@@ -81,41 +80,13 @@ def _for_file(file: IO[bytes], head: bytes, path: str, stack: ExitStack, track: 
         if len(parts) == 1:
             return Libsndfile(path, parts[0], stack)
         return Joined([partial(Libsndfile, path, part) for part in parts], stack)
-    try:
-        return _through_ffmpeg(path, stack, track)
-    except WavelatError:
-        if len(parts) > 1 and not find_program("ffmpeg"):
-            with suppress(SoundFileError):
-                first = Libsndfile(path, parts[0], stack)
-                warn(f"only the first of the file's {len(parts)} parts is read: for the others, install ffmpeg")
-                return first
-        raise
+    return _through_ffmpeg(path, stack, track)
 
 
 def _through_ffmpeg(path: str, stack: ExitStack, track: int | None) -> Decoder:
-    from wavelat.io.audio.ffmpeg.program import Program
+    from wavelat.io.audio.ffmpeg.pyav import PyAv
 
-    with suppress(ImportError):
-        from wavelat.io.audio.ffmpeg.pyav import PyAv
-
-        try:
-            return FfmpegAudio(PyAv(path, stack), track)
-        except WavelatError as error:
-            if isinstance(error, NoSuchTrackError) or not find_program("ffmpeg"):  # which may have more codecs
-                raise
-    return FfmpegAudio(Program(path, stack), track)
-
-
-def ffmpeg_tags(path: str) -> dict[str, str]:
-    """Return the text tags of a file that only ffmpeg reads."""
-    from wavelat.io.audio.ffmpeg.program import Program
-
-    with ExitStack() as stack:
-        with suppress(ImportError, WavelatError):
-            from wavelat.io.audio.ffmpeg.pyav import PyAv
-
-            return PyAv(path, stack).tags
-        return Program(path, stack).tags
+    return FfmpegAudio(PyAv(path, stack), track)
 
 
 def _what_instead(start: bytes) -> str | None:

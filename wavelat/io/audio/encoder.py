@@ -1,20 +1,27 @@
-"""Encoding through libsndfile, with exact rounding and no silent clipping, and checking what it wrote."""
+"""Encoding, with exact rounding and no silent clipping, and checking what was written.
 
+FFmpeg encodes AAC, which libsndfile lacks; ALAC, which libsndfile often spoils; and MP3, which libsndfile writes
+without the header for gapless playback at low bit rates.
+"""
+
+import io
 import os
 import zlib
-from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 import soundfile
 
 from wavelat.base.arrays import Array, finite_result
 from wavelat.errors import WavelatError
-from wavelat.io.audio import headers
+from wavelat.io.audio import bitrates, headers, speakers
 from wavelat.io.audio.libsndfile import opened
-from wavelat.io.audio.subtypes import FLOATS, LOSSY, PCM_BITS, bits
+from wavelat.io.audio.subtypes import ALAC, FLOATS, LOSSY, PCM_BITS, bits
+
+if TYPE_CHECKING:
+    from wavelat.io.audio.ffmpeg.muxing import Metadata
 
 _CHUNK = 2**15  # libsndfile's Vorbis encoder overflows the stack on long writes
 _NO_PEAK_CHUNK = (0x1050, 0)  # SFC_SET_ADD_PEAK_CHUNK: it holds the time of day, so runs would differ
@@ -22,7 +29,15 @@ _COMMON = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "FLAC")  # their PCM is
 _BYTES = {name: depth // 8 for name, depth in PCM_BITS.items()} | {"FLOAT": 4, "DOUBLE": 8, "ULAW": 1, "ALAW": 1}
 _MAX_VORBIS_RATE = 200_000  # above it, libsndfile crashes
 _MAX_ALAC_CHANNELS = 8  # above it, libsndfile writes past its buffers
+_FFMPEG_ENCODERS = {  # with the sample format that each takes
+    "AAC": ("aac", "fltp"),
+    "ALAC_16": ("alac", "s16p"),
+    "ALAC_24": ("alac", "s32p"),
+    "MPEG_LAYER_III": ("libmp3lame", "fltp"),
+}
+MUXERS = {"M4A": "ipod", "MP3": "mp3", "CAF": "caf"}
 _LIMITS = {
+    "AAC": "up to 8 channels, at a standard rate from 7.35 to 96 kHz",
     "FLAC": "up to 8 channels, at up to 65535 Hz or at multiples of 10 up to 655350 Hz",
     "VORBIS": f"up to {_MAX_VORBIS_RATE} Hz",
     "OPUS": "8, 12, 16, 24 or 48 kHz",
@@ -36,6 +51,7 @@ class Encoding:
     subtype: str
     sample_rate: int
     channels: int
+    bitrate: int | None = None  # in kbit/s, of a lossy codec
 
     def __str__(self) -> str:
         return f"{self.container} ({self.subtype})"
@@ -44,6 +60,10 @@ class Encoding:
     def is_plain(self) -> bool:
         """Whether the samples are stored as they are, in a container that takes any rate and channel count."""
         return self.container in _COMMON and self.container != "FLAC" and self.subtype in _BYTES
+
+    @property
+    def is_by_ffmpeg(self) -> bool:
+        return self.container in MUXERS and self.subtype in _FFMPEG_ENCODERS
 
     @property
     def needs_checksum(self) -> bool:
@@ -66,6 +86,11 @@ class Written:
     length: int = 0
     clipped: int = 0
     checksum: int = 0
+    bitrate: int | None = None
+
+    def coded_as(self, subtype: str) -> str:
+        """Return the `subtype` with the bit rate, for a message."""
+        return f"{subtype} at {self.bitrate} kbit/s" if self.bitrate else subtype
 
 
 def require_within_limits(encoding: Encoding) -> None:
@@ -74,47 +99,88 @@ def require_within_limits(encoding: Encoding) -> None:
     overruns = encoding.subtype.startswith("ALAC") and encoding.channels > _MAX_ALAC_CHANNELS
     # Read as floats, such a file loses its last samples or has its channels mixed up.
     misread = (encoding.container, encoding.subtype) == ("PAF", "PCM_24")
-    if crashes or overruns or misread:
+    has_no_layout = encoding.is_by_ffmpeg and encoding.channels not in speakers.USUAL
+    if crashes or overruns or misread or has_no_layout:
         raise encoding.refusal()
 
 
-def encode(file: IO[bytes], encoding: Encoding, blocks: Iterable[Array], tags: dict[str, str] | None = None) -> Written:
-    """Write (channels, samples) blocks into an empty file."""
-    container, subtype, written = encoding.container, encoding.subtype, Written()
+def encode(file: IO[bytes], encoding: Encoding, blocks: Iterable[Array], metadata: "Metadata | None" = None) -> Written:
+    """Write (channels, samples) blocks into an empty file. Only FFmpeg takes `metadata`."""
+    written = Written(bitrate=encoding.bitrate)
+
+    def chunks() -> Iterator[Array]:
+        for block in blocks:
+            for start in range(0, block.shape[1], _CHUNK):
+                samples, clipped = _quantize(block[:, start : start + _CHUNK].T, encoding.subtype)
+                yield samples
+                written.length += len(samples)
+                written.clipped += clipped
+                if encoding.needs_checksum:
+                    written.checksum = zlib.crc32(samples.data, written.checksum)
+
+    failure = (
+        _by_ffmpeg(file, encoding, chunks(), metadata)
+        if encoding.is_by_ffmpeg
+        else _by_libsndfile(file, encoding, chunks())
+    )
+    _probe_space(file)
+    if failure:  # some encoders are set up only by the first samples
+        raise WavelatError(f"writing {encoding} failed: {failure}") if written.length else encoding.refusal()
+    if encoding.container == "AIFF" and encoding.subtype in _BYTES:
+        size = written.length * encoding.channels * _BYTES[encoding.subtype]
+        headers.correct_aiff_length(file, written.length, size)
+    return written
+
+
+def _by_libsndfile(file: IO[bytes], encoding: Encoding, chunks: Iterable[Array]) -> Exception | None:
+    """Return the library's error, if there is one."""
+    rate, channels, subtype = encoding.sample_rate, encoding.channels, encoding.subtype
+    level = (
+        bitrates.compression_level(subtype, rate, channels, encoding.bitrate) if encoding.container == "OGG" else None
+    )
     try:
-        form = (encoding.sample_rate, encoding.channels, subtype)
-        sound = (stack := ExitStack()).enter_context(opened(file, soundfile.SoundFile, "w", *form, format=container))
-    except soundfile.SoundFileError:
-        _probe_space(file)
-        raise encoding.refusal() from None
-    try:
-        with stack:
+        with opened(
+            file, soundfile.SoundFile, "w", rate, channels, subtype, format=encoding.container, compression_level=level
+        ) as sound:
             command, value = _NO_PEAK_CHUNK
             soundfile._snd.sf_command(sound._file, command, soundfile._ffi.NULL, value)
-            for name, text in (tags or {}).items():
-                with suppress(soundfile.SoundFileError):  # the container has no such tag
-                    setattr(sound, name, text.encode(errors="replace").decode())
-            for block in blocks:
-                for start in range(0, block.shape[1], _CHUNK):
-                    samples, clipped = _quantize(block[:, start : start + _CHUNK].T, subtype)
-                    sound.write(samples)
-                    written.length += len(samples)
-                    written.clipped += clipped
-                    if encoding.needs_checksum:
-                        written.checksum = zlib.crc32(samples.data, written.checksum)
+            for samples in chunks:
+                sound.write(samples)
     except (soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts on a short write
-        _probe_space(file)
-        if not written.length:  # some encoders are set up only by the first samples
-            raise encoding.refusal() from None
-        raise WavelatError(f"writing {encoding} failed: {error}") from None
-    _probe_space(file)
-    if container == "AIFF" and subtype in _BYTES:
-        headers.correct_aiff_length(file, written.length, written.length * encoding.channels * _BYTES[subtype])
-    return written
+        return error
+    return None
+
+
+def _by_ffmpeg(
+    file: IO[bytes], encoding: Encoding, chunks: Iterable[Array], metadata: "Metadata | None"
+) -> Exception | None:
+    """Return the library's error, if there is one."""
+    import av
+
+    from wavelat.io.audio.ffmpeg.muxing import Metadata, Track, mux
+
+    rate, subtype = encoding.sample_rate, encoding.subtype
+    # The channels come in the codec's order. FFmpeg wants them in that of a mask, and puts them back itself.
+    names = speakers.fixed_by_codec(subtype, encoding.channels) or speakers.USUAL[encoding.channels]
+    order, (codec, sample_format) = speakers.mask_order(names), _FFMPEG_ENCODERS[subtype]
+    options = bitrates.ffmpeg_options(subtype, rate, encoding.bitrate) if encoding.bitrate else {}
+    track = Track(codec, rate, "+".join(names[place] for place in order), sample_format, options)
+    # An M4A file then states its length to the sample. An MP3 gets its tag later.
+    settings = {"movie_timescale": str(rate), "id3v2_version": "0"}
+    # A buffered file would handle signals inside the callback from C, where they are swallowed.
+    with io.FileIO(file.fileno(), "r+", closefd=False) as raw:
+        try:
+            blocks = (chunk.take(order, axis=1) for chunk in chunks)
+            mux(raw, MUXERS[encoding.container], settings, track, blocks, metadata or Metadata())
+        except av.FFmpegError as error:
+            return error
+    return None
 
 
 def verify(file: IO[bytes], encoding: Encoding, written: Written) -> int:
     """Refuse a file that does not read back as it was written. Return the samples that fill its last block."""
+    if encoding.container == "M4A":  # which libsndfile cannot read
+        return 0
     file.flush()
     os.lseek(file.fileno(), 0, os.SEEK_SET)
     try:
@@ -140,7 +206,7 @@ def _checksum(sound: soundfile.SoundFile, length: int) -> int:
 
 def as_stored(samples: Array, subtype: str) -> Array:
     """Return the `samples` rounded as a file of the `subtype` rounds them. They are not clipped."""
-    if subtype not in PCM_BITS:
+    if subtype not in (*PCM_BITS, *ALAC):
         return samples
     return np.asarray(np.rint(samples * 2.0 ** (bits(subtype) - 1)) * 2.0 ** (1 - bits(subtype)))
 

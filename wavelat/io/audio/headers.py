@@ -3,13 +3,14 @@
 import os
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import IO, NamedTuple
+from typing import IO, Literal, NamedTuple
 
 import numpy as np
 
+from wavelat.errors import WavelatError
 from wavelat.io.audio.speakers import NAMES, NO_SPEAKER, USUAL, Speakers, from_mask
 
 EXTENSIBLE = 0xFFFE
@@ -17,11 +18,14 @@ WITH_MASK = ("WAVEX", "RF64", "W64", "FLAC", "AIFF", "CAF")
 TAGS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN", b"id3 ", b"LIST")  # how those begin that may follow the audio
 LEAST_EXCESS = 4096  # bytes: less than this beside the audio is more likely padding or litter than more audio
 SEARCH_BYTES, LONGEST_MATCH = 2**18, 16  # that `search` reads at once, and that its marks may span
+MAX_FLAC_BLOCK = 2**24  # bytes
+SAMPLES = b"data"  # the chunk that holds the audio, which AIFF calls SSND
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")  # follows the format code in an extensible header
 _FLAC_COMMENTS = b"\x04"
 _FLAC_MASK = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK="
 _MAX_CHUNKS = 1000
-_MAX_BODY = 2**24
+_NAME = re.compile(rb"[ -~]{4}")  # of a chunk
+_JOINED = (b"RIFF", b"RF64", b"BW64", b"FORM")  # how another file begins
 _COPY_BYTES = 2**22
 
 # Core Audio's layout tags, which AIFF and CAF use.
@@ -174,20 +178,20 @@ def write_mask(file: IO[bytes], container: str, mask: int) -> None:
         add_flac_comments(file, [_FLAC_MASK + b"0x%04X" % mask])
     elif container == "CAF":
         description = _chunks(file, container)[b"desc"]
-        _insert(file, description.body + description.size, struct.pack(">4sQ", b"chan", len(layout)) + layout)
+        insert(file, description.body + description.size, struct.pack(">4sQ", b"chan", len(layout)) + layout)
     elif container == "AIFF":
         common = _chunks(file, container)[b"COMM"]
-        _insert(file, common.body + common.size, struct.pack(">4sI", b"CHAN", len(layout)) + layout)
-        _write_at(file, 4, (file.seek(0, os.SEEK_END) - 8).to_bytes(4))
+        insert(file, common.body + common.size, struct.pack(">4sI", b"CHAN", len(layout)) + layout)
+        write_at(file, 4, (file.seek(0, os.SEEK_END) - 8).to_bytes(4))
     elif container == "W64":
         form = _chunks(file, container)[b"fmt "]
         code, bits = struct.unpack("<H12xH", read_at(file, form.body, 16))
         extension = struct.pack("<HHIH", 22, bits, mask, code) + _GUID_TAIL
-        _insert(file, form.body + 16, extension)
-        _write_at(file, form.body - 8, struct.pack("<QH", 24 + form.size + len(extension), EXTENSIBLE))
-        _write_at(file, 16, struct.pack("<Q", file.seek(0, os.SEEK_END)))
+        insert(file, form.body + 16, extension)
+        write_at(file, form.body - 8, struct.pack("<QH", 24 + form.size + len(extension), EXTENSIBLE))
+        write_at(file, 16, struct.pack("<Q", file.seek(0, os.SEEK_END)))
     else:
-        _write_at(file, _chunks(file, container)[b"fmt "].body + 20, struct.pack("<I", mask))
+        write_at(file, _chunks(file, container)[b"fmt "].body + 20, struct.pack("<I", mask))
 
 
 def entries(comments: bytes) -> tuple[list[bytes], int, int]:
@@ -212,11 +216,15 @@ def flac_comments(file: IO[bytes]) -> bytes:
     return _body(file, "FLAC", _FLAC_COMMENTS) or bytes(8)
 
 
-def add_flac_comments(file: IO[bytes], more: list[bytes]) -> None:
-    block, comments = _chunks(file, "FLAC")[_FLAC_COMMENTS], with_comments(flac_comments(file), more)
-    if len(comments) < _MAX_BODY:
-        _insert(file, block.body, bytes(len(comments) - block.size))
-        _write_at(file, block.body - 3, len(comments).to_bytes(3) + comments)
+def add_flac_comments(file: IO[bytes], more: list[bytes], blocks: Sequence[tuple[bytes, bytes]] = ()) -> None:
+    """Give a FLAC file `more` comments, and other `blocks` before them."""
+    old, comments = _chunks(file, "FLAC")[_FLAC_COMMENTS], with_comments(flac_comments(file), more)
+    if len(comments) >= MAX_FLAC_BLOCK:
+        raise WavelatError("FLAC cannot hold more than 16 MB of text tags: use .wav")
+    number = read_at(file, old.body - 4, 1)  # with the mark of the last block, if it is that
+    data = _packed("FLAC", [*blocks, (number, comments)])
+    insert(file, old.body, bytes(len(data) - 4 - old.size))
+    write_at(file, old.body - 4, data)
 
 
 def id3_size(head: bytes) -> int:
@@ -227,31 +235,44 @@ def id3_size(head: bytes) -> int:
     return 10 + 10 * has_footer + sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(head[6:10])))
 
 
-def chunks_named(file: IO[bytes], container: str, names: re.Pattern[bytes]) -> list[tuple[bytes, bytes]]:
-    """Return the name and the body of each whole chunk that has one of the `names`."""
-    chunks = islice(_walk(file, container), _MAX_CHUNKS)
-    wanted = [(name, chunk) for name, chunk in chunks if names.fullmatch(name) and chunk.size < _MAX_BODY]
-    return [(name, body) for name, chunk in wanted if len(body := read_at(file, *chunk)) == chunk.size]
+def read_chunks(file: IO[bytes], container: str) -> list[tuple[bytes, bytes]]:
+    """Return the name and the body of each chunk up to any damage. The audio is an empty `SAMPLES`."""
+    chunks, end = [], file.seek(0, os.SEEK_END)
+    for name, chunk in islice(_walk(file, container), _MAX_CHUNKS):
+        if name in (SAMPLES, b"SSND"):
+            chunks.append((SAMPLES, b""))
+        elif name in _JOINED or chunk.body + chunk.size > end or not (container == "FLAC" or _NAME.fullmatch(name)):
+            break
+        else:
+            chunks.append((name, read_at(file, *chunk)))
+    return chunks
+
+
+def _packed(container: str, chunks: Sequence[tuple[bytes, bytes]]) -> bytes:
+    syntax = _SYNTAX[container]
+    order: Literal["big", "little"] = "big" if syntax.big_endian else "little"
+    return b"".join(
+        name + len(body).to_bytes(syntax.size_bytes, order) + body + bytes(-len(body) % syntax.alignment)
+        for name, body in chunks
+        if name != SAMPLES
+    )
 
 
 def add_chunks(file: IO[bytes], container: str, chunks: list[tuple[bytes, bytes]]) -> None:
-    """Put chunks into a file that libsndfile has written. An MP3 takes an ID3 tag."""
-    if container == "MP3":
-        _insert(file, 0, chunks[0][1])
-        return
-    syntax, data = _SYNTAX[container], b""
-    for name, body in chunks:
-        size = len(body).to_bytes(syntax.size_bytes, "big" if syntax.big_endian else "little")
-        data += name + size + body + bytes(-len(body) % syntax.alignment)
-    if container == "FLAC":
-        _insert(file, _chunks(file, container)[_FLAC_COMMENTS].body - 4, data)
+    """Put chunks into a WAV, AIFF or CAF file, each on its side of `SAMPLES`. CAF has all before the audio."""
+    syntax, names = _SYNTAX[container], [name for name, _ in chunks]
+    count = names.index(SAMPLES) if SAMPLES in names and container != "CAF" else len(names)
+    audio = _chunks(file, container)[b"SSND" if container == "AIFF" else SAMPLES]
+    if before := _packed(container, chunks[:count]):
+        insert(file, audio.body - syntax.name_bytes - syntax.size_bytes, before)
+    if container == "CAF":  # which states no size of its own
         return
     end = file.seek(0, os.SEEK_END)
-    size_after_header = end + file.write(bytes(end % 2) + data) - 8
+    size_after_header = end + file.write(bytes(end % 2) + _packed(container, chunks[count:])) - 8
     if container == "RF64":
-        _write_at(file, _chunks(file, container)[b"ds64"].body, struct.pack("<Q", size_after_header))
+        write_at(file, _chunks(file, container)[b"ds64"].body, struct.pack("<Q", size_after_header))
     else:
-        _write_at(file, 4, size_after_header.to_bytes(4, "big" if syntax.big_endian else "little"))
+        write_at(file, 4, size_after_header.to_bytes(4, "big" if syntax.big_endian else "little"))
 
 
 def correct_aiff_length(file: IO[bytes], length: int, sample_bytes: int) -> None:
@@ -260,9 +281,9 @@ def correct_aiff_length(file: IO[bytes], length: int, sample_bytes: int) -> None
     sound, size = chunks[b"SSND"], 8 + sample_bytes
     end = sound.body + size + size % 2
     file.truncate(end)
-    _write_at(file, chunks[b"COMM"].body + 2, length.to_bytes(4))
-    _write_at(file, sound.body - 4, size.to_bytes(4))
-    _write_at(file, 4, (end - 8).to_bytes(4))
+    write_at(file, chunks[b"COMM"].body + 2, length.to_bytes(4))
+    write_at(file, sound.body - 4, size.to_bytes(4))
+    write_at(file, 4, (end - 8).to_bytes(4))
 
 
 def _chunks(file: IO[bytes], container: str) -> dict[bytes, _Chunk]:
@@ -292,15 +313,15 @@ def _walk(file: IO[bytes], container: str) -> Iterator[tuple[bytes, _Chunk]]:
 
 def _body(file: IO[bytes], container: str, name: bytes) -> bytes:
     chunk = _chunks(file, container).get(name)
-    return read_at(file, chunk.body, min(chunk.size, _MAX_BODY)) if chunk else b""
+    return read_at(file, chunk.body, min(chunk.size, MAX_FLAC_BLOCK)) if chunk else b""
 
 
-def _write_at(file: IO[bytes], position: int, data: bytes) -> None:
+def write_at(file: IO[bytes], position: int, data: bytes) -> None:
     file.seek(position)
     file.write(data)
 
 
-def _insert(file: IO[bytes], position: int, data: bytes) -> None:
+def insert(file: IO[bytes], position: int, data: bytes) -> None:
     for start in reversed(range(position, file.seek(0, os.SEEK_END), _COPY_BYTES)):
-        _write_at(file, start + len(data), read_at(file, start, _COPY_BYTES))
-    _write_at(file, position, data)
+        write_at(file, start + len(data), read_at(file, start, _COPY_BYTES))
+    write_at(file, position, data)

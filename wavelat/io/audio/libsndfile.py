@@ -47,12 +47,6 @@ def opened(file: IO[bytes], kind: type[SoundFile] = SoundFile, *arguments: Any, 
                 os.close(descriptor)
 
 
-def common_tags(file: IO[bytes]) -> dict[str, str]:
-    """Return the text tags that libsndfile reads from the `file`, whose descriptor must stand at its beginning."""
-    with _muted(True), opened(file) as sound:
-        return dict(sound.copy_metadata())
-
-
 @contextmanager
 def _buffered(part_file: "_PartFile") -> Iterator[SoundFile]:
     """A decoder asks for each header and each frame by itself, so a buffer spares most calls into Python."""

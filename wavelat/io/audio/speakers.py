@@ -44,6 +44,7 @@ _ALAC = _by_count(
     "FC FL FR BL BR BC LFE",
     "FC FLC FRC FL FR BL BR LFE",
 )
+_AAC = _ALAC | _by_count("FC FL FR SL SR BL BR LFE")
 _OTHER_SURROUND = {"SL": "BL", "SR": "BR", "BL": "SL", "BR": "SR"}
 
 
@@ -51,6 +52,8 @@ def fixed_by_codec(subtype: str, channels: int) -> Speakers:
     """The only layout that a codec has for so many channels, if it prescribes one."""
     if subtype in ("VORBIS", "OPUS"):
         return _VORBIS.get(channels)
+    if subtype == "AAC":
+        return _AAC.get(channels)
     return _ALAC.get(channels) if subtype.startswith("ALAC") else None
 
 

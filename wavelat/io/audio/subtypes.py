@@ -1,8 +1,10 @@
-"""Sample formats, by libsndfile's names."""
+"""Sample formats, by libsndfile's names. AAC, and LOSSY for any other lossy codec, are our own."""
 
 PCM_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 FLOATS = ("FLOAT", "DOUBLE")
-LOSSY = ("VORBIS", "OPUS", "MPEG_LAYER_I", "MPEG_LAYER_II", "MPEG_LAYER_III", "LOSSY")
+LOSSY = ("VORBIS", "OPUS", "MPEG_LAYER_I", "MPEG_LAYER_II", "MPEG_LAYER_III", "AAC", "LOSSY")
+ALAC = ("ALAC_16", "ALAC_24")  # those that FFmpeg writes
+CODECS = {"AAC": "aac", "MPEG_LAYER_III": "mp3", "OPUS": "opus", "VORBIS": "vorbis"}  # FFmpeg's names for what we write
 _OTHER_BITS = {
     "DPCM_8": 8,
     "DWVW_12": 12,

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -13,29 +14,41 @@ from wavelat.base import temporary
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import STANDARD_STREAM, PathLike, atomic_output, is_special
 from wavelat.errors import ParameterError, WavelatError, brief, collect_warnings, unknown, warn
-from wavelat.io.audio import headers
+from wavelat.io.audio import bitrates, headers
 from wavelat.io.audio.encoder import Encoding, Written, encode, require_within_limits, verify
 from wavelat.io.audio.speakers import USUAL, Speakers, checked, fit, fixed_by_codec, mask_order, to_mask, unless_plain
-from wavelat.io.audio.subtypes import FLOATS, LOSSY, PCM_BITS, bits
+from wavelat.io.audio.subtypes import ALAC, CODECS, FLOATS, LOSSY, PCM_BITS, bits
 from wavelat.io.kinds import SIGNAL_SUFFIXES
 from wavelat.io.signals import writer as signals
 from wavelat.io.signals.form import SignalForm
 
 if TYPE_CHECKING:
-    from wavelat.io.audio.tags import Tags
+    from wavelat.io.audio.tags.carrying import Tags
 
-_SUFFIXES = {"AIF": "AIFF", "AIFC": "AIFF", "OGA": "OGG", "OPUS": "OGG", "WAVE": "WAV", "SND": "AU"}
+_SUFFIXES = {
+    "AIF": "AIFF",
+    "AIFC": "AIFF",
+    "OGA": "OGG",
+    "OPUS": "OGG",
+    "WAVE": "WAV",
+    "SND": "AU",
+    "M4B": "M4A",
+    "M4R": "M4A",
+}
 _EXACT = (*PCM_BITS, *FLOATS)
 _VALUES = "CSV or NPY"  # in the place of a container
 _RIFF_LIMIT = 2**32 - 2**18
 _EXTENSIBLE_SUBTYPES = (*_EXACT, "ULAW", "ALAW")
+_OTHER_TABLES = {".edf", ".bdf", ".dat", ".lvm"}
 _TRIAL_SAMPLES = 101
 
 
 def format_by_name(path: PathLike) -> str | None:
     suffix = Path(path).suffix[1:].upper()
     container = _SUFFIXES.get(suffix, suffix)
-    return container if container in soundfile.available_formats() and container not in ("RAW", "SD2") else None
+    return (
+        container if container in (*soundfile.available_formats(), "M4A") and container not in ("RAW", "SD2") else None
+    )
 
 
 def container_of(path: PathLike) -> str:
@@ -46,39 +59,43 @@ def container_of(path: PathLike) -> str:
     if os.fspath(path) == STANDARD_STREAM or is_special(path):
         return "WAV"
     raise ParameterError(
-        f"{path}: unknown audio format: end the name in .wav, .flac, .aiff, .ogg, .opus, .mp3, .csv or .npy"
+        f"{path}: unknown audio format: end the name in .wav, .flac, .aiff, .ogg, .opus, .mp3, .m4a, .csv or .npy"
     )
 
 
 def lossless_suffix(name: str, subtype: str = "PCM_16") -> str:
     """Return the extension for a copy of the recording `name`: its own if that holds the `subtype`, or else .wav."""
-    if (suffix := Path(name).suffix.lower()) in SIGNAL_SUFFIXES:
-        return {".txt": ".csv", ".mat": ".npy"}.get(suffix, suffix)
+    if (suffix := Path(name).suffix.lower()) in SIGNAL_SUFFIXES | _OTHER_TABLES:
+        return suffix if suffix in signals.SUFFIXES else ".npy" if suffix == ".mat" else ".csv"
     container = format_by_name(name)
     is_kept = container in ("FLAC", "AIFF", "CAF", "W64", "AU") and subtype in (*_EXACT, "ULAW", "ALAW")
     return Path(name).suffix if is_kept and subtype in soundfile.available_subtypes(container) else ".wav"
 
 
-def _subtypes(container: str) -> Collection[str]:
-    return FLOATS if container == _VALUES else dict(soundfile.available_subtypes(container))
+def subtypes_of(container: str) -> Collection[str]:
+    return {_VALUES: FLOATS, "M4A": ("AAC", *ALAC)}.get(container) or dict(soundfile.available_subtypes(container))
 
 
 def check_subtype(path: PathLike, subtype: str) -> str:
     container = container_of(path)
-    if subtype.upper() not in _subtypes(container):
-        raise unknown(f"subtype for {container}", subtype, _subtypes(container))
+    if subtype.upper() not in subtypes_of(container):
+        raise unknown(f"subtype for {container}", subtype, subtypes_of(container))
     return subtype.upper()
 
 
 def nearest_subtype(path: PathLike, source: str) -> str:
     """The source's subtype if the container has it, else the nearest that loses nothing."""
     container = container_of(path)
-    offered = _subtypes(container)
-    exact = sorted((name for name in _EXACT if name in offered), key=bits)
-    if not exact:
-        return "OPUS" if Path(path).suffix.lower() == ".opus" else str(soundfile.default_subtype(container))
-    if source in offered and source in (*_EXACT, "ULAW", "ALAW"):
+    offered = subtypes_of(container)
+    exact = sorted((name for name in _EXACT if name in offered), key=bits) or [name for name in ALAC if name in offered]
+    if Path(path).suffix.lower() == ".opus":
+        return "OPUS"
+    if source in offered and source in (*_EXACT, *ALAC, "ULAW", "ALAW", "OPUS"):
         return source
+    if container == "M4A" and source in LOSSY:
+        return "AAC"
+    if not exact:
+        return str(soundfile.default_subtype(container))
     # Lossy codecs decode to floats that may pass full scale.
     fitting = [name for name in exact if bits(name) >= bits("FLOAT" if source in LOSSY else source)]
     if not fitting and source not in LOSSY:
@@ -107,10 +124,13 @@ def write_audio(
     speakers: Speakers = None,
     tags: "Tags | None" = None,
     form: SignalForm | None = None,
+    bitrate: float | None = None,
+    source_bitrate: float = 0,
 ) -> Written:
     """Write (channels, samples) blocks, whose channels feed `speakers`. The `length` need only be about right.
 
     A signal that is not audio has a `form`. It is never clipped, and goes to standard output as CSV.
+    A lossy codec gets the `bitrate`, or else the `source_bitrate` for each channel, or a transparent one, in kbit/s.
     """
     if container_of(path) == _VALUES or (form and os.fspath(path) == STANDARD_STREAM):
         return Written(
@@ -122,12 +142,16 @@ def write_audio(
     )
     with atomic_output(path, seekable=True) as file:
         _try_out(file, encoding)
+        if subtype in CODECS:
+            kbps = bitrates.chosen(subtype, encoding.sample_rate, channels, bitrate, source_bitrate)
+            encoding = replace(encoding, bitrate=kbps)
         order = _channel_order(encoding, speakers)
         if order != sorted(order):
             blocks = (block[order] for block in blocks)
-        written = encode(file, encoding, blocks, tags.for_libsndfile(encoding.container) if tags else None)
-        if tags:
-            tags.complete(file, encoding.container)
+        carried = tags.into(encoding.container) if tags else None
+        written = encode(file, encoding, blocks, carried.for_muxer if carried else None)
+        if carried:
+            carried.add_to(file)
         # Left alone, libsndfile would invent speakers for the extensible kinds of WAV.
         if _takes_mask(encoding) and (speakers or (channels > 2 and encoding.container in ("WAVEX", "RF64"))):
             headers.write_mask(file, encoding.container, to_mask(speakers))

@@ -1,1 +1,1 @@
-"""What libsndfile cannot decode goes to ffmpeg: to its libraries through PyAV, or else to the program."""
+"""What libsndfile cannot do goes to FFmpeg's libraries, through PyAV. Import that only where it is needed."""

@@ -14,35 +14,43 @@ from wavelat.base.arrays import Array
 from wavelat.base.forks import Lock
 from wavelat.errors import WavelatError
 from wavelat.io.audio import speakers
-from wavelat.io.audio.ffmpeg.rules import FORMATS, LATE_STREAM, UNDECODABLE, Complaint, Frame, Stream, label_of
+from wavelat.io.audio.ffmpeg.rules import LATE_STREAM, UNDECODABLE, Complaint, Frame, Stream, label_of
 
+# Containers that hold their own audio. Playlists and scripts, which point at other files or URLs, stay out.
+_FORMATS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,eac3,flac,flv,loas,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts,"
+    "mxf,nistsphere,nut,ogg,rm,shn,tak,truehd,tta,voc,w64,wav,wv"
+)
 _log_lock = Lock()  # the level of the log is that of the whole process
 _FRAMES_AT_ONCE = 256  # for which the log is switched on and off once
 _MOST_RETRIES = 2**16  # without a packet between them. Each passes over some kilobytes of damage
 _MANY_PLANES = 8  # PyAV reads past the end of a frame that has so many
 _LEVELS = {"u8": (128, 2**7), "s16": (0, 2**15), "s32": (0, 2**31), "s64": (0, 2**63)}  # silence and full scale
 # Before version 19, PyAV refuses a file whose tags are not UTF-8, unless it is told otherwise.
-_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.partition(".")[0]) < 19 else {}
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__version__.partition(".")[0]) < 19 else {}
+
+
+def open_input(path: str) -> Any:
+    options = {"protocol_whitelist": "file", "format_whitelist": _FORMATS}
+    return av.open(f"file:{Path(path).absolute()}", "r", options=options, **_ANY_TAGS)
 
 
 class PyAv:
-    """The `Backend` that calls ffmpeg's libraries in this process."""
+    """An open file. It delivers frames, and leaves all decisions to `FfmpegAudio`."""
 
     def __init__(self, path: str, stack: ExitStack) -> None:
-        self.complaints: list[Complaint] = []
-        options = {"protocol_whitelist": "file", "format_whitelist": FORMATS}
+        self.complaints: list[Complaint] = []  # complete once the frames have ended
         try:
             with self._listening():
-                source = f"file:{Path(path).absolute()}"
-                self._file = file = stack.enter_context(av.open(source, "r", options=options, **_ANY_TAGS))
+                self._file = file = stack.enter_context(open_input(path))
         except av.FFmpegError:
             raise WavelatError(UNDECODABLE) from None
         self.container = file.format.name.partition(",")[0]
-        self.start = None if file.start_time is None else file.start_time / av.time_base
-        self.tags = dict(file.metadata)
-        self.streams = [_described(stream) for stream in file.streams]
+        self.start = None if file.start_time is None else file.start_time / av.time_base  # of the earliest stream
+        self.streams = [described(stream) for stream in file.streams]
 
-    def decode(self, stream: Stream, track: int | None) -> Iterator[Frame]:
+    def decode(self, stream: Stream) -> Iterator[Frame]:
+        """Begin to decode the `stream`. Its first frame sets the rate, channels, speakers and sample format."""
         for other in self._file.streams:
             if other.index != stream.number and hasattr(other, "discard"):  # the demuxer then need not read it
                 other.discard = av.stream.Discard.all
@@ -109,7 +117,7 @@ class PyAv:
         self.complaints += [Complaint(source or "", text, level <= av.logging.ERROR) for level, source, text in lines]
 
 
-def _described(stream: Any) -> Stream:
+def described(stream: Any) -> Stream:
     context = getattr(stream, "codec_context", None)
     codec = context.codec.canonical_name if context else ""
     # PyAV 15 crashes on `type` where that is unknown.
@@ -128,7 +136,7 @@ def _described(stream: Any) -> Stream:
 
 
 def _in_one_format(first: AudioFrame, others: Iterator[AudioFrame]) -> Iterator[Frame]:
-    """Convert the frames to the rate and the layout of the `first`, as the program does by itself."""
+    """Convert the frames to the rate and the layout of the `first`, as the ffmpeg program does."""
 
     def form_of(frame: AudioFrame) -> tuple[int, str]:
         return frame.sample_rate, frame.layout.name

@@ -1,22 +1,19 @@
-"""From the frames that either way to ffmpeg delivers to a recording: its track, its gaps and its warnings."""
+"""From the frames that PyAV delivers to a recording: its track, its gaps and its warnings."""
 
 import re
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections import deque
+from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.errors import WavelatError, note, warn
-from wavelat.io.audio.speakers import Speakers
 
-# Containers that hold their own audio. Playlists and scripts, which point at other files or URLs, stay out.
-FORMATS = (
-    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dsf,dts,eac3,flac,flv,loas,matroska,mov,mp3,mpc,mpc8,mpeg,mpegts,"
-    "mxf,nistsphere,nut,ogg,rm,shn,tak,truehd,tta,voc,w64,wav,wv"
-)
+if TYPE_CHECKING:
+    from wavelat.io.audio.ffmpeg.pyav import PyAv
+
 UNDECODABLE = "no audio that libsndfile or ffmpeg can decode: the file is damaged or of another kind"
 # Only these store time stamps. For the others ffmpeg makes them up, and wrongly once the sample rate has changed.
 _WITH_TIME_STAMPS = ("asf", "avi", "flv", "matroska", "mov", "mpeg", "mpegts", "mxf", "nut", "ogg", "rm")
@@ -31,14 +28,11 @@ _UNREAD = {  # by the words in the log that tell of it
 # All in seconds.
 _LEAST_DELAY = 0.002  # Matroska rounds time stamps to milliseconds
 _LEAST_GAP = 0.03  # the time stamps of unbroken audio jitter by less
+_CONFIRMING = 1  # of later frames, whose stamps must all show a gap too. MPEG streams stamp at least every 0.7 s
 _LONGEST_GAP, _LONGEST_SPLICED_GAP = 60, 10  # that is filled with silence. The second is ffmpeg's own limit
 _LEAST_STEP_BACK = 0.5  # that is taken for a splice
 _LEAST_SHORTFALL = 1  # against the length that an MP4 file states
 _MOST_SILENCE = 10  # times the audio so far, beyond one longest gap: a wrong table can put a gap after every frame
-
-
-class NoSuchTrackError(WavelatError):
-    """The file opens, but lacks the audio that is asked for. Another decoder would not find it either."""
 
 
 class Stream(NamedTuple):
@@ -67,34 +61,15 @@ class Complaint(NamedTuple):
     is_error: bool
 
 
-class Backend(Protocol):
-    """A way to ffmpeg. It opens a file and delivers frames, and decides nothing."""
-
-    container: str  # ffmpeg's first name for the format. Empty if unknown
-    start: float | None  # the earliest time stamp of any stream
-    streams: list[Stream]
-    complaints: list[Complaint]  # complete once the frames have ended
-    # These are known after `decode`.
-    sample_rate: int
-    channels: int
-    speakers: Speakers
-    sample_format: str
-
-    def __init__(self, path: str, stack: ExitStack) -> None: ...
-
-    def decode(self, stream: Stream, track: int | None) -> Iterator[Frame]:
-        """Begin to decode the `stream`, which is this audio `track`, counted from 1, if that is known."""
-
-
 class FfmpegAudio:
     """One audio track, with silence where its time stamps leave a gap, so that it keeps in step with the picture."""
 
-    def __init__(self, backend: Backend, track: int | None) -> None:
-        self._backend = backend
-        self._stream, track, remark = _chosen(backend, track)
-        self._frames = backend.decode(self._stream, track)
-        self.sample_rate, self.channels, self.speakers = backend.sample_rate, backend.channels, backend.speakers
-        self.subtype = _subtype_of(self._stream.codec, backend.sample_format, self._stream.bits)
+    def __init__(self, reader: "PyAv", track: int | None) -> None:
+        self._reader = reader
+        self._stream, remark = chosen_track(reader.streams, track)
+        self._frames = reader.decode(self._stream)
+        self.sample_rate, self.channels, self.speakers = reader.sample_rate, reader.channels, reader.speakers
+        self.subtype = _subtype_of(self._stream.codec, reader.sample_format, self._stream.bits)
         self.length = round(self._stream.seconds * self.sample_rate) or None
         if remark:
             note(remark)
@@ -110,12 +85,13 @@ class FfmpegAudio:
             yield np.concatenate(gathered, axis=1, dtype=dtype).T
 
     def _with_silence(self, size: int) -> Iterator[Array]:
-        backend, rate, was_converted = self._backend, self.sample_rate, False
+        reader, rate, was_converted = self._reader, self.sample_rate, False
         # Audio that begins later than the other streams of its file keeps its delay.
-        start = max(backend.start, 0) if len(backend.streams) != 1 and backend.start is not None else None
-        clock = _Clock(backend.container, start)
-        for frame in self._frames:
-            silence = round(clock.silence_before(frame.time, frame.samples.shape[1] / rate) * rate)
+        start = max(reader.start, 0) if len(reader.streams) != 1 and reader.start is not None else None
+        clock = _Clock(reader.container, start)
+        for frame, later in _with_later(self._frames, _CONFIRMING * rate):
+            seconds = frame.samples.shape[1] / rate
+            silence = round(clock.silence_before(frame.time, seconds, _times_implied(frame, later, rate)) * rate)
             lengths = (min(size, silence - done) for done in range(0, silence, size))
             yield from chain((np.zeros((self.channels, length), np.float32) for length in lengths), [frame.samples])
             if frame.is_converted and not was_converted:
@@ -127,14 +103,14 @@ class FfmpegAudio:
         self._report_damage(clock)
 
     def _report_damage(self, clock: "_Clock") -> None:
-        backend = self._backend
+        reader = self._reader
         # Parsers, which call themselves NULL, and the decoders of other streams complain while the file is opened.
-        others = {stream.codec for stream in backend.streams} - {self._stream.codec, ""} | {"NULL"}
-        sources = {line.source for line in backend.complaints if line.is_error}
+        others = {stream.codec for stream in reader.streams} - {self._stream.codec, ""} | {"NULL"}
+        sources = {line.source for line in reader.complaints if line.is_error}
         is_damaged = any(
             self._stream.codec in source or all(name not in source for name in others) for source in sources
         )
-        is_short = backend.container == "mov" and clock.span < self._stream.seconds - _LEAST_SHORTFALL
+        is_short = reader.container == "mov" and clock.span < self._stream.seconds - _LEAST_SHORTFALL
         if clock.audio and (is_damaged or is_short):
             claim = f" of the {self._stream.seconds:.3f} s that its header claims" * is_short
             warn(f"the audio is truncated or damaged: using the {clock.audio:.3f} s that ffmpeg decoded{claim}")
@@ -144,8 +120,29 @@ class FfmpegAudio:
                 f"{clock.filled:.3f} s of silence fill in"
             )
         for words, warning in _UNREAD.items():
-            if any(words in line.message for line in backend.complaints):
+            if any(words in line.message for line in reader.complaints):
                 warn(warning)
+
+
+def _with_later(frames: Iterator[Frame], reach: int) -> Iterator[tuple[Frame, Iterable[Frame]]]:
+    """Yield each frame with the next ones, which hold at least `reach` samples unless the audio ends first."""
+    waiting, samples = deque[Frame](), 0
+    for frame in chain(frames, [None]):
+        if frame:
+            waiting.append(frame)
+            samples += frame.samples.shape[1]
+        while waiting and (not frame or samples - waiting[0].samples.shape[1] >= reach):
+            samples -= waiting[0].samples.shape[1]
+            yield waiting.popleft(), waiting
+
+
+def _times_implied(frame: Frame, later: Iterable[Frame], rate: int) -> Iterator[float]:
+    """Yield the time at which the `frame` begins according to the stamp of each of the `later` frames."""
+    between = frame.samples.shape[1]
+    for other in later:
+        if other.time is not None:
+            yield other.time - between / rate
+        between += other.samples.shape[1]
 
 
 class _Clock:
@@ -158,10 +155,15 @@ class _Clock:
         self.audio = self.filled = self.span = 0.0  # seconds: decoded, of gaps filled in, and those with the jumps
         self.gaps = 0
 
-    def silence_before(self, time: float | None, seconds: float) -> float:
-        """Return the seconds of silence to put before a frame that has this time stamp and length."""
+    def silence_before(self, time: float | None, seconds: float, implied: Iterable[float]) -> float:
+        """Return the seconds of silence to put before a frame that has this time stamp and length.
+
+        A gap counts only as far as the times that later stamps have `implied` for this frame confirm it.
+        """
         silence, is_first = 0.0, not self.audio
         if self._is_trusted and time is not None:
+            if self._due is not None and not is_first and time - self._due > _LEAST_GAP:
+                time = max(self._due, min(time, min(implied, default=self._due)))
             gap = 0 if self._due is None else time - self._due
             room = min(
                 _LONGEST_GAP if is_first else self._longest, _LONGEST_GAP + _MOST_SILENCE * self.audio - self.filled
@@ -192,26 +194,24 @@ class _Clock:
             )
 
 
-def _chosen(backend: Backend, track: int | None) -> tuple[Stream, int | None, str]:
-    """Return the stream to decode, its number among the audio tracks, and a remark on the others."""
-    tracks = dict(enumerate((stream for stream in backend.streams if stream.kind == "audio"), 1))
-    if not backend.streams:  # nothing could tell
-        return Stream(0, "audio", ""), track, ""
+def chosen_track(streams: list[Stream], track: int | None) -> tuple[Stream, str]:
+    """Return the stream of this audio `track`, or else of the file's default one, and a remark on the others."""
+    tracks = dict(enumerate((stream for stream in streams if stream.kind == "audio"), 1))
     if not tracks:
-        has_picture = any(stream.kind == "video" for stream in backend.streams)
-        raise NoSuchTrackError("this is a video without sound" if has_picture else "the file has no audio track")
+        has_picture = any(stream.kind == "video" for stream in streams)
+        raise WavelatError("this is a video without sound" if has_picture else "the file has no audio track")
     if track is not None:
         if track not in tracks:
             raise no_such_track(track, len(tracks))
-        return tracks[track], track, ""
+        return tracks[track], ""
     track = max(tracks, key=lambda number: (bool(tracks[number].codec), tracks[number].is_default))
     names = {number: f"{number} ({stream.label})" if stream.label else str(number) for number, stream in tracks.items()}
     own, others = names.pop(track), ", ".join(names.values())
-    return tracks[track], track, others and f"reading audio track {own}: choose another with --track: {others}"
+    return tracks[track], others and f"reading audio track {own}: choose another with --track: {others}"
 
 
-def no_such_track(track: int, count: int) -> NoSuchTrackError:
-    return NoSuchTrackError(f"there is no audio track {track}, as the file has only {count}: they count from 1")
+def no_such_track(track: int, count: int) -> WavelatError:
+    return WavelatError(f"there is no audio track {track}, as the file has only {count}: they count from 1")
 
 
 def label_of(tags: dict[str, str]) -> str:
@@ -221,8 +221,8 @@ def label_of(tags: dict[str, str]) -> str:
 
 
 def _subtype_of(codec: str, sample_format: str, bits: int) -> str:
-    """Return the subtype that holds a stream's samples. DOUBLE loses nothing of a codec that is not known."""
-    if codec and not re.fullmatch(_LOSSLESS_CODECS, codec):
+    """Return the subtype that holds a stream's samples."""
+    if not re.fullmatch(_LOSSLESS_CODECS, codec):
         return "LOSSY"
     layout = sample_format.removesuffix("p")
     if layout == "s32":

@@ -1,0 +1,1 @@
+"""A recording's tags, on their way into a processed copy of it."""

@@ -1,0 +1,91 @@
+"""Which way a recording's tags take into its copy, and the note on those that are lost.
+
+Within one kind of file they are copied as they are stored, so that nothing is lost that FFmpeg does not know.
+"""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+from wavelat.errors import note, some_of
+from wavelat.io.audio.headers import MAX_FLAC_BLOCK, SAMPLES
+from wavelat.io.audio.tags import id3
+from wavelat.io.audio.tags.blocks import COMMENT, CUE_SHEET, ID3, PICTURE, Block, add_blocks, read_blocks
+from wavelat.io.audio.tags.stale import Sieve
+
+if TYPE_CHECKING:
+    from wavelat.io.audio.ffmpeg.muxing import Metadata
+
+_WITH_COMMENTS = {"FLAC", "OGG"}
+_WITH_ID3 = ("WAV", "AIFF")
+# The chunks, ID3 frames and blocks of FLAC that FFmpeg reads.
+_TRANSLATED = re.compile(
+    rb"LIST|bext|cue |NAME|AUTH|\(c\) |ANNO|info|id3 |ID3 |T\w+|COMM?|USLT|ULT|A?PIC|CHAP|CTOC|[\4\5\6]"
+)
+_FLAC_BLOCKS = {b"\2": "application data", CUE_SHEET: "cue sheet", PICTURE: "cover", COMMENT: "a long text"}
+_MOST_NAMED = 12
+
+
+@dataclass(frozen=True)
+class Carried:
+    """The tags for one output."""
+
+    container: str
+    blocks: list[Block]
+    lost: list[str]
+    for_muxer: "Metadata | None" = None  # what an M4A file has outside its list of tags
+
+    def add_to(self, file: IO[bytes]) -> None:
+        if any(name != SAMPLES for name, _ in self.blocks):
+            add_blocks(file, self.container, self.blocks)
+        if self.lost:
+            names = some_of([*dict.fromkeys(self.lost)], _MOST_NAMED)
+            note(f"the output cannot hold these tags of the input, so they are left out: {names}")
+
+
+@dataclass(frozen=True)
+class Tags:
+    """The tags of the file at `path`, for a copy of its audio `track`. See `Sieve` for the other fields."""
+
+    path: str
+    track: int | None = None
+    skipped: int | None = None
+    has_all_channels: bool = True
+
+    def into(self, container: str) -> Carried:
+        kind = "WAV" if container in ("WAVEX", "RF64") else container
+        with Path(self.path).open("rb") as file:
+            source, stored = read_blocks(file)
+        sieve = Sieve(self.skipped, self.has_all_channels)
+        blocks = sieve.blocks(stored)
+        if {kind, source} <= _WITH_COMMENTS:
+            fitting = [block for block in blocks if _fits(block, kind)]
+            lost = [_FLAC_BLOCKS[block[0]] for block in blocks if not _fits(block, kind)]
+            return Carried(container, fitting, sieve.lost + lost)
+        is_bare = source not in ("", "M4A") and all(name == SAMPLES for name, _ in blocks)
+        if is_bare or kind == source != "M4A":
+            return Carried(container, blocks, sieve.lost)
+        from wavelat.io.audio.tags.translating import read_metadata, translated
+
+        with read_metadata(self.path, self.track, blocks, sieve) as metadata:
+            lost = []
+            if kind != source:
+                id3_tag = dict(blocks)[ID3] if source == "MP3" and kind in _WITH_ID3 else None
+                unread = [] if id3_tag or source == "M4A" else _untranslated(blocks)
+                blocks, lost = translated(metadata, kind, id3_tag)
+                lost += unread
+        outside = {name: text for name, text in metadata.texts.items() if name in ("creation_time", "language")}
+        for_muxer = replace(metadata, texts=outside, covers=()) if kind == "M4A" else None
+        return Carried(container, blocks, sieve.lost + lost, for_muxer)
+
+
+def _fits(block: Block, kind: str) -> bool:
+    return len(block[1]) < MAX_FLAC_BLOCK if kind == "FLAC" else block[0] in (COMMENT, PICTURE)
+
+
+def _untranslated(blocks: list[Block]) -> list[str]:
+    """Return the names of the blocks, and of the frames in an ID3 tag, that FFmpeg passes over."""
+    names = [name for name, _ in blocks if name != SAMPLES]
+    names += [frame.name for name, body in blocks if name in id3.CHUNKS for frame in id3.frames(body)[0]]
+    return [_FLAC_BLOCKS.get(name) or name.decode().strip() for name in names if not _TRANSLATED.fullmatch(name)]
