@@ -82,8 +82,8 @@ def _round_trip(paths: dict[str, str], progress: Progress) -> tuple[float, bool]
     from wavelat.cli.commands.analyze import Analysis
     from wavelat.cli.commands.synthesize import Synthesis
     from wavelat.cli.demo_piece import SAMPLE_RATE, demo_piece
-    from wavelat.io.audio.reader import Selection
     from wavelat.io.audio.output import Output
+    from wavelat.io.audio.reader import Selection
     from wavelat.io.audio.writer import write_signal
 
     piece = demo_piece()

@@ -2,19 +2,20 @@
 
 import io
 from functools import cache
+from typing import Any
 
 import numpy as np
 import soundfile
 
 from wavelat.errors import WavelatError
+from wavelat.io.audio.parts import MPEG_1_KBPS, MPEG_2_KBPS
 
 # For each channel. Listeners can hardly tell such a copy from its source.
 _TRANSPARENT = {"AAC": 128, "MPEG_LAYER_III": 160, "OPUS": 96}
 _TRANSPARENT_VORBIS = 8  # its quality, from 0 to 10, which is 256 kbit/s for a CD
-_OPUS_LIMITS = (6, 256)  # for each channel. libsndfile's level of compression runs evenly between them
+_OPUS_LIMITS = (6, 256)  # for each channel
 _LEAST_AAC, _MOST_AAC_BITS = 8, 6  # kbit/s for each channel, and bits for each sample
-_MPEG_1 = (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320)
-_MPEG_2 = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
+_GAPLESS_BYTES = 192  # an MP3 of a constant bit rate with smaller frames has no room to state its start and its length
 
 
 def chosen(subtype: str, sample_rate: int, channels: int, asked: float | None, of_source: float) -> int | None:
@@ -31,18 +32,21 @@ def chosen(subtype: str, sample_rate: int, channels: int, asked: float | None, o
     return min(max(round(wanted), low), high) or None
 
 
-def ffmpeg_options(subtype: str, sample_rate: int, bitrate: int) -> dict[str, str]:
-    """An MP3 gets a constant bit rate if the format has that one, and otherwise that average."""
-    is_average = subtype == "MPEG_LAYER_III" and bitrate not in _of_mp3(sample_rate)
-    return {"b": f"{bitrate}000"} | ({"abr": "1"} if is_average else {})
+def libsndfile_keys(subtype: str, sample_rate: int, channels: int, bitrate: int | None) -> dict[str, Any]:
+    """Return the arguments of `SoundFile` that give the `bitrate`.
 
-
-def compression_level(subtype: str, sample_rate: int, channels: int, bitrate: int | None) -> float:
-    """Return libsndfile's setting for Opus or Vorbis, from 0 for the highest bit rate to 1 for the lowest."""
+    Its level of compression runs evenly from 0 for the highest bit rate or quality to 1 for the lowest.
+    """
     if not bitrate:
-        return 1 - _TRANSPARENT_VORBIS / 10
+        return {"compression_level": 1 - _TRANSPARENT_VORBIS / 10} if subtype == "VORBIS" else {}
     steps = _vorbis_bitrates(sample_rate, channels) if subtype == "VORBIS" else _limits(subtype, sample_rate, channels)
-    return float(np.interp(bitrate, steps, np.linspace(1, 0, len(steps))))
+    is_mp3 = subtype == "MPEG_LAYER_III"
+    level = float(np.interp(bitrate + is_mp3 / 2, steps, np.linspace(1, 0, len(steps))))  # MP3's is rounded down
+    if not is_mp3:
+        return {"compression_level": level}
+    frame_bytes = (144_000 if sample_rate >= 32000 else 72_000) * bitrate // sample_rate
+    is_constant = bitrate in _of_mp3(sample_rate) and frame_bytes >= _GAPLESS_BYTES
+    return {"compression_level": level, "bitrate_mode": "CONSTANT" if is_constant else "AVERAGE"}
 
 
 def _limits(subtype: str, sample_rate: int, channels: int) -> tuple[float, float]:
@@ -56,7 +60,7 @@ def _limits(subtype: str, sample_rate: int, channels: int) -> tuple[float, float
 
 def _of_mp3(sample_rate: int) -> tuple[int, ...]:
     """Below 16 kHz, the encoder LAME stops at 64 kbit/s."""
-    return _MPEG_1 if sample_rate >= 32000 else _MPEG_2 if sample_rate >= 16000 else _MPEG_2[:8]
+    return MPEG_1_KBPS[3] if sample_rate >= 32000 else MPEG_2_KBPS[3][: None if sample_rate >= 16000 else 8]
 
 
 @cache

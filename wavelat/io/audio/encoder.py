@@ -1,8 +1,4 @@
-"""Encoding, with exact rounding and no silent clipping, and checking what was written.
-
-FFmpeg encodes AAC, which libsndfile lacks; ALAC, which libsndfile often spoils; and MP3, which libsndfile writes
-without the header for gapless playback at low bit rates.
-"""
+"""Encoding, by FFmpeg for M4A and else by libsndfile, with exact rounding, no silent clipping, and a check."""
 
 import io
 import os
@@ -29,15 +25,10 @@ _COMMON = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "FLAC")  # their PCM is
 _BYTES = {name: depth // 8 for name, depth in PCM_BITS.items()} | {"FLOAT": 4, "DOUBLE": 8, "ULAW": 1, "ALAW": 1}
 _MAX_VORBIS_RATE = 200_000  # above it, libsndfile crashes
 _MAX_ALAC_CHANNELS = 8  # above it, libsndfile writes past its buffers
-_FFMPEG_ENCODERS = {  # with the sample format that each takes
-    "AAC": ("aac", "fltp"),
-    "ALAC_16": ("alac", "s16p"),
-    "ALAC_24": ("alac", "s32p"),
-    "MPEG_LAYER_III": ("libmp3lame", "fltp"),
-}
-MUXERS = {"M4A": "ipod", "MP3": "mp3", "CAF": "caf"}
+_M4A_ENCODERS = {"AAC": ("aac", "fltp"), "ALAC_16": ("alac", "s16p"), "ALAC_24": ("alac", "s32p")}  # and what they take
 _LIMITS = {
-    "AAC": "up to 8 channels, at a standard rate from 7.35 to 96 kHz",
+    "AAC": "1 to 6 or 8 channels, at a standard rate from 7.35 to 96 kHz",
+    **dict.fromkeys(ALAC, "up to 8 channels"),
     "FLAC": "up to 8 channels, at up to 65535 Hz or at multiples of 10 up to 655350 Hz",
     "VORBIS": f"up to {_MAX_VORBIS_RATE} Hz",
     "OPUS": "8, 12, 16, 24 or 48 kHz",
@@ -60,10 +51,6 @@ class Encoding:
     def is_plain(self) -> bool:
         """Whether the samples are stored as they are, in a container that takes any rate and channel count."""
         return self.container in _COMMON and self.container != "FLAC" and self.subtype in _BYTES
-
-    @property
-    def is_by_ffmpeg(self) -> bool:
-        return self.container in MUXERS and self.subtype in _FFMPEG_ENCODERS
 
     @property
     def needs_checksum(self) -> bool:
@@ -99,13 +86,12 @@ def require_within_limits(encoding: Encoding) -> None:
     overruns = encoding.subtype.startswith("ALAC") and encoding.channels > _MAX_ALAC_CHANNELS
     # Read as floats, such a file loses its last samples or has its channels mixed up.
     misread = (encoding.container, encoding.subtype) == ("PAF", "PCM_24")
-    has_no_layout = encoding.is_by_ffmpeg and encoding.channels not in speakers.USUAL
-    if crashes or overruns or misread or has_no_layout:
+    if crashes or overruns or misread:
         raise encoding.refusal()
 
 
 def encode(file: IO[bytes], encoding: Encoding, blocks: Iterable[Array], metadata: "Metadata | None" = None) -> Written:
-    """Write (channels, samples) blocks into an empty file. Only FFmpeg takes `metadata`."""
+    """Write (channels, samples) blocks into an empty file. Only M4A takes `metadata`."""
     written = Written(bitrate=encoding.bitrate)
 
     def chunks() -> Iterator[Array]:
@@ -118,11 +104,8 @@ def encode(file: IO[bytes], encoding: Encoding, blocks: Iterable[Array], metadat
                 if encoding.needs_checksum:
                     written.checksum = zlib.crc32(samples.data, written.checksum)
 
-    failure = (
-        _by_ffmpeg(file, encoding, chunks(), metadata)
-        if encoding.is_by_ffmpeg
-        else _by_libsndfile(file, encoding, chunks())
-    )
+    is_m4a = encoding.container == "M4A"
+    failure = _by_ffmpeg(file, encoding, chunks(), metadata) if is_m4a else _by_libsndfile(file, encoding, chunks())
     _probe_space(file)
     if failure:  # some encoders are set up only by the first samples
         raise WavelatError(f"writing {encoding} failed: {failure}") if written.length else encoding.refusal()
@@ -134,14 +117,10 @@ def encode(file: IO[bytes], encoding: Encoding, blocks: Iterable[Array], metadat
 
 def _by_libsndfile(file: IO[bytes], encoding: Encoding, chunks: Iterable[Array]) -> Exception | None:
     """Return the library's error, if there is one."""
-    rate, channels, subtype = encoding.sample_rate, encoding.channels, encoding.subtype
-    level = (
-        bitrates.compression_level(subtype, rate, channels, encoding.bitrate) if encoding.container == "OGG" else None
-    )
+    form = (encoding.sample_rate, encoding.channels, encoding.subtype)
+    keys = bitrates.libsndfile_keys(encoding.subtype, encoding.sample_rate, encoding.channels, encoding.bitrate)
     try:
-        with opened(
-            file, soundfile.SoundFile, "w", rate, channels, subtype, format=encoding.container, compression_level=level
-        ) as sound:
+        with opened(file, soundfile.SoundFile, "w", *form, format=encoding.container, **keys) as sound:
             command, value = _NO_PEAK_CHUNK
             soundfile._snd.sf_command(sound._file, command, soundfile._ffi.NULL, value)
             for samples in chunks:
@@ -159,19 +138,18 @@ def _by_ffmpeg(
 
     from wavelat.io.audio.ffmpeg.muxing import Metadata, Track, mux
 
-    rate, subtype = encoding.sample_rate, encoding.subtype
+    if not (names := speakers.fixed_by_codec(encoding.subtype, encoding.channels)):
+        raise encoding.refusal()
     # The channels come in the codec's order. FFmpeg wants them in that of a mask, and puts them back itself.
-    names = speakers.fixed_by_codec(subtype, encoding.channels) or speakers.USUAL[encoding.channels]
-    order, (codec, sample_format) = speakers.mask_order(names), _FFMPEG_ENCODERS[subtype]
-    options = bitrates.ffmpeg_options(subtype, rate, encoding.bitrate) if encoding.bitrate else {}
-    track = Track(codec, rate, "+".join(names[place] for place in order), sample_format, options)
-    # An M4A file then states its length to the sample. An MP3 gets its tag later.
-    settings = {"movie_timescale": str(rate), "id3v2_version": "0"}
+    order, (codec, sample_format) = speakers.mask_order(names), _M4A_ENCODERS[encoding.subtype]
+    options = {"b": f"{encoding.bitrate}k"} if encoding.bitrate else {}
+    track = Track(codec, encoding.sample_rate, "+".join(names[place] for place in order), sample_format, options)
+    exact_length = {"movie_timescale": str(encoding.sample_rate)}  # or the file would state it in milliseconds
     # A buffered file would handle signals inside the callback from C, where they are swallowed.
     with io.FileIO(file.fileno(), "r+", closefd=False) as raw:
         try:
             blocks = (chunk.take(order, axis=1) for chunk in chunks)
-            mux(raw, MUXERS[encoding.container], settings, track, blocks, metadata or Metadata())
+            mux(raw, "ipod", exact_length, track, blocks, metadata or Metadata())
         except av.FFmpegError as error:
             return error
     return None

@@ -169,12 +169,12 @@ def _crc8(data: bytes) -> int:
 _MPEG_SYNC = tuple(bytes([0xFF, second]) for second in range(0xE0, 0x100) if second & 6 and second >> 3 & 3 != 1)
 _XING = re.compile(b"(?s)\0\0(?:Xing|Info)\0\0\0[\1\3\5\7\x09\x0b\x0d\x0f](....)")  # it counts the frames after it
 _XING_REACH = 52
-_MPEG_1_KBPS = {
+MPEG_1_KBPS = {
     1: (32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448),
     2: (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
     3: (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
 }
-_MPEG_2_KBPS = {
+MPEG_2_KBPS = {
     1: (32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256),
     **dict.fromkeys((2, 3), (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)),
 }
@@ -279,7 +279,7 @@ def _mpeg_frame(data: bytes) -> _MpegFrame | None:
     if bit_rate_code in (0, 15) or rate_code == 3:
         return None
     rate = (44100, 48000, 32000)[rate_code] // divisor
-    bit_rate = 1000 * (_MPEG_1_KBPS if divisor == 1 else _MPEG_2_KBPS)[layer][bit_rate_code - 1]
+    bit_rate = 1000 * (MPEG_1_KBPS if divisor == 1 else MPEG_2_KBPS)[layer][bit_rate_code - 1]
     samples = 384 if layer == 1 else 576 if layer == 3 and divisor > 1 else 1152
     slot_bytes = 4 if layer == 1 else 1
     slots = samples * bit_rate // (8 * slot_bytes * rate) + padding

@@ -44,7 +44,7 @@ _ALAC = _by_count(
     "FC FL FR BL BR BC LFE",
     "FC FLC FRC FL FR BL BR LFE",
 )
-_AAC = _ALAC | _by_count("FC FL FR SL SR BL BR LFE")
+_AAC = {count: _ALAC[count] for count in range(1, 7)} | _by_count("FC FL FR SL SR BL BR LFE")
 _OTHER_SURROUND = {"SL": "BL", "SR": "BR", "BL": "SL", "BR": "SR"}
 
 

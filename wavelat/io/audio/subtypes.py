@@ -3,7 +3,7 @@
 PCM_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 FLOATS = ("FLOAT", "DOUBLE")
 LOSSY = ("VORBIS", "OPUS", "MPEG_LAYER_I", "MPEG_LAYER_II", "MPEG_LAYER_III", "AAC", "LOSSY")
-ALAC = ("ALAC_16", "ALAC_24")  # those that FFmpeg writes
+ALAC = ("ALAC_16", "ALAC_24")  # those that M4A is written in
 CODECS = {"AAC": "aac", "MPEG_LAYER_III": "mp3", "OPUS": "opus", "VORBIS": "vorbis"}  # FFmpeg's names for what we write
 _OTHER_BITS = {
     "DPCM_8": 8,

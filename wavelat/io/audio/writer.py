@@ -90,7 +90,7 @@ def nearest_subtype(path: PathLike, source: str) -> str:
     exact = sorted((name for name in _EXACT if name in offered), key=bits) or [name for name in ALAC if name in offered]
     if Path(path).suffix.lower() == ".opus":
         return "OPUS"
-    if source in offered and source in (*_EXACT, *ALAC, "ULAW", "ALAW", "OPUS"):
+    if source in offered and source in (*_EXACT, "ALAC_16", "ULAW", "ALAW", "OPUS"):
         return source
     if container == "M4A" and source in LOSSY:
         return "AAC"

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import IO
 
 from wavelat.io.audio import headers, ogg
-from wavelat.io.audio.tags import mp4
+from wavelat.io.audio.tags import id3, mp4
 
 Block = tuple[bytes, bytes]
 """A name and a body."""
@@ -46,7 +46,8 @@ def read_blocks(file: IO[bytes]) -> tuple[str, list[Block]]:
         if kind == "OGG":
             return kind, _of_comments(ogg.comments(file))
         if kind == "MP3" and headers.read_at(file, size := headers.id3_size(head), 1) == b"\xff":
-            return kind, [(ID3, headers.read_at(file, 0, size))]
+            tag = headers.read_at(file, 0, size)
+            return (kind, [(ID3, tag)]) if id3.frames(tag)[0] else ("", [])
         if kind == "M4A" and (items := mp4.read_items(file)):
             return kind, items
     return "", []

@@ -40,7 +40,10 @@ def filtered(tag: bytes, keeps: Callable[[bytes, str], bool]) -> bytes:
 
 
 def with_standard_frames(tag: bytes) -> bytes:
-    """FFmpeg writes a comment or lyrics as a user's own text, where players do not look. Move those of its `tag`."""
+    """FFmpeg writes a comment or lyrics as a user's own text, where players do not look. Move those of its `tag`.
+
+    The tag may be followed by the rest of its file, which is left out.
+    """
     found, _ = frames(tag)
     parts = []
     for name, label, data in found:

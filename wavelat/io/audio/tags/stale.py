@@ -17,7 +17,7 @@ _OF_THE_FILE = (
     r"minor_version|compatible_brands|handler_name|vendor_id|duration|tlen|bps|number_of_(bytes|frames)|_statistics_.*|"
     r"wmfsdk.*|isvbr|deviceconformancetemplate|approximate duration in seconds|source bit depth"
 )
-_TEXTS = re.compile(rf"(?i)({_OF_THE_SAMPLES}|{_OF_THE_FILE})(-[a-z]{{3}})?")  # FFmpeg may add the language
+_TEXTS = re.compile(rf"(?i)(comment-)?({_OF_THE_SAMPLES}|{_OF_THE_FILE})(-[a-z]{{3}})?")  # as FFmpeg may name them
 # The names of chunks, of ID3 frames and of MP4 items: levels, checksums, drawn overviews, seek tables, encoders.
 _BLOCKS = re.compile(
     rb"PEAK|peak|levl|rgad|RVA[2D]?|RGAD|MD5 |hash|C2PA|ovwf|ovvw|LGWV|DGDA|wave|mext|MLLT?|MLL|ASPI|TSSE?|\xa9too"

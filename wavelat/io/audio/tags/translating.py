@@ -52,13 +52,7 @@ def read_metadata(path: str, track: int | None, blocks: list[Block], sieve: Siev
             yield Metadata()
             return
         audio = file.streams[chosen_track([*map(described, file.streams)], track)[0].number]
-        # Ogg has its tags in the stream. Other streams' tags are technical, except for the language.
-        own = audio.metadata if file.format.name == "ogg" else {"language": audio.metadata.get("language", "")}
-        texts = _readable(own | file.metadata)
-        texts = {name: text for name, text in texts.items() if (name, text) != ("language", "und")}
-        texts = {name: text for name, text in texts.items() if not name.startswith("id3v2_priv.")}
-        if file.format.name == "aiff" and "author" in texts:
-            texts.setdefault("artist", texts.pop("author"))
+        texts = _texts(file, audio)
         for name, (_, place) in _BEXT.items():  # a text of the chunk INFO may have taken a field's name
             field = _text(dict(blocks).get(b"bext", b"")[place].partition(b"\0")[0].decode(errors="surrogateescape"))
             if field not in texts.values():
@@ -67,6 +61,20 @@ def read_metadata(path: str, track: int | None, blocks: list[Block], sieve: Siev
         if sieve.skipped is not None and chapters:
             chapters, sieve.lost = [], [*sieve.lost, "chapters and markers"]
         yield Metadata(sieve.texts(texts), chapters, _covers(file))
+
+
+def _texts(file: Any, audio: Any) -> dict[str, str]:
+    """Ogg has its tags in the stream. The tags of other streams are technical, except for the language."""
+    own = audio.metadata if file.format.name == "ogg" else {"language": audio.metadata.get("language", "")}
+    texts = {}
+    for name, text in (found := _readable(own | file.metadata)).items():
+        # FFmpeg's muxers do not know the names that its readers give to AIFF's artist, and to ID3's lyrics.
+        usual = re.sub(
+            r"^(lyrics|comment)-\w{3}$", r"\1", "artist" if (name, file.format.name) == ("author", "aiff") else name
+        )
+        if (name, text) != ("language", "und") and not name.startswith("id3v2_priv."):
+            texts[usual if texts.get(usual, found.get(usual, text)) == text else name] = text
+    return texts
 
 
 def _covers(file: Any) -> list[Any]:
@@ -107,7 +115,7 @@ def translated(metadata: Metadata, kind: str, id3_tag: bytes | None) -> tuple[li
         return _for_m4a(metadata), lost
     if kind == "CAF":
         return read_blocks(_silence(kind, Metadata(metadata.texts)))[1], lost
-    tag = id3_tag or id3.with_standard_frames(read_blocks(_silence("MP3", metadata))[1][0][1])
+    tag = id3_tag or id3.with_standard_frames(_silence("MP3", metadata).getvalue())
     if kind == "MP3":
         return [(ID3, tag)], lost
     return [*_own_chunks(kind, metadata.texts), (b"id3 " if kind == "WAV" else ID3, tag)], lost
