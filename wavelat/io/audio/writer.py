@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
@@ -18,7 +18,7 @@ from wavelat.io.audio import bitrates, headers
 from wavelat.io.audio.encoder import Encoding, Written, encode, require_within_limits, verify
 from wavelat.io.audio.speakers import USUAL, Speakers, checked, fit, fixed_by_codec, mask_order, to_mask, unless_plain
 from wavelat.io.audio.subtypes import ALAC, CODECS, FLOATS, LOSSY, PCM_BITS, bits
-from wavelat.io.kinds import SIGNAL_SUFFIXES
+from wavelat.io.kinds import AUDIO_SUFFIXES, SIGNAL_SUFFIXES, signal_kind
 from wavelat.io.signals import writer as signals
 from wavelat.io.signals.form import SignalForm
 
@@ -31,6 +31,7 @@ _SUFFIXES = {
     "OGA": "OGG",
     "OPUS": "OGG",
     "WAVE": "WAV",
+    "BWF": "WAV",
     "SND": "AU",
     "M4B": "M4A",
     "M4R": "M4A",
@@ -39,7 +40,7 @@ _EXACT = (*PCM_BITS, *FLOATS)
 _VALUES = "CSV or NPY"  # in the place of a container
 _RIFF_LIMIT = 2**32 - 2**18
 _EXTENSIBLE_SUBTYPES = (*_EXACT, "ULAW", "ALAW")
-_OTHER_TABLES = {".edf", ".bdf", ".dat", ".lvm"}
+_HEAD_BYTES = 2048  # that tell a table from audio
 _TRIAL_SAMPLES = 101
 
 
@@ -65,28 +66,37 @@ def container_of(path: PathLike) -> str:
 
 def lossless_suffix(name: str, subtype: str = "PCM_16") -> str:
     """Return the extension for a copy of the recording `name`: its own if that holds the `subtype`, or else .wav."""
-    if (suffix := Path(name).suffix.lower()) in SIGNAL_SUFFIXES | _OTHER_TABLES:
+    if (suffix := Path(name).suffix.lower()) in {*SIGNAL_SUFFIXES, ".edf", ".bdf"} or _is_table(name):
         return suffix if suffix in signals.SUFFIXES else ".npy" if suffix == ".mat" else ".csv"
     container = format_by_name(name)
     is_kept = container in ("FLAC", "AIFF", "CAF", "W64", "AU") and subtype in (*_EXACT, "ULAW", "ALAW")
     return Path(name).suffix if is_kept and subtype in soundfile.available_subtypes(container) else ".wav"
 
 
-def subtypes_of(container: str) -> Collection[str]:
+def _is_table(name: str) -> bool:
+    """Only its contents tell what a file with an extension such as .dat holds."""
+    with suppress(OSError):
+        if Path(name).suffix.lower() not in AUDIO_SUFFIXES and Path(name).is_file():
+            with Path(name).open("rb") as file:
+                return signal_kind(file.read(_HEAD_BYTES), name) == "table"
+    return False
+
+
+def _subtypes(container: str) -> Collection[str]:
     return {_VALUES: FLOATS, "M4A": ("AAC", *ALAC)}.get(container) or dict(soundfile.available_subtypes(container))
 
 
 def check_subtype(path: PathLike, subtype: str) -> str:
     container = container_of(path)
-    if subtype.upper() not in subtypes_of(container):
-        raise unknown(f"subtype for {container}", subtype, subtypes_of(container))
+    if subtype.upper() not in _subtypes(container):
+        raise unknown(f"subtype for {container}", subtype, _subtypes(container))
     return subtype.upper()
 
 
 def nearest_subtype(path: PathLike, source: str) -> str:
     """The source's subtype if the container has it, else the nearest that loses nothing."""
     container = container_of(path)
-    offered = subtypes_of(container)
+    offered = _subtypes(container)
     exact = sorted((name for name in _EXACT if name in offered), key=bits) or [name for name in ALAC if name in offered]
     if Path(path).suffix.lower() == ".opus":
         return "OPUS"

@@ -45,7 +45,7 @@ def read_blocks(file: IO[bytes]) -> tuple[str, list[Block]]:
             return kind, _of_comments(headers.flac_comments(file)) + others
         if kind == "OGG":
             return kind, _of_comments(ogg.comments(file))
-        if kind == "MP3" and headers.read_at(file, size := headers.id3_size(head), 1) == b"\xff":
+        if kind == "MP3" and headers.read_at(file, size := headers.id3_size(head), 4) != b"fLaC":
             tag = headers.read_at(file, 0, size)
             return (kind, [(ID3, tag)]) if id3.frames(tag)[0] else ("", [])
         if kind == "M4A" and (items := mp4.read_items(file)):

@@ -4,7 +4,7 @@ Within one kind of file they are copied as they are stored, so that nothing is l
 """
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -19,9 +19,11 @@ if TYPE_CHECKING:
 
 _WITH_COMMENTS = {"FLAC", "OGG"}
 _WITH_ID3 = ("WAV", "AIFF")
-# The chunks, ID3 frames and blocks of FLAC that FFmpeg reads.
+# The chunks, ID3 frames, blocks of FLAC and MP4 items that FFmpeg reads.
 _TRANSLATED = re.compile(
-    rb"LIST|bext|cue |NAME|AUTH|\(c\) |ANNO|info|id3 |ID3 |T\w+|COMM?|USLT|ULT|A?PIC|CHAP|CTOC|[\4\5\6]"
+    rb"LIST|bext|cue |NAME|AUTH|\(c\) |ANNO|info|id3 |ID3 |T\w+|COMM?|USLT|ULT|A?PIC|CHAP|CTOC|[\4\5\6]|"
+    rb"\xa9(?!wrk|mv|nrt|pub|con)...|----|aART|covr|trkn|disk|gnre|desc|ldes|cprt|cpil|pgap|pcst|catg|egid|keyw|stik|"
+    rb"rtng|purd|hdvd|a[kp]ID|so..|tv.."
 )
 _FLAC_BLOCKS = {b"\2": "application data", CUE_SHEET: "cue sheet", PICTURE: "cover", COMMENT: "a long text"}
 _MOST_NAMED = 12
@@ -66,18 +68,15 @@ class Tags:
         is_bare = source not in ("", "M4A") and all(name == SAMPLES for name, _ in blocks)
         if is_bare or kind == source != "M4A":
             return Carried(container, blocks, sieve.lost)
-        from wavelat.io.audio.tags.translating import read_metadata, translated
+        from wavelat.io.audio.tags.translating import outside_the_items, read_metadata, translated
 
         with read_metadata(self.path, self.track, blocks, sieve) as metadata:
-            lost = []
             if kind != source:
                 id3_tag = dict(blocks)[ID3] if source == "MP3" and kind in _WITH_ID3 else None
-                unread = [] if id3_tag or source == "M4A" else _untranslated(blocks)
+                unread = [] if id3_tag else _untranslated(blocks)
                 blocks, lost = translated(metadata, kind, id3_tag)
-                lost += unread
-        outside = {name: text for name, text in metadata.texts.items() if name in ("creation_time", "language")}
-        for_muxer = replace(metadata, texts=outside, covers=()) if kind == "M4A" else None
-        return Carried(container, blocks, sieve.lost + lost, for_muxer)
+                sieve.lost += lost + unread
+        return Carried(container, blocks, sieve.lost, outside_the_items(metadata) if kind == "M4A" else None)
 
 
 def _fits(block: Block, kind: str) -> bool:
@@ -87,5 +86,7 @@ def _fits(block: Block, kind: str) -> bool:
 def _untranslated(blocks: list[Block]) -> list[str]:
     """Return the names of the blocks, and of the frames in an ID3 tag, that FFmpeg passes over."""
     names = [name for name, _ in blocks if name != SAMPLES]
-    names += [frame.name for name, body in blocks if name in id3.CHUNKS for frame in id3.frames(body)[0]]
-    return [_FLAC_BLOCKS.get(name) or name.decode().strip() for name in names if not _TRANSLATED.fullmatch(name)]
+    names += [frame.name for frame in id3.frames_in(blocks)]
+    return [
+        _FLAC_BLOCKS.get(name) or name.decode("latin-1").strip() for name in names if not _TRANSLATED.fullmatch(name)
+    ]

@@ -7,13 +7,31 @@ from typing import NamedTuple
 CHUNKS = (b"id3 ", b"ID3 ")  # that hold such a tag in WAV and AIFF
 _ENCODINGS = {b"\1": "utf-16", b"\2": "utf-16-be", b"\3": "utf-8"}
 _UNSYNCHRONISED, _EXTENDED = 0x80, 0x40  # flags of the tag
-_LABEL_BYTES = 200
 
 
 class Frame(NamedTuple):
     name: bytes
-    label: str  # the name of a comment, of a user's own text or of a program's private data
-    data: bytes  # with its header
+    body: bytes
+    data: bytes  # the body with its header
+
+    @property
+    def label(self) -> str:
+        """The name of a comment, of a user's own text or of a program's private data."""
+        if self.name == b"PRIV":
+            return self.body.partition(b"\0")[0].decode("latin-1")
+        return self._texts({b"TXX": 1, b"COM": 4}.get(self.name[:3], len(self.body)))[0]
+
+    def values(self) -> list[str]:
+        """Return the texts of a frame that may hold several."""
+        return [*filter(None, self._texts(1)[self.name.startswith(b"TXX") :])] if self.name.startswith(b"T") else []
+
+    def _texts(self, start: int) -> list[str]:
+        text = self.body[start:].decode(_ENCODINGS.get(self.body[:1], "latin-1"), "replace")
+        return text.replace("\ufeff", "").split("\0")
+
+
+def frames_in(chunks: list[tuple[bytes, bytes]]) -> list[Frame]:
+    return [frame for name, body in chunks if name in CHUNKS for frame in frames(body)[0]]
 
 
 def frames(tag: bytes) -> tuple[list[Frame], bytes]:
@@ -28,7 +46,7 @@ def frames(tag: bytes) -> tuple[list[Frame], bytes]:
     while re.fullmatch(rb"[A-Z0-9]{3,4}", name := body[at : at + width]):
         end = at + header + size_of(body[at + width : at + 2 * width])
         start = at + header + 4 * (version == b"\4" and int.from_bytes(body[at + 9 : at + 10]) & 1)  # a second size
-        found.append(Frame(name, _label(name, body[start : min(start + _LABEL_BYTES, end)]), body[at:end]))
+        found.append(Frame(name, body[start:end], body[at:end]))
         at = end
     return found, body[at:]
 
@@ -46,9 +64,10 @@ def with_standard_frames(tag: bytes) -> bytes:
     """
     found, _ = frames(tag)
     parts = []
-    for name, label, data in found:
-        if name == b"TXXX" and (own := re.fullmatch(r"(?i)(?:(comment)|lyrics|uslt)(?:-([a-z]{3}))?", label)):
-            body = data[10:11] + (own[2] or "XXX").encode() + data[11 + len(label) :]
+    for frame in found:
+        data = frame.data
+        if frame.name == b"TXXX" and (own := re.fullmatch(r"(?ai)(?:(comment)|lyrics|uslt)(?:-(\w{3}))?", frame.label)):
+            body = frame.body[:1] + (own[2] or "XXX").encode() + frame.body[1 + len(frame.label) :]
             data = (b"COMM" if own[1] else b"USLT") + _size_bytes(len(body)) + bytes(2) + body
         parts.append(data)
     return _with_body(tag, b"".join(parts))
@@ -57,13 +76,6 @@ def with_standard_frames(tag: bytes) -> bytes:
 def _with_body(tag: bytes, body: bytes) -> bytes:
     flags = int.from_bytes(tag[5:6]) & _UNSYNCHRONISED * (tag[3:4] == b"\4")
     return tag[:5] + bytes([flags]) + _size_bytes(len(body)) + body
-
-
-def _label(name: bytes, body: bytes) -> str:
-    if name == b"PRIV":
-        return body.partition(b"\0")[0].decode("latin-1")
-    start = {b"TXX": 1, b"COM": 4}.get(name[:3], len(body))
-    return body[start:].decode(_ENCODINGS.get(body[:1], "latin-1"), "replace").partition("\0")[0]
 
 
 def _size(data: bytes) -> int:

@@ -9,7 +9,7 @@ from wavelat.io.audio.headers import insert, read_at, write_at
 
 FREE_FORM = b"----"  # an item that holds its own name
 _PATH = (b"moov", b"udta", b"meta", b"ilst")
-_UTF_8 = (1).to_bytes(4)  # the type of an item's data
+_UTF_8, COVER_TYPES = 1, {"mjpeg": 13, "png": 14, "bmp": 27}  # types of data
 
 
 def read_items(file: IO[bytes]) -> list[tuple[bytes, bytes]]:
@@ -30,7 +30,12 @@ def add_items(file: IO[bytes], items: list[tuple[bytes, bytes]]) -> None:
 
 def free_form(name: str, text: str) -> tuple[bytes, bytes]:
     parts = {b"mean": bytes(4) + b"com.apple.iTunes", b"name": bytes(4) + name.encode()}
-    return FREE_FORM, b"".join(map(_box, parts, parts.values())) + _box(b"data", _UTF_8 + bytes(4) + text.encode())
+    return FREE_FORM, b"".join(map(_box, parts, parts.values())) + _data(_UTF_8, text.encode())
+
+
+def covers(pictures: list[tuple[str, bytes]]) -> tuple[bytes, bytes]:
+    """Return the item for pictures, of which each has the name of its codec."""
+    return b"covr", b"".join(_data(COVER_TYPES[codec], data) for codec, data in pictures)
 
 
 def name_in(body: bytes) -> str:
@@ -60,6 +65,10 @@ def _boxes(file: IO[bytes], start: int, stop: int) -> Iterator[tuple[bytes, int,
             return
         yield header[4:8], body, end
         start = end
+
+
+def _data(kind: int, data: bytes) -> bytes:
+    return _box(b"data", kind.to_bytes(4) + bytes(4) + data)
 
 
 def _box(name: bytes, body: bytes) -> bytes:

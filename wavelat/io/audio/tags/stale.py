@@ -3,6 +3,7 @@
 import re
 import struct
 from dataclasses import dataclass, field
+from typing import Any
 
 from wavelat.io.audio.tags import id3, mp4
 from wavelat.io.audio.tags.blocks import COMMENT, CUE_SHEET, Block
@@ -20,7 +21,7 @@ _OF_THE_FILE = (
 _TEXTS = re.compile(rf"(?i)(comment-)?({_OF_THE_SAMPLES}|{_OF_THE_FILE})(-[a-z]{{3}})?")  # as FFmpeg may name them
 # The names of chunks, of ID3 frames and of MP4 items: levels, checksums, drawn overviews, seek tables, encoders.
 _BLOCKS = re.compile(
-    rb"PEAK|peak|levl|rgad|RVA[2D]?|RGAD|MD5 |hash|C2PA|ovwf|ovvw|LGWV|DGDA|wave|mext|MLLT?|MLL|ASPI|TSSE?|\xa9too"
+    rb"PEAK|peak|levl|rgad|RVA[2D]?|RGAD|MD5 |hash|C2PA|ovwf|ovvw|LGWV|DGDA|wave|mext|MLLT?|ASPI|TSSE?|\xa9too"
 )
 _PLACES = re.compile(rb"cue |plst|r64m|smpl|acid|cart|MARK|INST|mark|regn|CHAP|CTOC|SYLT|ETCO|TLEN?|" + CUE_SHEET)
 _CHAPTER_TEXTS = re.compile(r"(?i)chapter\d+.*|cuesheet")
@@ -38,13 +39,16 @@ class Sieve:
 
     skipped: int | None = None  # the samples before the copy begins, if it is an excerpt
     has_all_channels: bool = True
-    lost: list[str] = field(default_factory=list)  # the names of tags that would only suit the whole recording
+    lost: list[str] = field(default_factory=list)  # the names of what the user may miss in the copy
 
     def texts(self, texts: dict[str, str]) -> dict[str, str]:
         kept = {name: text for name, text in texts.items() if text and self._keeps(b"", name)}
         if self.skipped and kept.get("time_reference", "").isdecimal():
             kept["time_reference"] = str(int(kept["time_reference"]) + self.skipped)
         return kept
+
+    def chapters(self, chapters: list[Any]) -> list[Any]:
+        return chapters if not chapters or self._keeps(b"CHAP", "") else []
 
     def blocks(self, blocks: list[Block]) -> list[Block]:
         return [(name, self._renewed(name, body)) for name, body in blocks if self._keeps(name, _label(name, body))]

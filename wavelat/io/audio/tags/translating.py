@@ -15,6 +15,7 @@ import av
 import numpy as np
 
 from wavelat.base.text import decoded
+from wavelat.errors import WavelatError
 from wavelat.io.audio.ffmpeg.muxing import Metadata, Track, mux
 from wavelat.io.audio.ffmpeg.pyav import described, open_input
 from wavelat.io.audio.ffmpeg.rules import chosen_track
@@ -31,8 +32,9 @@ _MUXERS = {  # for each kind of file, with a codec that it takes and that codec'
     "MP3": ("mp3", "libmp3lame", "s16p"),
     "M4A": ("ipod", "alac", "s16p"),
 }
-_COVERS = {"M4A": ("mjpeg", "png", "bmp"), "CAF": ()}  # the other kinds take these, and `_MORE_COVERS`
-_MORE_COVERS = ("gif", "tiff", "webp")
+_ID3_COVERS = ("mjpeg", "png", "bmp", "tiff", "webp", "gif")  # by their codecs
+_COVERS = {"M4A": (*mp4.COVER_TYPES,), "FLAC": _ID3_COVERS[:-1], "CAF": ()}
+_IN_A_LANGUAGE = re.compile(r"^(lyrics|comment)-\w{3}$")
 # FFmpeg writes these fields of bext by their own names, but reads them by others. With their places in the chunk.
 _BEXT = {
     "description": ("comment", slice(0, 256)),
@@ -48,41 +50,51 @@ def read_metadata(path: str, track: int | None, blocks: list[Block], sieve: Siev
     with ExitStack() as stack:
         try:
             file = stack.enter_context(open_input(path))
-        except av.FFmpegError:  # a format that only libsndfile reads
+            audio = file.streams[chosen_track([*map(described, file.streams)], track)[0].number]
+        except (av.FFmpegError, WavelatError):  # only libsndfile reads this file
+            sieve.lost += ["all that FFmpeg cannot read"] * bool(blocks)
             yield Metadata()
             return
-        audio = file.streams[chosen_track([*map(described, file.streams)], track)[0].number]
-        texts = _texts(file, audio)
-        for name, (_, place) in _BEXT.items():  # a text of the chunk INFO may have taken a field's name
-            field = _text(dict(blocks).get(b"bext", b"")[place].partition(b"\0")[0].decode(errors="surrogateescape"))
-            if field not in texts.values():
-                texts[f"bext_{name}"] = field
+        texts = sieve.texts(_completed(_texts(file, audio), blocks))
         chapters = [chapter | {"metadata": _readable(chapter["metadata"])} for chapter in file.chapters()]
-        if sieve.skipped is not None and chapters:
-            chapters, sieve.lost = [], [*sieve.lost, "chapters and markers"]
-        yield Metadata(sieve.texts(texts), chapters, _covers(file))
+        yield Metadata(texts, sieve.chapters(chapters), _covers(file, sieve.lost))
 
 
 def _texts(file: Any, audio: Any) -> dict[str, str]:
     """Ogg has its tags in the stream. The tags of other streams are technical, except for the language."""
     own = audio.metadata if file.format.name == "ogg" else {"language": audio.metadata.get("language", "")}
-    texts = {}
+    texts: dict[str, str] = {}
     for name, text in (found := _readable(own | file.metadata)).items():
-        # FFmpeg's muxers do not know the names that its readers give to AIFF's artist, and to ID3's lyrics.
-        usual = re.sub(
-            r"^(lyrics|comment)-\w{3}$", r"\1", "artist" if (name, file.format.name) == ("author", "aiff") else name
-        )
+        # FFmpeg's muxers do not know the names that its readers give to ID3's lyrics and to AIFF's artist.
+        usual = "artist" if (name, file.format.name) == ("author", "aiff") else _IN_A_LANGUAGE.sub(r"\1", name)
         if (name, text) != ("language", "und") and not name.startswith("id3v2_priv."):
             texts[usual if texts.get(usual, found.get(usual, text)) == text else name] = text
     return texts
 
 
-def _covers(file: Any) -> list[Any]:
-    """FFmpeg delivers them before all other packets."""
-    streams = [stream for stream in file.streams.video if stream.disposition & av.stream.Disposition.attached_pic]
+def _completed(texts: dict[str, str], blocks: list[Block]) -> dict[str, str]:
+    """Add what FFmpeg drops: all values of an ID3 frame but the first, and a field of bext whose name INFO took."""
+    for frame in id3.frames_in(blocks):
+        if len(values := frame.values()) > 1:
+            names = [name for name, text in texts.items() if text == values[0]]
+            texts |= dict.fromkeys(names[:1], ";".join(values))
+    for name, (_, place) in _BEXT.items():
+        field = _text(dict(blocks).get(b"bext", b"")[place].partition(b"\0")[0].decode(errors="surrogateescape"))
+        if field not in texts.values():
+            texts[f"bext_{name}"] = field
+    return texts
+
+
+def _covers(file: Any, lost: list[str]) -> list[Any]:
+    """Return a packet for each. FFmpeg delivers them before all others."""
+    flags = av.stream.Disposition
+    streams = [stream for stream in file.streams.video if stream.disposition & flags.attached_pic]
     for stream in streams:
-        stream.metadata.update(_readable(stream.metadata))
-    return [*islice(file.demux(streams), len(streams))] if streams else []
+        stream.metadata.update({"comment": "Cover (front)"} | _readable(stream.metadata))  # MP4 states no role
+    packets = [*islice(file.demux(streams), len(streams))] if streams else []
+    covers = [packet for packet in packets if not packet.stream.disposition & flags.timed_thumbnails]
+    lost += ["pictures of chapters"] * (len(covers) < len(packets))
+    return covers
 
 
 def _readable(texts: dict[str, str]) -> dict[str, str]:
@@ -98,27 +110,42 @@ def _text(text: str) -> str:
 def translated(metadata: Metadata, kind: str, id3_tag: bytes | None) -> tuple[list[Block], list[str]]:
     """Return the blocks for a file of this `kind`, and the names of what it cannot hold.
 
-    WAV and AIFF get an ID3 tag beside their own few texts: the source's `id3_tag`, if that is all that it has.
+    WAV and AIFF have few texts of their own, so they get an ID3 tag too: the source's `id3_tag`, if that has all.
     """
     kind = "FLAC" if kind == "OGG" else kind
     if kind not in _MUXERS:
         return [], [*metadata.texts, *["cover"] * bool(metadata.covers), *["chapters"] * bool(metadata.chapters)]
-    codecs = _COVERS.get(kind, (*_COVERS["M4A"], *_MORE_COVERS))
-    covers = [cover for cover in metadata.covers if _fits(cover, codecs)]
-    lost = ["cover"] * (len(covers) < len(metadata.covers)) + ["chapters"] * (kind == "CAF" and bool(metadata.chapters))
-    metadata = replace(metadata, covers=covers)
+    covers = [cover for cover in metadata.covers if _fits(cover, _COVERS.get(kind, _ID3_COVERS))]
+    lost = ["cover"] * (len(covers) < len(metadata.covers) and not id3_tag)
+    metadata = replace(metadata, covers=covers, texts=metadata.texts if kind == "FLAC" else _dated(metadata.texts))
     if not (metadata.texts or covers or metadata.chapters or id3_tag):
         return [], lost
-    if kind == "FLAC":
-        return _for_flac(metadata), lost
-    if kind == "M4A":
-        return _for_m4a(metadata), lost
+    if kind in ("FLAC", "M4A"):
+        return _for_flac(metadata) if kind == "FLAC" else _for_m4a(metadata), lost
     if kind == "CAF":
-        return read_blocks(_silence(kind, Metadata(metadata.texts)))[1], lost
+        return read_blocks(_silence(kind, Metadata(metadata.texts)))[1], lost + ["chapters"] * bool(metadata.chapters)
     tag = id3_tag or id3.with_standard_frames(_silence("MP3", metadata).getvalue())
-    if kind == "MP3":
-        return [(ID3, tag)], lost
-    return [*_own_chunks(kind, metadata.texts), (b"id3 " if kind == "WAV" else ID3, tag)], lost
+    own = [] if kind == "MP3" else _own_chunks(kind, metadata.texts)
+    return [*own, (b"id3 " if kind == "WAV" else ID3, tag)], lost
+
+
+def outside_the_items(metadata: Metadata) -> Metadata:
+    """Return what an M4A file has outside its list of tags, so that only its muxer can write it.
+
+    Its chapters need titles, and the first must begin with the sound.
+    """
+    texts = {name: text for name, text in _dated(metadata.texts).items() if name in ("creation_time", "language")}
+    chapters = sorted(metadata.chapters, key=lambda chapter: chapter["start"] * chapter["time_base"])
+    if chapters and chapters[0]["start"] > 0:
+        chapters.insert(0, chapters[0] | {"start": 0, "end": chapters[0]["start"], "metadata": {}})
+    titled = [item | {"id": n, "metadata": {"title": ""} | item["metadata"]} for n, item in enumerate(chapters)]
+    return Metadata(texts, titled)
+
+
+def _dated(texts: dict[str, str]) -> dict[str, str]:
+    """Rename bext's time of day, which most muxers would take for a moment of today."""
+    is_bare = re.match(r"\d\d\D?\d\d\D?\d\d$", texts.get("creation_time", ""))
+    return {"bext_origination_time" if is_bare and name == "creation_time" else name: texts[name] for name in texts}
 
 
 def _fits(cover: Any, codecs: tuple[str, ...]) -> bool:
@@ -131,7 +158,8 @@ def _own_chunks(kind: str, texts: dict[str, str]) -> list[Block]:
     """Return the chunks of WAV or AIFF. A time code marks the texts as those of a broadcast WAV."""
     by_name = {name.lower(): text for name, text in texts.items()}
     if kind == "AIFF":
-        return read_blocks(_silence(kind, Metadata({"author": by_name.get("artist", "")} | texts)))[1]
+        author = {"author": by_name["artist"]} if "artist" in by_name else {}
+        return read_blocks(_silence(kind, Metadata(author | texts)))[1]
     fields = {name: by_name.get(f"bext_{name}", by_name.get(other, "")) for name, (other, _) in _BEXT.items()}
     has_bext = "time_reference" in by_name
     return read_blocks(_silence(kind, Metadata(fields | texts), write_bext=str(int(has_bext))))[1]
@@ -152,13 +180,14 @@ def _for_flac(metadata: Metadata) -> list[Block]:
 
 
 def _for_m4a(metadata: Metadata) -> list[Block]:
-    """Texts for which FFmpeg knows no item become free-form ones."""
-    file = _silence("M4A", replace(metadata, chapters=()))
+    """Texts for which FFmpeg knows no item become free-form ones. PyAV gives this muxer no PNG covers."""
+    file = _silence("M4A", Metadata(metadata.texts))
     file.seek(0)
     with av.open(file, "r") as written:
         known = {name.lower() for name in written.metadata}
     others = [mp4.free_form(name, text) for name, text in metadata.texts.items() if name.lower() not in known]
-    return read_blocks(file)[1] + others
+    pictures = [(cover.stream.codec_context.name, bytes(cover)) for cover in metadata.covers]
+    return read_blocks(file)[1] + others + [mp4.covers(pictures)] * bool(pictures)
 
 
 def _silence(kind: str, metadata: Metadata, **options: str) -> io.BytesIO:
