@@ -48,7 +48,7 @@ class Output:
         """
         planned = f"any{suffix}"
         if output and self.format and writer.container_of(output) != writer.container_of(planned):
-            raise ParameterError(f"--format {self.format} gives {suffix}, which {output} is not: name the output so")
+            raise ParameterError(f"--format {self.format} gives {suffix}, but -o {output} another format: change one")
         if not output and self.format == SAME:  # then an output that lacks the subtype fails alone
             known = {*soundfile.available_subtypes(), "AAC", _ANY_ALAC}
             if self.subtype and self.subtype not in known:
@@ -59,7 +59,9 @@ class Output:
             self.subtype_for(name, "PCM_16")
         may_be_lossy = (output or self.format) and writer.container_of(name) in _LOSSY_CONTAINERS
         if self.bitrate and not (may_be_lossy and self.subtype in (None, *CODECS)):
-            raise ParameterError("--bitrate is for lossy outputs: write m4a as AAC, mp3, ogg or opus, as with --format")
+            raise ParameterError(
+                "--bitrate is for AAC, MP3, Vorbis and Opus: choose one by --format or the output's name"
+            )
 
     def subtype_for(self, path: str, source: str) -> str:
         """Return the subtype in which the output `path` stores audio of the subtype `source`."""

@@ -160,14 +160,14 @@ def write_audio(
             blocks = (block[order] for block in blocks)
         carried = tags.into(encoding.container) if tags else None
         written = encode(file, encoding, blocks, carried.for_muxer if carried else None)
-        if carried:
-            carried.add_to(file)
         # Left alone, libsndfile would invent speakers for the extensible kinds of WAV.
         if _takes_mask(encoding) and (speakers or (channels > 2 and encoding.container in ("WAVEX", "RF64"))):
             headers.write_mask(file, encoding.container, to_mask(speakers))
         padding = verify(file, encoding, written)
         if form and written.clipped:
             raise WavelatError(f"{encoding} would clip this signal's values to ±1: use .csv, .npy or .wav")
+        if carried:
+            carried.add_to(file)
     if padding:
         warn(f"{encoding} adds {padding} samples at the end: use .wav with a PCM subtype to keep the length")
     if encoding.container == "WAV" and subtype.startswith(("G721", "NMS")):

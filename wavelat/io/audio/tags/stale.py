@@ -57,7 +57,7 @@ class Sieve:
         """`name` is that of a block, and `label` that of the text in it."""
         is_of_places = _PLACES.fullmatch(name) or _CHAPTER_TEXTS.fullmatch(label) or (name, label) == (b"LIST", "adtl")
         if self.skipped is not None and is_of_places:
-            self.lost += ["chapters and markers"] * (not name.startswith(b"TLE"))
+            self.lost += ["chapters and markers of the whole recording"] * (not name.startswith(b"TLE"))
         elif not self.has_all_channels and name in _OF_EACH_CHANNEL:
             self.lost.append(name.decode())
         else:
