@@ -62,7 +62,7 @@ def test_alac_loses_nothing(subtype, bits, rate, channels, length):
     ],
 )
 def test_a_lossy_output_has_the_start_and_the_length(name, subtype, rate, bitrate):
-    x = clicks([0.1, 0.3], rate, 0.5)[: 1152 * 8 + 20, None]
+    x = clicks([0.05], rate, 0.5)[: 1152 * 8 + 20, None]
     write(name, x, subtype, rate, bitrate=bitrate)
     y = read(name)
     assert np.correlate(y[: len(x), 0], x[:, 0], "full").argmax() == len(x) - 1

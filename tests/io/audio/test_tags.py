@@ -69,7 +69,8 @@ def has_stale(name):
     [("b.mp3", "png", "-id3v2_version 3"), ("b.m4a", "mjpeg", ""), ("b.aiff", "png", "-write_id3v2 1")],
 )
 def test_texts_covers_and_chapters_are_carried(copy, name, cover, options, suffix):
-    assert not copy(tagged(name, cover, *options.split()), output := f"c.{suffix}")
+    output = f"c.{suffix}"
+    assert not copy(tagged(name, cover, *options.split()), output)
     found = ffprobe(output)
     # Before version 8, FFmpeg reads only the chunk INFO of a WAV file that has both that and ID3.
     tags = by_pyav(output) | found.tags if suffix == "wav" else found.tags

@@ -143,6 +143,8 @@ def _by_ffmpeg(
     # The channels come in the codec's order. FFmpeg wants them in that of a mask, and puts them back itself.
     order, (codec, sample_format) = speakers.mask_order(names), _M4A_ENCODERS[encoding.subtype]
     options = {"b": f"{encoding.bitrate}k"} if encoding.bitrate else {}
+    if codec == "alac" and encoding.channels > 2:  # compressing a last frame of one or two samples aborts the process
+        options["compression_level"] = "0"
     track = Track(codec, encoding.sample_rate, "+".join(names[place] for place in order), sample_format, options)
     exact_length = {"movie_timescale": str(encoding.sample_rate)}  # or the file would state it in milliseconds
     # A buffered file would handle signals inside the callback from C, where they are swallowed.
