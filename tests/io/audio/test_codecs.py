@@ -88,6 +88,12 @@ def test_what_m4a_cannot_hold_is_refused(subtype, rate, channels):
     assert not Path("b.m4a").exists()
 
 
+@pytest.mark.parametrize(("name", "subtype"), [("b.m4a", "AAC"), ("b.mp3", "MPEG_LAYER_III")])
+def test_samples_that_would_stop_the_encoder_are_refused(name, subtype):
+    with pytest.raises(WavelatError, match="far above full scale"):
+        write(name, noise((20_000, 2)) * 1e6, subtype)
+
+
 @needs_ffmpeg
 @pytest.mark.slow
 @pytest.mark.parametrize(

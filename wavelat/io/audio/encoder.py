@@ -25,6 +25,7 @@ _COMMON = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "FLAC")  # their PCM is
 _BYTES = {name: depth // 8 for name, depth in PCM_BITS.items()} | {"FLOAT": 4, "DOUBLE": 8, "ULAW": 1, "ALAW": 1}
 _MAX_VORBIS_RATE = 200_000  # above it, libsndfile crashes
 _MAX_ALAC_CHANNELS = 8  # above it, libsndfile writes past its buffers
+_MAX_LOSSY_PEAK = 100  # times full scale. Far above it, the encoder of AAC hangs and that of MP3 aborts
 _M4A_ENCODERS = {"AAC": ("aac", "fltp"), "ALAC_16": ("alac", "s16p"), "ALAC_24": ("alac", "s32p")}  # and what they take
 _LIMITS = {
     "AAC": "1 to 6 or 8 channels, at a standard rate from 7.35 to 96 kHz",
@@ -193,6 +194,8 @@ def as_stored(samples: Array, subtype: str) -> Array:
 
 def _quantize(samples: Array, subtype: str) -> tuple[Array, int]:
     """libsndfile scales floats by 2^15 − 1 on writing but by 2^15 on reading, so it is given integers."""
+    if subtype in ("AAC", "MPEG_LAYER_III") and np.abs(finite_result(samples)).max() > _MAX_LOSSY_PEAK:
+        raise WavelatError(f"{subtype} cannot hold samples so far above full scale: scale them down, or use .wav")
     if subtype in FLOATS or subtype in LOSSY:
         return finite_result(samples if subtype == "DOUBLE" else samples.astype(np.float32, copy=False)), 0
     depth = bits(subtype)
