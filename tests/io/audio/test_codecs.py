@@ -181,7 +181,7 @@ def test_other_commands_and_the_library_write_these_formats(cli):
         assert np.array_equal(read(name), read("a.wav")[: SR // 5])
     cli("griffinlim", "c.npz", "--iterations", "1", "--format", "mp3", "--bitrate", "64")
     with av.open("c.mp3") as file:
-        assert file.streams[0].bit_rate == 64000
+        assert file.streams[0].codec_context.bit_rate == 64000
 
 
 @pytest.mark.parametrize(("options", "name"), [("", "s.csv"), ("--format same", "s.csv"), ("--format npy", "s.npy")])

@@ -215,8 +215,13 @@ def test_id3_keeps_the_frames_that_ffmpeg_does_not_know(copy, version, flags):
 
 
 def test_several_artists_and_lyrics_keep_their_meaning(copy):
-    copy(mp3_with(4, [(b"TPE1", b"\3A\0B"), (b"USLT", b"\3eng\0la la"), (b"COMM", b"\3eng\0hi")]), "c.m4a")
-    assert by_pyav("c.m4a").items() >= {"artist": "A;B", "lyrics": "la la", "comment": "hi"}.items()
+    copy(
+        mp3_with(4, [(b"TPE2", b"\3A"), (b"TPE1", b"\3A\0B"), (b"USLT", b"\3eng\0la la"), (b"COMM", b"\3eng\0hi")]),
+        "c.m4a",
+    )
+    assert (
+        by_pyav("c.m4a").items() >= {"album_artist": "A", "artist": "A;B", "lyrics": "la la", "comment": "hi"}.items()
+    )
     copy("c.m4a", "d.mp3")
     assert soundfile.SoundFile("d.mp3").comment == "hi"
     assert re.search(rb"(?s)USLT.{11}la la", Path("d.mp3").read_bytes())

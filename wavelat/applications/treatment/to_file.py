@@ -44,9 +44,9 @@ def treat_file(
         asked, length = to.written_as, audio.expected
         stored_as = asked.subtype_for(to.output, audio.subtype)
         writer.check_output(to.output, audio.sample_rate, audio.channels, stored_as)
-        own, suffix = Path(name).suffix.lower(), Path(to.output).suffix.lower()
-        if asked.format == SAME and own and suffix != own:
-            note(f"wavelat cannot write this file's format, so the output is {suffix}")
+        container = writer.container_of(to.output)
+        if asked.format == SAME and not audio.form and Path(name).suffix and container != writer.format_by_name(name):
+            note(f"wavelat cannot write this file's format, so its sound is written as {container}")
         is_excerpt = selection.start or selection.duration
         skipped = round(selection.start * audio.sample_rate) if is_excerpt else None
         tags = None if audio.form else Tags(path, selection.track, skipped, not audio.picked)
@@ -77,11 +77,8 @@ def treat_file(
         written = write(to.output, after, stored_as)
         if to.residual:
             removed = (old - new for old, new in both)
-            write(
-                to.residual,
-                removed,
-                replace(asked, subtype=None).subtype_for(to.residual, stored_as if asked.subtype else audio.subtype),
-            )
+            like = stored_as if asked.subtype else audio.subtype
+            write(to.residual, removed, writer.nearest_subtype(to.residual, like))
         if to.draw:
             to.draw(replace(job, audio=replace(audio, expected=written.length)), both)
     return TreatedFile(job, written, stored_as)

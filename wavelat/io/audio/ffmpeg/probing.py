@@ -25,18 +25,18 @@ def coding_of(path: str, track: int | None, *, measured: bool = False) -> Coding
         if chosen.codec == "alac":
             subtype = "ALAC_16" if chosen.bits <= 16 else "ALAC_24" if chosen.bits <= 24 else ""
         # HE-AAC is another codec: FFmpeg's plain AAC would sound far worse at its bit rates.
-        if not (measured and subtype) or "HE" in (stream.profile or ""):
+        if not (measured and subtype) or "HE" in (stream.codec_context.profile or ""):
             return Coding(subtype)
-        return Coding(subtype, _bitrate(file, stream, chosen.codec) / 1000 / max(stream.channels, 1))
+        return Coding(subtype, _bitrate(file, stream, chosen.codec) / 1000 / max(stream.codec_context.channels, 1))
     return Coding()
 
 
 def _bitrate(file: Any, stream: Any, codec: str) -> float:
     """Vorbis states the bit rate that its quality stands for. Other codecs state none, or that of the first frames."""
-    if codec == "vorbis" and stream.bit_rate:
-        return float(stream.bit_rate)
+    if codec == "vorbis" and stream.codec_context.bit_rate:
+        return float(stream.codec_context.bit_rate)
     size = duration = 0
     with suppress(av.FFmpegError, IndexError):  # what came before the damage is a fair sample
         for packet in file.demux(stream):
             size, duration = size + packet.size * bool(packet.duration), duration + (packet.duration or 0)
-    return float(8 * size / (duration * stream.time_base)) if duration else stream.bit_rate or 0
+    return float(8 * size / (duration * stream.time_base)) if duration else stream.codec_context.bit_rate or 0

@@ -52,7 +52,7 @@ class PyAv:
     def decode(self, stream: Stream) -> Iterator[Frame]:
         """Begin to decode the `stream`. Its first frame sets the rate, channels, speakers and sample format."""
         for other in self._file.streams:
-            if other.index != stream.number and hasattr(other, "discard"):  # the demuxer then need not read it
+            if other.index != stream.number:  # the demuxer then need not read it
                 other.discard = av.stream.Discard.all
         decoded = self._heard(self._decoded(self._file.streams[stream.number]))
         if not stream.codec or (first := next(decoded, None)) is None:
@@ -120,10 +120,8 @@ class PyAv:
 def described(stream: Any) -> Stream:
     context = getattr(stream, "codec_context", None)
     codec = context.codec.canonical_name if context else ""
-    # PyAV 15 crashes on `type` where that is unknown.
-    kind = "audio" if isinstance(stream, av.AudioStream) else "video" if isinstance(stream, av.VideoStream) else ""
-    if kind != "audio" or not codec:
-        return Stream(stream.index, kind, codec)
+    if stream.type != "audio" or not codec:
+        return Stream(stream.index, stream.type, codec)
     return Stream(
         stream.index,
         "audio",

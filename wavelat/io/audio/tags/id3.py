@@ -7,6 +7,7 @@ from typing import NamedTuple
 CHUNKS = (b"id3 ", b"ID3 ")  # that hold such a tag in WAV and AIFF
 _ENCODINGS = {b"\1": "utf-16", b"\2": "utf-16-be", b"\3": "utf-8"}
 _UNSYNCHRONISED, _EXTENDED = 0x80, 0x40  # flags of the tag
+_SECOND_SIZE, _OWN_UNSYNCHRONISED = 1, 2  # and of a frame of version 4
 
 
 class Frame(NamedTuple):
@@ -39,14 +40,17 @@ def frames(tag: bytes) -> tuple[list[Frame], bytes]:
     version, flags = tag[3:4], int.from_bytes(tag[5:6])
     body = tag[10 : 10 + _size(tag[6:10])]
     if flags & _UNSYNCHRONISED and version != b"\4":  # which marks each frame instead
-        body = body.replace(b"\xff\0", b"\xff")
+        body = _synchronised(body)
     size_of: Callable[[bytes], int] = _size if version == b"\4" else int.from_bytes
     at = size_of(body[:4]) + 4 * (version == b"\3") if flags & _EXTENDED else 0
     found, (width, header) = [], (3, 6) if version == b"\2" else (4, 10)
     while re.fullmatch(rb"[A-Z0-9]{3,4}", name := body[at : at + width]):
         end = at + header + size_of(body[at + width : at + 2 * width])
-        start = at + header + 4 * (version == b"\4" and int.from_bytes(body[at + 9 : at + 10]) & 1)  # a second size
-        found.append(Frame(name, body[start:end], body[at:end]))
+        own_flags = int.from_bytes(body[at + 9 : at + 10]) if version == b"\4" else 0
+        contents = body[at + header + 4 * (own_flags & _SECOND_SIZE) : end]
+        found.append(
+            Frame(name, _synchronised(contents) if own_flags & _OWN_UNSYNCHRONISED else contents, body[at:end])
+        )
         at = end
     return found, body[at:]
 
@@ -76,6 +80,11 @@ def with_standard_frames(tag: bytes) -> bytes:
 def _with_body(tag: bytes, body: bytes) -> bytes:
     flags = int.from_bytes(tag[5:6]) & _UNSYNCHRONISED * (tag[3:4] == b"\4")
     return tag[:5] + bytes([flags]) + _size_bytes(len(body)) + body
+
+
+def _synchronised(data: bytes) -> bytes:
+    """Take out the zeros that keep a tag from looking like a frame of audio."""
+    return data.replace(b"\xff\0", b"\xff")
 
 
 def _size(data: bytes) -> int:

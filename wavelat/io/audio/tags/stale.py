@@ -51,7 +51,8 @@ class Sieve:
         return chapters if not chapters or self._keeps(b"CHAP", "") else []
 
     def blocks(self, blocks: list[Block]) -> list[Block]:
-        return [(name, self._renewed(name, body)) for name, body in blocks if self._keeps(name, _label(name, body))]
+        kept = [(name, self._renewed(name, body)) for name, body in blocks if self._keeps(name, _label(name, body))]
+        return [(name, body) for name, body in kept if name not in id3.CHUNKS or any(body[10:])]  # no empty ID3 tag
 
     def _keeps(self, name: bytes, label: str) -> bool:
         """`name` is that of a block, and `label` that of the text in it."""

@@ -76,8 +76,8 @@ def _completed(texts: dict[str, str], blocks: list[Block]) -> dict[str, str]:
     """Add what FFmpeg drops: all values of an ID3 frame but the first, and a field of bext whose name INFO took."""
     for frame in id3.frames_in(blocks):
         if len(values := frame.values()) > 1:
-            names = [name for name, text in texts.items() if text == values[0]]
-            texts |= dict.fromkeys(names[:1], ";".join(values))
+            names = _names_in(_silence("MP3", Metadata({frame.label or frame.name.decode(): "text"})))
+            texts |= {name: ";".join(values) for name in names if texts.get(name) == values[0]}
     for name, (_, place) in _BEXT.items():
         field = _text(dict(blocks).get(b"bext", b"")[place].partition(b"\0")[0].decode(errors="surrogateescape"))
         if field not in texts.values():
@@ -182,12 +182,17 @@ def _for_flac(metadata: Metadata) -> list[Block]:
 def _for_m4a(metadata: Metadata) -> list[Block]:
     """Texts for which FFmpeg knows no item become free-form ones. PyAV gives this muxer no PNG covers."""
     file = _silence("M4A", Metadata(metadata.texts))
-    file.seek(0)
-    with av.open(file, "r") as written:
-        known = {name.lower() for name in written.metadata}
+    known = {name.lower() for name in _names_in(file)}
     others = [mp4.free_form(name, text) for name, text in metadata.texts.items() if name.lower() not in known]
     pictures = [(cover.stream.codec_context.name, bytes(cover)) for cover in metadata.covers]
     return read_blocks(file)[1] + others + [mp4.covers(pictures)] * bool(pictures)
+
+
+def _names_in(file: io.BytesIO) -> list[str]:
+    """Return the names by which FFmpeg reads the texts of a `file` that it has written."""
+    file.seek(0)
+    with av.open(file, "r") as written:
+        return [*written.metadata]
 
 
 def _silence(kind: str, metadata: Metadata, **options: str) -> io.BytesIO:
