@@ -1,5 +1,6 @@
 """Formats, codecs and bit rates of outputs. The programs ffmpeg and ffprobe are the measure."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -118,6 +119,16 @@ def test_the_same_format_has_the_same_bit_rate(cli, name, options):
     ]
     assert kilobits(f"out/{name}") == pytest.approx(kilobits(f"in/{name}"), rel=0.1)
     assert len(read(f"out/{name}")) == len(read(f"in/{name}"))
+
+
+@needs_ffmpeg
+@pytest.mark.slow
+@pytest.mark.parametrize(("suffix", "options"), [("mp3", "-q:a 2"), ("m4a", "-b:a 128k"), ("opus", "-b:a 96k")])
+def test_pauses_do_not_lower_the_bit_rate_of_the_sound(cli, suffix, options):
+    ffmpeg("-i", "a.wav", *options.split(), f"b.{suffix}")
+    ffmpeg("-i", "a.wav", "-af", "apad=pad_dur=6", *options.split(), f"paused.{suffix}")
+    summary = cli("edit", f"paused.{suffix}", "-o", f"c.{suffix}", *QUIETER).err
+    assert int(re.search(r"(\d+) kbit/s", summary)[1]) == pytest.approx(kilobits(f"b.{suffix}"), rel=0.1)
 
 
 @pytest.mark.parametrize(

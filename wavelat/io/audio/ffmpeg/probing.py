@@ -4,11 +4,14 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import av
+import numpy as np
 
 from wavelat.errors import WavelatError
 from wavelat.io.audio.ffmpeg.pyav import described, open_input
 from wavelat.io.audio.ffmpeg.rules import chosen_track
 from wavelat.io.audio.subtypes import CODECS
+
+_PAUSE = 1 / 3  # of the bit rate at which most of a file's bits are spent. A frame with less is taken for silence
 
 
 class Coding(NamedTuple):
@@ -32,11 +35,19 @@ def coding_of(path: str, track: int | None, *, measured: bool = False) -> Coding
 
 
 def _bitrate(file: Any, stream: Any, codec: str) -> float:
-    """Vorbis states the bit rate that its quality stands for. Other codecs state none, or that of the first frames."""
+    """Return the bits in a second of sound. Pauses stay out: no encoder could give their savings to the rest.
+
+    Vorbis states the bit rate that its quality stands for. Other codecs state none, or that of the first frames.
+    """
     if codec == "vorbis" and stream.codec_context.bit_rate:
         return float(stream.codec_context.bit_rate)
-    size = duration = 0
+    packets = []
     with suppress(av.FFmpegError, IndexError):  # what came before the damage is a fair sample
         for packet in file.demux(stream):
-            size, duration = size + packet.size * bool(packet.duration), duration + (packet.duration or 0)
-    return float(8 * size / (duration * stream.time_base)) if duration else stream.codec_context.bit_rate or 0
+            packets += [(8 * packet.size, packet.duration)] if packet.size and packet.duration else []
+    if not packets:
+        return 0
+    bits, ticks = np.array(packets).T
+    usual = np.quantile(bits / ticks, 0.5, weights=bits, method="inverted_cdf")
+    is_sound = bits / ticks > _PAUSE * usual
+    return float(bits[is_sound].sum() / ticks[is_sound].sum() / float(stream.time_base))
