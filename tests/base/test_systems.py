@@ -202,13 +202,6 @@ def test_names_that_cannot_be_stored_are_refused_first(refused, as_windows, name
     refused("nmf", "missing.wav", "-o", "n", "--group", f"{name}=1", cause="cannot name a file", status=2)
 
 
-def test_no_program_is_taken_from_the_current_folder(as_windows, monkeypatch, tmp_path_factory):
-    monkeypatch.setenv("PATH", str(folder := tmp_path_factory.mktemp("programs")) + os.pathsep)
-    for path in (Path("ffmpeg.bat"), Path("ffmpeg.exe"), folder / "ffprobe.exe"):
-        path.touch(0o755)
-    assert (system.find_program("ffmpeg"), system.find_program("ffprobe")) == (None, str(folder / "ffprobe.exe"))
-
-
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
 def test_a_table_as_powershell_saves_it(cli, song, encoding):
     cli("chroma", song, "-o", "plain.csv")

@@ -44,12 +44,6 @@ def can_store(name: str) -> bool:
     return not (WINDOWS and (re.search(r'[<>:"|?*]|[. ]$', name) or _RESERVED.fullmatch(name)))
 
 
-def find_program(name: str) -> str | None:
-    """On the PATH alone. `shutil.which` would on Windows also run a script that lies in the current folder."""
-    paths = (os.path.join(folder.strip('"'), name + ".exe" * WINDOWS) for folder in os.get_exec_path() if folder)
-    return next((path for path in paths if os.path.isfile(path) and os.access(path, os.X_OK)), None)
-
-
 def is_terminal(stream: IO[Any] | None) -> bool:
     """On Windows, `isatty` is also true of NUL."""
     return stream is not None and stream.isatty() and (not WINDOWS or _console_mode(stream) is not None)

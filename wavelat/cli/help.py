@@ -20,7 +20,17 @@ _JOBS = {
 _COMMON, _OWN = "Common options", "More options"  # those that the command's examples use, and those of no group
 # By a flag of each option.
 _GROUPS = {
-    "Outputs": ["--output", "--plot", "--residual", "--subtype", "--plot-coverage", "--save-config", "--force"],
+    "Outputs": [
+        "--output",
+        "--plot",
+        "--residual",
+        "--format",
+        "--subtype",
+        "--bitrate",
+        "--plot-coverage",
+        "--save-config",
+        "--force",
+    ],
     "Features": ["--db", "--top-db", "--average", "--time-major", "--dtype"],
     "Transform": [
         *("--config", "--transform", *(key.flags[0] for key in BANK_KEYS.values())),

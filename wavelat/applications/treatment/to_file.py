@@ -48,7 +48,7 @@ def treat_file(
         if asked.format == SAME and not audio.form and Path(name).suffix and container != writer.format_by_name(name):
             note(f"wavelat cannot write this file's format, so its sound is written as {container}")
         is_excerpt = selection.start or selection.duration
-        skipped = round(selection.start * audio.sample_rate) if is_excerpt else None
+        skipped = round((selection.start or 0) * audio.sample_rate) if is_excerpt else None
         tags = None if audio.form else Tags(path, selection.track, skipped, not audio.picked)
 
         def write(output: str, blocks: Iterable[Array], subtype: str) -> Written:
