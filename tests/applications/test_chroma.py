@@ -5,6 +5,7 @@ import soxr
 from support import error, music, noise, tones
 
 import wavelat
+from wavelat.base.notes import note_hertz
 
 SR = 22050
 CHORDS = {"major": (0, 4, 7), "minor": (0, 3, 7), "seventh": (0, 4, 7, 10), "major seventh": (0, 4, 7, 11)}
@@ -84,3 +85,27 @@ def test_coefficients_give_the_chroma_of_their_sound(song):
     assert error(wavelat.chroma(wavelat.load(song), tuning=0).values, wavelat.chroma(song, tuning=0).values) < 1e-4
     with pytest.raises(wavelat.ParameterError, match="its own chroma"):
         wavelat.chroma(wavelat.cqt(song, fmin=500))
+
+
+@pytest.mark.parametrize("hop", ["1s", 4096])
+def test_a_frame_of_chroma_stands_for_all_its_span(hop):
+    x = tones(880, SR, 6) * (np.abs(np.arange(6 * SR) / SR % 1 - 0.5) < 0.15)
+    coarse, fine = (wavelat.chroma(x, SR, hop=step, tuning=0, norm=None) for step in (hop, None))
+    assert coarse.values[9].mean() == pytest.approx(fine.values[9].mean(), rel=0.03)
+    assert coarse.values.shape == (12, len(coarse.times))
+
+
+def test_a_tuning_in_hertz(cli, song):
+    x = tones(442, SR, 0.5)
+    for found in (wavelat.cqt(x, SR, tuning="442Hz"), wavelat.chroma(x, SR, tuning="442 hz")):
+        assert found.tuning == pytest.approx(7.85, abs=0.005)
+    for function in (wavelat.cqt, wavelat.chroma):
+        with pytest.warns(wavelat.WavelatWarning, match="write 442Hz"):
+            assert function(x, SR, tuning=442).tuning == 442
+        assert cli(function.__name__, song, "-o", "a.npz", "-q", "--tuning", "442").err.count("write 442Hz") == 1
+        assert cli(function.__name__, song, "-o", "a.npz", "-q", "--tuning", "560Hz").err == ""
+
+
+@pytest.mark.parametrize(("midi", "cents"), [(28, 0), (31, -20), (23, 30), (38, -35)])
+def test_the_tuning_of_a_bass_alone(midi, cents):
+    assert wavelat.chroma(tones(note_hertz(midi + cents / 100), SR, 3), SR).tuning == pytest.approx(cents, abs=10)

@@ -192,3 +192,12 @@ def test_each_channel_has_its_own_panel():
     figure = wavelat.cwt([np.sin(t), np.sin(t / 8)], fmin=1 / 100).plot()
     peaks = [axes.images[0].get_array()[:, 300].argmax() for axes in figure.axes if axes.images]
     assert peaks[0] - peaks[1] == 36  # three octaves
+
+
+@pytest.mark.slow
+def test_mnes_cycles_are_morlets_number():
+    tfr = pytest.importorskip("mne.time_frequency")
+    w = wavelat.cwt(x := noise(2000), 100, "morlet:7", 2, 2, 16, hop=4)
+    ((theirs,),) = tfr.tfr_array_morlet(x[None, None], 100, w.frequencies, n_cycles=7, decim=4)
+    for ours, wanted in zip(w.values[:, 100:-100], theirs[:, 100:-100], strict=True):
+        assert error(ours / np.linalg.norm(ours), wanted / np.linalg.norm(wanted)) < 1e-3

@@ -132,3 +132,32 @@ def test_coverage_at_a_short_hop_is_the_energy_of_each_atom():
     bank, signals = wavelat.FilterBank(**GEOMETRIC, sr=SR), noise((5, 40))
     wanted = np.sum(np.abs(bank.analyze(signals)) ** 2, axis=(1, 2))
     assert coverage._energies_by_products(bank, 40)(signals) == pytest.approx(wanted, rel=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("wavelet", "per_octave"),
+    [("morlet:6", 32), ("morlet:6", 12), ("morlet:6", 7), ("morlet:12", 16), ("morse:41", 10), ("cauchy:30", 24)],
+)
+@pytest.mark.parametrize("spacing", ["geometric", None])
+def test_more_rows_than_the_wavelet_needs(wavelet, per_octave, spacing):
+    bank = wavelat.FilterBank(wavelet, bins_per_octave=per_octave, fmin=100, sr=8000, spacing=spacing)
+    x = noise(3000)
+    assert bank.bounds().ratio < 10
+    assert error(bank.synthesize(bank.analyze(x), len(x)), x) < 1e-12
+    assert wavelat.FilterBank(**bank.settings()) == bank
+
+
+def test_the_translation_from_pywavelets():
+    """As docs/signals.md gives it."""
+    pywt = pytest.importorskip("pywt")
+    B, C, sr = 1.5, 1.0, 8000
+    bank = wavelat.FilterBank(
+        f"morlet:{np.pi * C * np.sqrt(2 * B)}", bins_per_octave=16, fmin=100, sr=sr, spacing="geometric"
+    )
+    x, rows = noise(6000), slice(bank.M_C, bank.M_C + 32)
+    theirs, _ = pywt.cwt(x, C * sr / bank.frequencies(sr)[rows], f"cmor{B}-{C}", precision=16)
+    times = np.rint(bank.times(len(x), sr) * sr).astype(int)
+    inside = (times >= 0) & (times < len(x))
+    for ours, wanted in zip(np.abs(bank.analyze(x)[rows, inside]), np.abs(theirs[:, times[inside]]), strict=True):
+        assert error(ours / ours.mean(), wanted / wanted.mean()) < 0.03

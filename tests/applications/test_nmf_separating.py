@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from scipy.special import kl_div
-from support import MUSICAL, error, noise
+from support import MUSICAL, error, noise, tones
 
 import wavelat
 from wavelat.applications.nmf.factorization import NmfOptions, factorize
 from wavelat.base import memory
+from wavelat.base.notes import note_hertz
 from wavelat.plotting.results import densities
 
 SR = 8000
@@ -116,3 +117,14 @@ def test_white_noise_is_drawn_flat():
     assert hertz[0] < 20 <= hertz[1]
     assert np.ptp(10 * np.log10(power[1:])) > 10
     assert np.ptp(10 * np.log10(drawn[1:])) < 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize("divergence", ["is", "kl"])
+def test_nmf_spends_nothing_on_silence(seed, divergence):
+    sr, t = 11025, np.arange(5512) / 11025
+    notes = [tones(note_hertz(midi), sr, 0.5, 8) * np.exp(-6 * t) * np.minimum(t / 0.005, 1) for midi in (60, 66)]
+    stems = [np.r_[np.zeros(40_000), np.tile(np.r_[notes[0] * first, notes[1] * (1 - first)], 4)] for first in (1, 0)]
+    parts = wavelat.nmf(sum(stems), sr, k=2, seed=seed, divergence=divergence)
+    assert all(min(error(parts.signal(index), stem) for index in (0, 1)) < 0.3 for stem in stems)

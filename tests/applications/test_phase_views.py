@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from support import MUSICAL, MUSICAL_FLAGS, error
+from support import MUSICAL, MUSICAL_FLAGS, error, tones
 
 import wavelat
 
@@ -78,3 +78,19 @@ def test_the_command_takes_cqt_files_and_folders_of_them(cli):
     assert "warnings" not in record
     wanted = wavelat.griffinlim("views/a.npz", iterations=20).signal
     assert np.array_equal(soundfile.read(record["output"], dtype="float32")[0], wanted)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{}, {"like": "librosa"}])
+def test_magnitudes_may_dip_a_little_below_zero(keys):
+    view = wavelat.cqt(np.r_[np.zeros(9000), tones(440, 8000, 1)], 8000, fmin=200, **keys)
+    measured = view.magnitude
+    view.magnitude = np.maximum(measured - measured.max() / 200, 0)
+    wanted = wavelat.griffinlim(view, iterations=2).signal
+    view.magnitude = measured - measured.max() / 200
+    assert np.array_equal(wavelat.griffinlim(view, iterations=2).signal, wanted)
+    wavelat.plot(view)
+    for decibels in (20 * np.log10(measured + 1e-4), np.log10(measured / measured.max() + 0.2)):
+        view.magnitude = decibels
+        with pytest.raises(wavelat.WavelatError, match="not in dB"):
+            wavelat.griffinlim(view, iterations=2)

@@ -114,6 +114,7 @@ def test_series_are_compared_over_the_times_that_both_have():
     c = wavelat.coherence(x[:240], "b.csv")
     assert (c.times[0], len(c.times)) == (1992, 216)
     assert c.values.min() > 0.99
+    assert wavelat.coherence(x.to_numpy(), x).times[12] == 1991
     days = pd.Series(noise(300), pd.date_range("2020-01-01", periods=300, freq="B"))
     assert wavelat.coherence(days.drop(days.index[5]), days.drop(days.index[90]), 1).values.min() > 0.99
 

@@ -11,7 +11,8 @@ import numpy as np
 import psutil
 import pytest
 import soundfile
-from support import SMALL_FLAGS, WAVELAT, names, needs_linux, noise, wait_for
+from audio_support import ffmpeg
+from support import SMALL_FLAGS, WAVELAT, names, needs_ffmpeg, needs_linux, noise, wait_for
 
 import wavelat
 from wavelat.batch.tasks import Outcome
@@ -192,3 +193,15 @@ def test_a_cluster_that_loses_a_worker(cluster):
     assert names("out") == [name.replace(".wav", ".npz") for name in FILES]
     for record in records:
         assert np.abs(wavelat.load(record["output"]).synthesize() - soundfile.read(record["input"])[0]).max() < 2e-6
+
+
+@needs_ffmpeg
+def test_a_folder_gives_all_that_can_be_read_and_counts_the_rest(cli, song):
+    Path("in").mkdir()
+    ffmpeg("-i", song, "-c:a", "aac", "in/a.3gp")
+    ffmpeg("-i", song, "-c:a", "libopus", "-f", "webm", "in/b.WEBA")
+    for name in ("in/cover.jpg", "in/a.txt", "in/b.txt"):
+        Path(name).touch()
+    result = cli("onsets", "in", "--json")
+    assert len(result.records) == 2
+    assert result.err == "passed over 3 files that this command does not take from a folder (.txt, .jpg)\n"

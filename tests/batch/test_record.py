@@ -2,8 +2,10 @@
 
 import shutil
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 import soundfile
 from support import WAVELAT, names, noise, wait_for
@@ -69,13 +71,21 @@ def test_two_runs_into_one_folder_and_a_copy_of_it(cli):
 
 
 @pytest.mark.slow
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def test_a_kill_while_outputs_are_replaced(cli):
     corpus("in", 150)
     cli("cqt", "in", "-o", "out", *NPY)
     size = Path("out/sub/0.npy").stat().st_size
     with subprocess.Popen([*WAVELAT, "cqt", "in", "-o", "out", "--average", "2", *NPY]) as run:
         wait_for(lambda: Path("out/sub/0.npy").stat().st_size != size)
+        workers = psutil.Process(run.pid).children()
         run.kill()
+    wait_for(lambda: not any(map(is_running, workers)))
     with Path("out/.wavelat.jsonl").open("a") as record:
         record.write('\n{"output": "sub/9')
     found, messages = objections(cli, "cqt", "in", "-o", "out", "--average", "2", *NPY)

@@ -69,6 +69,8 @@ TABLES = {
     "weeks": (table("date,n\n", "{t:%Y%m%d},{x}", pd.date_range("1970-01-08", periods=N, freq="7D")), 1 / 7, "day", 7),
     "a spreadsheet's days": (table("Date,n\n", "{t},{x}", range(36892, 36892 + N)), 1, "day", 36892),
     "seconds since 1970": (table("time,n\n", "{t},{x}", range(1700000000, 1700000000 + N)), 1, "s", 1.7e9),
+    "short months": (table("Month,n\n", "{t:%b-%y},{x}", MONTHS), 12, "year", 1990),
+    "ages": (newest_first(table("Age (ka),n\n", "{t},{x}", range(N, 0, -1))), 1, "kiloyear", -N),
     "a column of weeks": (table("week,n\n", "{t},{x}", range(5, N + 5)), 1, "week", 5),
     "date and time": (table("Date,Time,n\n", "{t:%d/%m/%y,%H:%M},{x}", HOURS), 1 / 3600, "s", 1616630400),
     "noon and midnight": (table("when,n\n", "{t:%m/%d/%Y %I:%M:%S %p},{x}", HOURS), 1 / 3600, "s", 1616630400),
@@ -139,6 +141,29 @@ def test_spans_use_the_numbers_of_the_time_column(refused):
     assert not wavelat.edit("a.csv", erase="-2-0")[30:50].any()
     assert np.array_equal(wavelat.edit("a.csv", erase="0-1")[:45], X[:45])
     refused("cwt", "a.csv", "--start", "-6", cause="before the start of the signal, which is at -5", status=2)
+
+
+def test_a_span_that_would_miss_the_rows_has_the_numbers_of_the_column():
+    text = table("Time (h),x\n", "{t},{x}", np.arange(N) / 2)
+    assert (
+        read(text, start=24, duration=2)[0].tolist()
+        == read(text, start="24h", duration="2h")[0].tolist()
+        == [[*X[48:52]]]
+    )
+    with collect_warnings():
+        assert np.array_equal(wavelat.edit("a.csv", erase="10-20"), wavelat.edit("a.csv", erase="10h-20h"))
+    read(TABLES["date and time"][0])
+    with pytest.raises(wavelat.WavelatError, match="holds no row"):
+        wavelat.edit("a.csv", erase="24-48")
+
+
+def test_every_code_is_a_gap_but_a_misspelt_number_is_none():
+    values = X.copy()
+    values[[20, 40, 60]] = -999, -9999, 999.9
+    text = "x\n" + "\n".join(map(str, values))
+    assert np.abs(read(text, rate=1, gaps="linear")[0]).max() < 5
+    with pytest.raises(wavelat.WavelatError, match=r"line 22, column 'x': '\(1.15\)' is not a number: mend it"):
+        read(text.replace("-999.0", "(1.15)"), rate=1, gaps="linear")
 
 
 def test_with_dates_spans_count_from_the_first_row(cli):
@@ -255,6 +280,9 @@ def test_masked_values_are_gaps():
     for call in (wavelat.cwt, lambda x: wavelat.cqt(x, 8000), wavelat.FilterBank().analyze):
         with pytest.raises(wavelat.WavelatError, match="masked"):
             call(masked)
+    with pytest.raises(wavelat.WavelatError, match="masked"):
+        wavelat.cwt([masked, masked])
+    assert np.allclose(wavelat.cwt([masked], gaps="linear").invert(), [1, 2, 3, 4, 5])
     assert np.allclose(wavelat.cwt(masked, gaps="linear").invert(), [1, 2, 3, 4, 5])
 
 

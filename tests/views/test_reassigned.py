@@ -102,12 +102,13 @@ def test_a_gain_on_one_frame_takes_a_click_out_of_the_bass():
     assert error(sharp(tone, fmin=500).apply(0, outside=1)[MIDDLE], tone[MIDDLE]) < 1e-3
 
 
-@pytest.mark.parametrize("level", [0, 1e-42, 1e-22, 1e15])
+@pytest.mark.parametrize("level", [0, 1e-42, 1e-15, 1e15])
 @pytest.mark.parametrize("length", [1, 3000])
 def test_silence_and_extremes_give_no_nan(level, length):
     view = sharp(x := level * noise(length), 8000, fmin=100)
     assert np.isfinite(view.magnitude).all()
-    assert view.magnitude.any() == (level > 1e-30) or level == 1e-22
+    expected = (level > 1e-30) * level * sharp(noise(length), 8000, fmin=100).magnitude.astype(float)
+    assert np.abs(view.magnitude - expected).max() <= 0.01 * expected.max()
     assert np.abs(view.apply(1) - x).max() <= 1e-5 * level + 1e-38
 
 

@@ -28,7 +28,8 @@ def numeric(values: ArrayLike, kinds: str, requirement: str) -> Array:
         raise WavelatError(
             "this tensor needs gradients, which NumPy would lose: use wavelat.nn.Wavelets or wavelat.nn.CQT"
         )
-    if hasattr(values, "filled") and np.ma.is_masked(values):
+    rows = values if isinstance(values, list | tuple) and values and hasattr(values[0], "shape") else [values]
+    if any(hasattr(row, "filled") and np.ma.is_masked(row) for row in rows):
         raise WavelatError("the array has masked values, which are gaps: fill them, or give cwt gaps='linear'")
     try:
         array = np.asarray(values)

@@ -45,11 +45,15 @@ class Region:
     def has_band(self) -> bool:
         return bool(self.low) or self.high < math.inf
 
-    def from_start(self, timeline: "Timeline") -> "Region":
-        """Return this region with times that count from the first sample, and not as the `timeline` does."""
-        if self.stop <= timeline.origin:
+    def from_start(self, timeline: "Timeline", samples: int | None, rate: float) -> "Region":
+        """Return this region with times that count from the first of the `samples`, and not as the `timeline` does."""
+        scale = timeline.span_scale(self.start, self.stop, (samples or math.inf) / rate, rate)
+        start, stop = max(self.start * scale - timeline.origin, 0), self.stop * scale - timeline.origin
+        if stop <= 0:
             raise WavelatError(f"{self.name}: the span lies {timeline.outside(None)}")
-        return replace(self, start=max(self.start - timeline.origin, 0), stop=self.stop - timeline.origin)
+        if timeline.subject != "audio" and math.ceil(start * rate - 1e-9) > stop * rate + 1e-9:
+            raise WavelatError(f"{self.name}: the span holds no row, as those lie {timeline.duration(1 / rate)} apart")
+        return replace(self, start=start, stop=stop)
 
     def require_below(self, highest: float, timeline: "Timeline") -> None:
         if self.low >= highest:

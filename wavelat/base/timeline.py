@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wavelat.base.arrays import Array
-from wavelat.errors import ParameterError
+from wavelat.errors import ParameterError, note
 
 DAY = 86400
 MONTHS_A_YEAR = 12
@@ -20,6 +20,7 @@ class Timeline:
     unit: str = "s"  # of the times and the rate: "s", a calendar unit such as "year", or "sample" if none is known
     date_format: str | None = None  # for strftime, if the times are dates
     dates: Array | None = field(default=None, compare=False)  # of each sample, unless they follow from its time
+    time_scale: float = 1.0  # the time that a 1 in a table's column stands for: 0.001 if it is in milliseconds
     subject = "audio"
 
     @property
@@ -46,6 +47,20 @@ class Timeline:
             return f"past the end of the signal, whose times run from {self.origin:.12g} to {self.origin + length:.12g}"
         hint = ": with dates, it counts from the first row" * bool(self.date_format)
         return f"past the end of the {self.subject}, which lasts {self.duration(length)}{hint}"
+
+    def span_scale(self, start: float, stop: float, length: float, rate: float) -> float:
+        """Return the time that a 1 stands for in a span of a recording of this `length`.
+
+        A column in hours or milliseconds is given out in seconds, and so spans are in seconds too. But a span that
+        would then miss the rows has the column's own numbers.
+        """
+        if self.time_scale == 1 or self.unit != "s":
+            return 1
+        first, last = start - self.origin, stop - self.origin
+        if first < length and last > 0 and (last - first) * rate >= 1 and not 0 < first * rate < 0.5:
+            return 1
+        note(f"in seconds the span would miss the rows, so it counts in {self.time_scale:g} s, as the table does")
+        return self.time_scale
 
     def since_start(self, start: float | None, slack: float = 0) -> float:
         """Return how long after the first sample an excerpt's `start` lies. It may come `slack` before that sample."""

@@ -13,7 +13,7 @@ from wavelat.base.progress import Progress, no_progress
 from wavelat.batch import fingerprint
 from wavelat.batch.assignment import SET, Assignment
 from wavelat.batch.fingerprint import Fingerprint
-from wavelat.batch.record import Entry, Line, RecordFile, Result, brief_values
+from wavelat.batch.record import Entry, KeptResult, Line, RecordFile, brief_values
 from wavelat.batch.tasks import Outcome, Task, failure, refusal
 from wavelat.errors import collect_warnings, explain, some_of, warn
 
@@ -116,7 +116,7 @@ def _publish(assignment: Assignment, outcome: Outcome, source: Fingerprint | Non
     if assignment.kept:
         outcome.doubts, outcome.summary = [*assignment.kept], ""  # the summary says that everything was written
     elif (source or not task.input) and (found := assignment.place_of_result()):
-        result = Result(brief_values(outcome.record), outcome.seconds or 0, outcome.warnings, source, companions)
+        result = KeptResult(brief_values(outcome.record), outcome.seconds or 0, outcome.warnings, source, companions)
         lines[found[0]].append(result.line(assignment.run, found[1]))
     for record, new_lines in lines.items():
         _append(record, assignment, new_lines)

@@ -148,7 +148,7 @@ class Entry(NamedTuple):
         return line | {"input": self.input, "place": self.place, "source": self.source and self.source.line()}
 
 
-class Result(NamedTuple):
+class KeptResult(NamedTuple):
     """What a task found, so that a resumed run can report it without doing the work again."""
 
     values: Line  # as `brief_values` gives them
@@ -216,13 +216,13 @@ class History:
                 return found.entry
         return None
 
-    def result(self, record: RecordFile, run: Run, name: str) -> Result | None:
+    def result(self, record: RecordFile, run: Run, name: str) -> KeptResult | None:
         """Return the latest result that a run with the settings of this `run` has kept under the `name`."""
         if record not in self._results:
             self._results[record] = {line[_RESULT]: line for line in record.lines(results=True)}
         with suppress(KeyError, TypeError, ValueError, AttributeError):
             line = self._results[record][f"{run.digest} {name}"]
-            return Result(dict(line["values"]), line["seconds"], list(line["warnings"]), *_origin(line))
+            return KeptResult(dict(line["values"]), line["seconds"], list(line["warnings"]), *_origin(line))
         return None
 
     def _covering(self, folder: str) -> list[tuple[_Entries, str]]:

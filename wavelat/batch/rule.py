@@ -15,7 +15,7 @@ from wavelat.base.atomic import STANDARD_STREAM
 from wavelat.batch.assignment import SET, Assignment
 from wavelat.batch.doubts import Doubt, Reason
 from wavelat.batch.fingerprint import of_companions, stamp_of
-from wavelat.batch.record import Entry, History, Line, RecordFile, Result, Run
+from wavelat.batch.record import Entry, History, KeptResult, Line, RecordFile, Run
 from wavelat.batch.request import Batch
 from wavelat.batch.tasks import Outcome, Task, failure, refusal
 from wavelat.batch.workload import result_settings_of
@@ -167,7 +167,7 @@ class Judge:
             self._differences[key] = _phrases_between(earlier, assignment.run, left_out)
         return self._differences[key]
 
-    def _result(self, assignment: Assignment, entry: Entry | None) -> Result | None:
+    def _result(self, assignment: Assignment, entry: Entry | None) -> KeptResult | None:
         """Return the task's latest result, unless a file that it was found from has changed since."""
         if (place := assignment.place_of_result()) is None:
             return None

@@ -25,7 +25,7 @@ from wavelat.io.npz import damage_reported, read_npy_header
 from wavelat.io.stored import open_stored
 from wavelat.io.view_file import ViewReader
 
-Record = dict[str, Any]
+Description = dict[str, Any]
 
 _LABEL_SUFFIXES = (".onsets", ".txt", ".csv", ".tsv", ".lab", ".textgrid")
 _PICTURE_BYTES = 2**28
@@ -35,7 +35,7 @@ _VECTOR_SIZES = {
 }
 
 
-def contents(path: str, progress: Progress, *, is_output: bool, selection: Selection) -> Record:
+def contents(path: str, progress: Progress, *, is_output: bool, selection: Selection) -> Description:
     """Read a file to its end, and describe it. An .npy is taken for a gain, unless it `is_output` of a recorded run."""
     suffix = Path(path).suffix.lower()
     is_signal = selection.request != Selection().request
@@ -62,7 +62,7 @@ def _beginning(path: str) -> bytes:
         return file.read(1024)
 
 
-def _by_content(source: InputFile, progress: Progress, selection: Selection) -> Record:
+def _by_content(source: InputFile, progress: Progress, selection: Selection) -> Description:
     if source.holds_coefs:
         return {"factors": _factors, "gain": _gain, "cwt": _continuous, "coherence": _continuous}.get(
             npz_kind(source.file) or "", _matrix
@@ -74,7 +74,7 @@ def _by_content(source: InputFile, progress: Progress, selection: Selection) -> 
     return _audio(source, progress, selection)
 
 
-def _audio(source: InputFile, progress: Progress, selection: Selection) -> Record:
+def _audio(source: InputFile, progress: Progress, selection: Selection) -> Description:
     length = 0
     with open_audio(source, selection) as audio:
         for block in audio.blocks:
@@ -88,13 +88,13 @@ def _audio(source: InputFile, progress: Progress, selection: Selection) -> Recor
     )
 
 
-def _continuous(file: IO[bytes], _progress: Progress) -> Record:
+def _continuous(file: IO[bytes], _progress: Progress) -> Description:
     stored = read_result(file, kind := npz_kind(file) or "")
     described = describe.continuous_record(stored.transform, stored.values)
     return {"kind": kind, "format_version": stored.archive.version} | described
 
 
-def _matrix(file: IO[bytes], progress: Progress) -> Record:
+def _matrix(file: IO[bytes], progress: Progress) -> Description:
     """Coefficients, a view, chroma or features."""
     reader = open_stored(file)
     blocks = [reader.blocks()]
@@ -112,20 +112,20 @@ def _matrix(file: IO[bytes], progress: Progress) -> Record:
     return {"kind": kind, "format_version": reader.version} | record
 
 
-def _bare_matrix(path: str) -> Record:
+def _bare_matrix(path: str) -> Description:
     with Path(path).open("rb") as file, damage_reported("NumPy"):
         _, shape, _, dtype = read_npy_header(file, "the matrix", Path(path).stat().st_size)
     return {"kind": "features", "shape": shape, "dtype": dtype.name}
 
 
-def _gain(file: IO[bytes], _progress: Progress) -> Record:
+def _gain(file: IO[bytes], _progress: Progress) -> Description:
     with ExitStack() as stack:
         gain = read_gain(file, stack)
         gain.check_values()
     return {"kind": "gain", "shape": gain.matrix.shape, "grid": gain.hertz is not None}
 
 
-def _factors(file: IO[bytes], _progress: Progress) -> Record:
+def _factors(file: IO[bytes], _progress: Progress) -> Description:
     factors, origin, version = load_factors(file)
     record = {"kind": "factors", "format_version": version, "k": factors.k, "iterations": len(factors.cost)}
     record |= {"shape": (len(factors.W), factors.H.shape[1]), "sample_rate": origin.sample_rate}
@@ -135,7 +135,7 @@ def _factors(file: IO[bytes], _progress: Progress) -> Record:
     return record | {"settings": origin.settings}
 
 
-def _picture(file: IO[bytes]) -> Record:
+def _picture(file: IO[bytes]) -> Description:
     file.seek(0)
     data = file.read(_PICTURE_BYTES)
     if data.startswith(b"\x89PNG"):
@@ -161,19 +161,19 @@ def _unnamed(path: str) -> Iterator[None]:
         raise WavelatError(str(error).removeprefix(f"{path}: ")) from None
 
 
-def _labels(path: str) -> Record:
+def _labels(path: str) -> Description:
     with _unnamed(path):
         times = labels.read_labels(path).tolist()
     return {"kind": "labels", "count": len(times)} | ({"first": times[0], "last": times[-1]} if times else {})
 
 
-def _config(path: str) -> Record:
+def _config(path: str) -> Description:
     with _unnamed(path):
         config = read_config(path)
     return {"kind": "config", "settings": config.bank, "sections": config.sections}
 
 
-def _text_of_any_name(path: str) -> Record | None:
+def _text_of_any_name(path: str) -> Description | None:
     """Describe a config or labels whose extension does not say so, as -o and --save-config take any unknown one."""
     with suppress(WavelatError):
         if (record := _config(path))["settings"]:

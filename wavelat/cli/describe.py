@@ -17,6 +17,8 @@ from wavelat.views.measure import Measure
 
 if TYPE_CHECKING:
     from wavelat.applications.treatment.to_file import TreatedFile
+    from wavelat.io.audio.encoder import Written
+    from wavelat.io.audio.reader import Audio
 
 
 def bank_record(bank: FilterBank) -> dict[str, Any]:
@@ -81,6 +83,13 @@ def view_record(header: ViewHeader) -> dict[str, Any]:
     matrix = {"shape": header.shape, "bins": bins.count, "chroma": header.chroma}
     settings = measure_record(measure) | ({} if measure.pooled_bank else {"complex": header.values})
     return _signal_record(bins.sr, header.channels, header.length) | matrix | settings
+
+
+def extent(audio: "Audio", written: "Written", subtype: str) -> str:
+    """Return how much of the `audio` was `written`, for a summary."""
+    if audio.form:
+        return f"{written.length} samples"
+    return f"{written.length / audio.sample_rate:.3f} s of {written.coded_as(subtype)}"
 
 
 def continuous_record(transform: ContinuousTransform, values: Array) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from wavelat.transform.continuous.transform import ContinuousTransform
 MOST_PANELS = 64
 MOST_TRACED = 3  # with more panels than these, none has its signal above it
 _PANELS_IN_A_COLUMN = 8
+_LONG_UNITS = ((86400, "days"), (3600, "hours"))  # for periods, where seconds would be too many
 _ARROW_SPACING = 0.27  # inches
 
 
@@ -126,8 +128,9 @@ def _draw(canvas: Canvas, panel: Panel, axes: Axes, *, is_lowest: bool) -> None:
     if panel.spectra:
         outer = divider.append_axes("right", "16%", 0.15, sharey=axes)
         _draw_spectra(outer, frequencies, panel.spectra, is_lowest=is_lowest)
-    periods = outer.secondary_yaxis("right", functions=(_inverse, _inverse), ylabel=f"Period ({unit})")
-    hertz_ticks(periods.yaxis, 1 / band[1], 1 / band[0])
+    size, unit = next((long for long in _LONG_UNITS if unit == "s" and 1 / band[0] > 20 * long[0]), (1, unit))
+    periods = outer.secondary_yaxis("right", functions=(partial(_inverse, size),) * 2, ylabel=f"Period ({unit})")
+    hertz_ticks(periods.yaxis, *_inverse(size, band[::-1]))
     extend = "both" if panel.is_log2 else "max" if panel.image.max() > panel.limits[1] else "neither"
     bar = axes.figure.colorbar(drawn, divider.append_axes("right", 0.14, 0.8), label=panel.label, extend=extend)
     if panel.is_log2:
@@ -135,8 +138,9 @@ def _draw(canvas: Canvas, panel: Panel, axes: Axes, *, is_lowest: bool) -> None:
         bar.formatter = FuncFormatter(lambda power, _: f"{2**power:g}" if power >= 0 else f"1/{2**-power:g}")
 
 
-def _inverse(values: ArrayLike) -> Array:
-    return np.asarray(1 / np.maximum(values, 1e-300))
+def _inverse(size: float, values: ArrayLike) -> Array:
+    """From frequencies to periods in a unit of this `size`, or back."""
+    return np.asarray(1 / size / np.maximum(values, 1e-300))
 
 
 def _draw_traces(axes: Axes, canvas: Canvas, traces: dict[str, Array]) -> None:
@@ -162,7 +166,8 @@ def _draw_traces(axes: Axes, canvas: Canvas, traces: dict[str, Array]) -> None:
 def _draw_spectra(axes: Axes, frequencies: Array, spectra: dict[str, Array], *, is_lowest: bool) -> None:
     for (label, spectrum), style in zip(spectra.items(), ("k-", "k--"), strict=True):
         axes.plot(spectrum, frequencies, style, lw=1, label=label)
-    axes.set_xlim(left=0)
+    mean, level = spectra.values()
+    axes.set_xlim(0, 1.3 * max(mean.max(), level[mean.argmax()]) or 1)  # the level of long periods may be far higher
     axes.xaxis.set_major_locator(MaxNLocator(2))
     axes.ticklabel_format(axis="x", scilimits=(-2, 4))
     axes.tick_params(labelleft=False, labelsize="small")

@@ -143,3 +143,11 @@ def test_bad_audio(refused, song):
     for name, cause in causes.items():
         refused("analyze", name, *SMALL_FLAGS, cause=cause, status=1)
     refused("analyze", song, "--start", "9", cause="past the end", status=1)
+
+
+@pytest.mark.parametrize(
+    ("gains", "warned"), [((1, -1), True), ((1, -0.8), True), ((1, 0), False), ((1, 0, 0, 0, 0, 0), False)]
+)
+def test_a_mix_that_cancels_gets_a_warning(cli, gains, warned):
+    soundfile.write("a.wav", np.outer(noise(8000) / 8, gains), 8000)
+    assert ("opposite phase" in cli("cqt", "a.wav", "--mono", "-q").err) == warned

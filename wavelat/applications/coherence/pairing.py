@@ -46,10 +46,13 @@ def _overlap(first: Series, second: Series, names: tuple[str, str]) -> tuple[Ser
     (x, y), rate = (series.x.ravel() for series in (first, second)), first.rate
     ours, theirs = forms = [series.provenance.form or SignalForm() for series in (first, second)]
     timed = [form for form in forms if form.time_name is not None]
+    if len(timed) == 1 and (first if timed[0] is theirs else second).rate == 1:  # which is the rate if none is known
+        rate = second.rate if timed[0] is theirs else first.rate
+        second = replace(second, rate=rate)
     # Rates count as the same if the two drift apart by less than half a sample.
     if abs(second.rate / rate - 1) * min(len(x), len(y)) > 0.5 or (len(timed) == 2 and ours.unit != theirs.unit):
         rates = f"{ours.frequency(rate)} and {theirs.frequency(second.rate)}"
-        raise WavelatError(f"{' and '.join(names)} have different rates, {rates}: resample one of them")
+        raise WavelatError(f"{' and '.join(names)} have different rates, {rates}: bring them to one rate first")
     if len(timed) == 1 and len(x) != len(y) and timed[0].start:
         raise WavelatError(f"only one of {' and '.join(names)} has times, and their lengths differ: give both times")
     form, delay = timed[0] if len(timed) == 1 else ours, 0.0

@@ -55,8 +55,8 @@ def _tested_power(w: Scalogram, tested: Significance, index: int, values: Array,
         np.reshape(rows, (-1, w.transform.shape[0]))[index, canvas.rows]
         for rows in (tested.pointwise, tested.spectrum, w.spectrum)
     )
-    doublings = np.log2(np.maximum(power / (w.variance.flat[index] or 1), 1e-30))
-    top = round(float(np.quantile(doublings, _BRIGHTEST)))
+    doublings = np.log2(np.maximum(power / (w.variance.flat[index] or np.inf), 1e-30))
+    top = max(round(float(np.quantile(doublings, _BRIGHTEST))), -_DOUBLINGS)
     return {
         "image": doublings,
         "limits": (top - _DOUBLINGS, top),

@@ -112,6 +112,7 @@ def _opened(given: Any, selection: Selection, *, is_path: bool) -> Iterator[Audi
 def _of_array(given: Any, selection: Selection) -> Series:
     rate, form = selection.rate or 1, None
     if selection.gaps and np.ndim(given):
+        given = np.ma.asarray(given)
         x = numeric(np.ma.getdata(given), "fiub", "the signal must be an array of real numbers")
         x = np.where(np.ma.getmaskarray(given), np.nan, x.astype(REAL[precision_of(x)]))
         if x.size:

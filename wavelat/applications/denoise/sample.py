@@ -60,7 +60,7 @@ def take_sample(noise: Noise, sound: Iterator[Array], job: Job, stack: ExitStack
             first = audio.timeline.origin or begin or 0
             sample = Sample(audio.read()[:, : round(min(max(noise.stop - first, 0) * sr, most))])
     elif isinstance(noise, Region):
-        noise = noise.from_start(timeline)
+        noise = noise.from_start(timeline, job.audio.expected, sr)
         start = round(noise.start * sr)
         stop = round(min(noise.stop * sr, start + most))
         opening = stack.enter_context(Spool((block[None] for block in _until(sound, stop)), job.output))

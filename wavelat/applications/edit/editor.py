@@ -87,7 +87,7 @@ class Editor:
         end = audio.expected / audio.sample_rate - _NEAR_THE_END if audio.expected else math.inf
         if not (regions := [place] if isinstance(place, Region) else read_regions(place, self.recording)):
             warn(f"{place} holds no regions of this recording")
-        for region in (region.from_start(audio.timeline) for region in regions):
+        for region in (region.from_start(audio.timeline, audio.expected, audio.sample_rate) for region in regions):
             channel = region.channel
             if channel and audio.picked:
                 if channel - 1 not in audio.picked:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @click.command("cwt", cls=BatchCommand)
-@options.batch_options("SIGNAL...", plot="Draw each channel above its scalogram")
+@options.batch_options("SIGNAL...", plot="Draw a scalogram for each channel")
 @own_option("--significance", is_flag=True, help="Test the power against red noise, and add the global spectrum.")
 @level_option
 @row_options

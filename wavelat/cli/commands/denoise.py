@@ -136,6 +136,7 @@ class _Denoising:
     def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.applications.treatment.picture import draw_treated
         from wavelat.applications.treatment.to_file import Destination, treat_file
+        from wavelat.cli import describe
         from wavelat.cli.describe import treated_record
 
         draw = partial(draw_treated, task.draft(task.plot), task.title, progress) if task.plot else None
@@ -144,7 +145,7 @@ class _Denoising:
         record = treated_record(done)
         if record.pop("pauses", False) and not self.clicks and (record["noise_db"] or _UNHEARD_DB) > _UNHEARD_DB:
             note("the sound has pauses like those of speech: if it is speech, -c speech removes more noise")
-        written = f"{record['duration']:.3f} s of {done.written.coded_as(done.subtype)} written to {task.output}"
+        written = f"{describe.extent(done.job.audio, done.written, done.subtype)} written to {task.output}"
         return Outcome(record, summary=", ".join([*_what_was_done(record, self.rumble), written]))
 
 

@@ -145,6 +145,7 @@ class _Editing:
     def __call__(self, task: Task, progress: Progress) -> Outcome:
         from wavelat.applications.treatment.picture import draw_treated
         from wavelat.applications.treatment.to_file import Destination, treat_file
+        from wavelat.cli import describe
         from wavelat.cli.describe import treated_record
 
         draw = partial(draw_treated, task.draft(task.plot), task.title, progress) if task.plot else None
@@ -153,5 +154,5 @@ class _Editing:
         record = treated_record(done)
         count, boxes = record["regions"], record["regions_with_band"]
         regions = f"{count} region{'s' * (count != 1)}, {boxes} with a band and {count - boxes} without: " * bool(count)
-        written = f"{record['duration']:.3f} s of {done.written.coded_as(done.subtype)} written to {task.output}"
+        written = f"{describe.extent(done.job.audio, done.written, done.subtype)} written to {task.output}"
         return Outcome(record, summary=regions + written)

@@ -105,7 +105,7 @@ class Synthesis:
                 bitrate=self.written_as.bitrate,
             )
         record = describe.audio_record(audio.sample_rate, audio.channels, length, stored_as)
-        extent = f"{length} samples" if audio.form else f"{record['duration']:.3f} s of {written.coded_as(stored_as)}"
+        extent = describe.extent(audio, written, stored_as)
         return Outcome(record | {"clipped": written.clipped} | used, summary=f"{extent} written to {task.output}")
 
 

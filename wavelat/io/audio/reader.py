@@ -283,6 +283,11 @@ def _selected(
         raise WavelatError(f"it has {decoder.channels} channels, above the limit of {most} for its length")
     precision = auto_precision(decoder.subtype) if precision == "auto" else precision
     timeline, new_rate = form or AUDIO, selection.sr or rate
+    if form and selection.start is not None:
+        scale = form.span_scale(selection.start, math.inf, (decoder.length or 0) / rate, rate)
+        selection = replace(
+            selection, start=selection.start * scale, duration=selection.duration and selection.duration * scale
+        )
     first = round(timeline.since_start(selection.start, 0.5 / rate) * rate)
     stop = math.inf if selection.duration is None else first + max(1, round(selection.duration * rate))
     size = max(1, int(_BLOCK_VALUES // decoder.channels * min(1, rate / new_rate)))

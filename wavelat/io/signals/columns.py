@@ -98,9 +98,9 @@ def find_columns(names: list[str], opening: pd.DataFrame, request: Request) -> C
         note(f"passed over columns of text, or with few values: {some_of([*map(columns.label, passed)])}")
     # Numbers count the usual channels, and a name may be that of any column.
     offered = usual + [place for place in opening if place not in usual and names[place] and request.channel]
+    if not offered:
+        raise WavelatError("the table has no column of values: if the series runs along a row, save it as a column")
     channels = [offered[index] for index in chosen_channels(request.channel, [names[place] for place in offered])]
-    if not channels:
-        raise WavelatError("the table has times or a count of its rows, but no values: name a column with --channel")
     first, *later = np.abs(values.get(channels[0], [0]))
     if time is None and later and STAMPS[0] < first < STAMPS[1] and max(later) < first * 1e-4:
         raise WavelatError(f"line {opening.index[0]} holds a time stamp, and no sample: delete all above the samples")

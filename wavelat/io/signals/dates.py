@@ -111,6 +111,8 @@ class DateColumns:
             return [_COMPACT[len(first)]]
         if re.match(r"\d{4}[-/.]\d", first) and not re.search(r"[A-Ya-z]{2}|,", first):
             return ["ISO8601"]
+        if match := re.fullmatch(r"[A-Za-z]{3}(\W?)\d\d", first):  # as spreadsheets shorten a month
+            return [f"%b{match[1]}%y"]
         orders = (False, True) if re.match(r"\d\d?\W\d\d?\W", first) else (False,)
         with warnings.catch_warnings(action="ignore"):
             guesses = [guess_datetime_format(first, dayfirst=day_first) for day_first in orders]

@@ -23,7 +23,6 @@ _STORED = ("names", "time_name", "start", "time_scale", "unit", "time_first", "d
 class SignalForm(Timeline):
     names: tuple[str, ...] = ()  # of the channels, if they have any
     time_name: str | None = None  # of its column of times, if it has one
-    time_scale: float = 1.0  # seconds for each unit of that column
     time_first: bool = False  # whether its array was (samples, channels)
     axes: tuple[int, ...] = ()  # of its array before that of time, if it had several such
     gaps: tuple[Gap, ...] = ()
@@ -62,9 +61,9 @@ def stored_form(archive: Archive, length: int) -> SignalForm | None:
             str(given["unit"]),
             given.get("date_format") and str(given["date_format"]),
             dates.astype(np.dtype("M8[us]")) if dates is not None and dates.shape == (length,) else None,
+            checks.number("time_scale", given["time_scale"]) or 1,
             (*map(str, given["names"]),),
             None if given["time_name"] is None else str(given["time_name"]),
-            checks.number("time_scale", given["time_scale"], 1e-300),
             bool(given["time_first"]),
             (*map(int, given.get("axes", ())),),
             (*((int(channel), float(first), float(last)) for channel, first, last in given.get("gaps", ())),),

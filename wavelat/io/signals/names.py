@@ -26,6 +26,7 @@ _CALENDAR = {
 }
 _UNIT = re.compile("|".join([*_SECONDS, *_CALENDAR.values()]))
 _TIME = re.compile(r"t|times?|timestamps?|date|datetime|datum|elapsed|epoch|y{4}mm\w*|zeit\w*|temps|tiempo|tijd")
+_BEFORE_PRESENT = {"bp", "ka"}  # such ages count backwards
 _NO_UNIT = re.compile(r"utc|gmt|unix|epoch|posix|local")
 _COUNT = re.compile(r"|index|idx|id|n|no|nr|record|line|samples?|sample (no|nr|number|index)|frame|unnamed")
 _IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
@@ -77,11 +78,13 @@ def unit_of(name: str, times: Array) -> tuple[str, float]:
                 return "s", seconds
         for unit, pattern in _CALENDAR.items():
             if re.fullmatch(pattern, word):
-                return unit, 1.0
+                return unit, -1.0 if {*words} & _BEFORE_PRESENT else 1.0
     latest = float(np.nanmax(np.abs(times)))
     if are_years(times):
         return "year", 1.0
-    if bare(name) in ("date", "datum") and latest < STAMPS[0]:  # as spreadsheets and astronomers count
+    if (
+        bare(name) in ("date", "datum", "date time", "datetime") and latest < STAMPS[0]
+    ):  # as spreadsheets and astronomers count
         return "day", 1.0
     factors = [factor for factor in (1.0, 1e-3, 1e-6, 1e-9) if STAMPS[0] < latest * factor < STAMPS[1]]
     if not all(map(_NO_UNIT.fullmatch, _bracketed(name))) or (latest >= STAMPS[1] and not factors):

@@ -15,7 +15,7 @@ from wavelat.io.matrices import StoredMatrix
 from wavelat.io.signals.columns import Columns, find_columns, header_names, is_header
 from wavelat.io.signals.dates import DateColumns
 from wavelat.io.signals.form import SignalForm
-from wavelat.io.signals.names import UnclearTimes, names_time, unit_of
+from wavelat.io.signals.names import UnclearTimes, are_years, names_time, unit_of
 from wavelat.io.signals.same_table import SameTable
 from wavelat.io.signals.signal import BRIDGE, Request, Signal
 from wavelat.io.signals.times import even_rate, sampling
@@ -23,7 +23,8 @@ from wavelat.io.text_tables.cells import number
 from wavelat.io.text_tables.layout import Line
 from wavelat.io.text_tables.table import OPENING_LINES, Table
 
-_CODES = {-float("9" * nines + fraction) for nines in range(2, 7) for fraction in ("", ".9", ".99")}
+_CODES = [float("9" * nines + fraction) for nines in range(2, 7) for fraction in ("", ".9", ".99")]
+_FEW_LEVELS = 5  # a channel with no more values than these may be one of markers, of which 99 is one
 
 
 class _Rows(Protocol):
@@ -34,7 +35,7 @@ class _Rows(Protocol):
     opening: pd.DataFrame  # the first rows, as text
 
     def frames(self, numeric: Sequence[int], textual: Sequence[int]) -> Iterator[pd.DataFrame]:
-        """Yield these columns of all rows. In the `numeric` ones, what is no finite number is NaN."""
+        """Yield these columns of all rows. Among the `numeric`, a missing value is NaN, and a misspelt one inf."""
 
     def cells(self, number: int) -> "pd.Series[str]":
         """Return one row as text."""
@@ -75,7 +76,9 @@ class _RowsOfPandas:
         index = frame.index
         has_times = any(names_time(str(name)) for name in frame.columns)
         # An index of whole numbers without a name may be nothing but what is left of the rows' count.
-        is_count = index.dtype.kind == "i" and (has_times or index.equals(pd.RangeIndex(len(index))))
+        is_count = index.dtype.kind == "i" and (
+            has_times or ((np.diff(index) == 1).all() and not are_years(index.to_numpy()))
+        )
         if index.names != [None] or not is_count:
             frame = frame.rename_axis([name or "time" for name in index.names]).reset_index(allow_duplicates=True)
         self.names = [str(name) for name in frame.columns]
@@ -145,15 +148,16 @@ def _read(rows: _Rows, columns: Columns, request: Request, store: IO[bytes]) -> 
     for frame in rows.frames([*{*channels, *columns.time_places} - {*textual}], textual):
         frame = frame if time is None else frame.dropna(how="all")
         stamps = time.seconds(frame) if isinstance(time, DateColumns) else frame[columns.time_places].to_numpy(float).T
-        if len(stamps) and not request.rate and (missing := np.isnan(stamps).all(axis=0)).any():
+        if len(stamps) and not request.rate and (missing := ~np.isfinite(stamps).any(axis=0)).any():
             raise _bad_cell(rows, columns, frame.index[missing.argmax()], columns.time_places, "time", "mend the row")
         values = _without_codes(frame[channels].to_numpy(float, copy=True))
-        if not request.gaps and (missing := np.isnan(values)).any():
+        if (missing := np.isinf(values) if request.gaps else ~np.isfinite(values)).any():
             row, channel = np.argwhere(missing)[0]
             remedy = BRIDGE + ", or choose other columns with --channel" * (not np.isnan(values[row]).all())
+            remedy = "mend it" if np.isinf(values[row, channel]) else remedy
             raise _bad_cell(rows, columns, frame.index[row], [channels[channel]], "number", remedy)
         store.write(np.ascontiguousarray(values).data)
-        in_parts.append((frame.index.to_numpy(), stamps))
+        in_parts.append((frame.index.to_numpy(), np.where(np.isinf(stamps), np.nan, stamps)))
     numbers, stamps = (np.concatenate(parts, axis=-1) for parts in zip(*in_parts, strict=True))
     matrix = StoredMatrix(store, 0, (len(channels), len(numbers)), True, np.dtype(float))
     form = SignalForm(names=(*(rows.names[place] for place in channels),) if any(rows.names) else (), time_first=True)
@@ -176,10 +180,13 @@ def _read(rows: _Rows, columns: Columns, request: Request, store: IO[bytes]) -> 
 
 
 def _without_codes(values: Array) -> Array:
-    """Put NaN for a code such as -999, which data sets write for a missing value, if it lies far below all others."""
-    for channel in values.T if len(values) > 10 else ():
-        if (lowest := np.fmin.reduce(channel)) in _CODES and len(others := channel[channel > lowest]):
-            channel[(channel == lowest) & (others.min() - lowest > max(np.ptp(others), -lowest / 2))] = np.nan
+    """Put NaN for codes such as -999, which data sets write for a missing value, where they lie far from all others."""
+    for channel in values.T:
+        if (is_code := np.isin(np.abs(channel), _CODES)).any():
+            others = channel[~is_code & np.isfinite(channel)]
+            if len(np.unique(others)) > _FEW_LEVELS:
+                distance = np.maximum(others.min() - channel, channel - others.max())
+                channel[is_code & (distance > np.maximum(np.ptp(others), np.abs(channel) / 2))] = np.nan
     return values
 
 
@@ -207,5 +214,5 @@ def _bad_cell(rows: _Rows, columns: Columns, line: int, places: list[int], kind:
     text, time = (" ".join(cells[own]).strip() for own in (places, columns.time_places))
     when = f", at the time {time}" if time and kind != "time" else ""
     what = f"{brief(text)} is not a {kind}" if text else "a value is missing"
-    what = f"{text} stands for a missing value" if number(text) in _CODES else what
+    what = f"{text} stands for a missing value" if abs(number(text)) in _CODES else what
     return WavelatError(f"{rows.row} {line}, column {columns.label(places[0])}: {what}{when}: {remedy}")

@@ -57,7 +57,8 @@ def sampling(times: Array, request: Request, describe: Callable[[int], tuple[str
     size = f", which is {steps[odd] / usual:.3g} times its usual step" if usual > 0 and steps[odd] > 0 else ""
     cause = f"goes from {before} to {after}{size}" if (counts != 1).any() else f"changes its pace, at {after}"
     remedy = "--gaps linear to bridge such gaps, or " if can_bridge else ""
-    raise WavelatError(f"{place}: the time {cause}: give {remedy}--rate to take the rows as even")
+    split = "keep one series if the table has several, or " * bool(steps[odd] <= 0)
+    raise WavelatError(f"{place}: the time {cause}: {split}give {remedy}--rate to take the rows as even")
 
 
 def even_rate(times: Array) -> float:

@@ -108,7 +108,7 @@ class Table:
         return frame.map(lambda cell: re.sub(r"\s#.*", "", cell).strip().strip("\"'").strip())
 
     def values(self, part: list[Line], numeric: Sequence[int], textual: Sequence[int], width: int) -> pd.DataFrame:
-        """As `texts`, for some columns. A cell of the `numeric` ones that holds no finite number is NaN.
+        """As `texts`, for some columns. In the `numeric` ones, a missing value is NaN, and a misspelt one infinite.
 
         A number beyond the `width` is an error, as it shows that the cells of its line have shifted.
         """
@@ -122,9 +122,10 @@ class Table:
             if kind_of(cell) in VALUE_KINDS:
                 raise WavelatError(f"line {line} has {width + 1} cells or more, but the others have {width}: mend it")
         for place in numeric:
-            if frame[place].dtype.kind not in "if":
-                frame[place] = self._numbers(frame[place].fillna("").astype(str), place)
-        frame[[*numeric]] = frame[[*numeric]].astype(float).replace([np.inf, -np.inf], np.nan)
+            if (cells := frame[place]).dtype.kind in "if":
+                frame[place] = np.where(np.isfinite(cells), cells, np.nan)
+            else:
+                frame[place] = self._numbers(cells.fillna("").astype(str), place)
         return frame
 
     def mark(self, place: int) -> str | None:
@@ -147,7 +148,10 @@ class Table:
                         f"line {line}: the comma in {brief(cell)} may mark decimals or thousands: "
                         "give --decimal comma or --decimal point"
                     )
-        return np.array([number(cell, mark) for cell in cells])
+        values = np.array([number(cell, mark) for cell in cells])
+        unread = np.flatnonzero(np.isnan(values))
+        values[[at for at in unread if re.search("[1-9]", cells.iat[at])]] = np.inf  # unlike #DIV/0!, it has a value
+        return values
 
     def _parsed(self, part: list[Line], places: Iterable[int], **how: Any) -> pd.DataFrame:
         separator, places = self.layout.separator, sorted(places)
