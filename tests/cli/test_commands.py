@@ -1,4 +1,5 @@
 import csv
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -6,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from support import DATA, SMALL_FLAGS, clicks, edit_npz, error, names, needs_linux
+from support import DATA, SMALL_FLAGS, clicks, edit_npz, error, names, needs_linux, noise
 
 import wavelat
 from wavelat.cli.main import cli as group
@@ -221,3 +222,29 @@ def test_factors_format_1_still_opens(cli):
         error(sum(soundfile.read(path)[0] for path in record["components"]), soundfile.read(DATA / "source.wav")[0])
         < 1e-5
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("red", [1.2, 2, 4])
+def test_24_bits_at_full_scale_come_back_bit_for_bit(cli, red):
+    t = np.arange(2**16)
+    signals = [
+        np.sign(noise(len(t))),
+        np.sign(np.sin(t / 100 + 1)),
+        (-1.0) ** t,
+        np.ones(len(t)),
+        np.cos(t**2 * 2.4e-5),
+    ]
+    soundfile.write("a.wav", np.transpose(signals), 48000, "PCM_24")
+    cli("analyze", "a.wav", "-o", "a.npz", "--red", red)
+    assert json.loads(np.load("a.npz")["config"].item())["tolerance"] == 3e-9
+    cli("synthesize", "a.npz", "-o", "b.wav")
+    assert np.array_equal(soundfile.read("b.wav")[0], soundfile.read("a.wav")[0])
+
+
+@pytest.mark.parametrize(("subtype", "options"), [("PCM_24", ["--precision", "double"]), ("FLOAT", []), ("PCM_32", [])])
+def test_only_24_bits_get_coarser_filters(cli, subtype, options):
+    soundfile.write("a.wav", noise(3000) / 9, 8000, subtype)
+    cli("analyze", "a.wav", "-o", "a.npz", *SMALL_FLAGS, *options)
+    cli("synthesize", "a.npz", "-o", "b.wav", "--subtype", "DOUBLE")
+    assert np.abs(soundfile.read("b.wav")[0] - soundfile.read("a.wav")[0]).max() < 1e-13

@@ -55,7 +55,7 @@ def attempt(assignment: Assignment, debug: bool, progress: Progress = no_progres
 
 def _drafts_of(task: Task) -> dict[str, str]:
     """Return the name that each draft of the task stands for."""
-    named = {task.draft(name): name for name in task.files.values() if not atomic.is_stream(task.path(name))}
+    named = {task.draft(name): name for name in task.files.values() if task.draft(name) != task.path(name)}
     return named | ({str(task.set_draft): task.file_set.folder} if task.file_set else {})
 
 

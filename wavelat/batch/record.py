@@ -22,6 +22,7 @@ from wavelat.batch.fingerprint import Fingerprint
 
 NAME = ".wavelat.jsonl"
 _RESULT = "result_of"  # the first key of a line that holds what a task found
+_ENCODER = json.JSONEncoder(allow_nan=False)
 _DECODER = json.JSONDecoder(parse_constant=str)
 _LOCK_PAUSE_SECONDS = 0.001
 
@@ -101,7 +102,7 @@ class RecordFile:
         with self._locked("ab") as file:
             file.seek(0, os.SEEK_END)
             # Each line begins with its break, so that one which a full disk cut short spoils no other.
-            file.write("".join("\n" + json.dumps(line, allow_nan=False) for line in lines).encode())
+            file.write("".join("\n" + _ENCODER.encode(line) for line in lines).encode())
 
     def lines(self, *, results: bool) -> Iterator[Any]:
         """Yield the complete lines of `results`, or all others. A kill can leave the last one unfinished."""

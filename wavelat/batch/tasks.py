@@ -9,6 +9,7 @@ from typing import Any
 
 from wavelat.base.atomic import STANDARD_STREAM, is_stream, link_target
 from wavelat.base.drafts import draft_name
+from wavelat.base.forks import cached_property
 from wavelat.base.progress import Progress
 from wavelat.batch.doubts import Doubt
 from wavelat.io.kinds import AUDIO_SUFFIXES
@@ -77,6 +78,15 @@ class Task:
     def draft(self, name: str | None) -> str:
         """Return where to write the output `name`: to a hidden file with its extension, or straight into a pipe."""
         assert name is not None
+        if name not in self._drafts:
+            self._drafts[name] = self._new_draft(name)
+        return self._drafts[name]
+
+    @cached_property
+    def _drafts(self) -> dict[str, str]:
+        return {}
+
+    def _new_draft(self, name: str) -> str:
         if is_stream(path := self.path(name)):
             return path
         folder, last = os.path.split(link_target(path))

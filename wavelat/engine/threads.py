@@ -6,11 +6,12 @@ also spreads the copying between the products.
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from functools import cache
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy  # noqa: F401  (loads the BLAS library that the controller looks for)
@@ -81,6 +82,23 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
                 yield waiting.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)  # after an error or Ctrl-C, wait only for what has begun
+
+
+def ahead(items: Iterator[Item]) -> Generator[Item, None, None]:
+    """Yield the `items`, while another thread already makes the next. So reading or writing overlaps with computing."""
+    if available() < 2:
+        yield from items
+        return
+    context = copy_context()  # with NumPy's error state, and the collector of warnings
+
+    def next_if_any() -> list[Item]:
+        return context.run(lambda: [*islice(items, 1)])
+
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next_if_any)
+        while made := coming.result():
+            coming = pool.submit(next_if_any)
+            yield made.pop()
 
 
 def cores() -> int:

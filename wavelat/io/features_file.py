@@ -1,8 +1,10 @@
 """Features, as a model takes them: a bare .npy, CSV, or an .npz with their axes. They never go back to sound."""
 
+import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -45,8 +47,15 @@ def write_features(
 def _write_array(file: IO[bytes], shape: tuple[int, ...], pieces: Iterable[Array]) -> None:
     for number, piece in enumerate(pieces):
         if not number:
-            npy.write_array_header_1_0(file, {"descr": piece.dtype.str, "fortran_order": False, "shape": shape})
+            file.write(_header(piece.dtype.str, shape))
         file.write(finite_result(np.ascontiguousarray(piece)).data)
+
+
+@lru_cache(maxsize=4)
+def _header(descr: str, shape: tuple[int, ...]) -> bytes:
+    """The clips of a corpus repeat one shape."""
+    npy.write_array_header_1_0(header := io.BytesIO(), {"descr": descr, "fortran_order": False, "shape": shape})
+    return header.getvalue()
 
 
 def write_csv(path: PathLike, blocks: Iterable[Array], times: Array, columns: Sequence[str]) -> tuple[int, ...]:

@@ -1,12 +1,13 @@
 """From the magnitudes of a view, or from chroma, to the features that a model takes."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from wavelat.base.arrays import Array
 from wavelat.base.atomic import PathLike
+from wavelat.base.forks import cached_property
 from wavelat.config.compare import Settings
 from wavelat.errors import warn
 from wavelat.io.features_file import write_csv, write_features, write_npy
@@ -28,13 +29,13 @@ class Features:
     dtype: str = "float32"
     format: str = "npz"
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether they are the command's own file, with the matrix as it was measured."""
         return self == Features()
 
     def settings(self) -> Settings:
-        return {} if self.is_plain else dict(vars(self))
+        return {} if self.is_plain else {item.name: getattr(self, item.name) for item in fields(self)}
 
     def spool(self, blocks: Iterable[Array], path: PathLike) -> Spool:
         """Gather blocks of (audio channels, rows, frames) in the order in which the file `path` will need them."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import closing
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -67,6 +68,7 @@ class Analysis:
         from wavelat.base.atomic import scratch_folder
         from wavelat.cli import describe
         from wavelat.cli.accuracy import tolerance_for
+        from wavelat.engine.threads import ahead
         from wavelat.io.coefs_file import Header, write_coefs
         from wavelat.plotting.pooling import Excerpt, Pool
         from wavelat.sources.source import open_source
@@ -96,7 +98,8 @@ class Analysis:
             if task.plot and not from_file:
                 pool = Pool(bank, rate, 0, length / rate)
                 frames = pool.watch(frames)
-            write_coefs(output, header, (np.abs(block) if self.magnitude else block for block, _ in frames))
+            with closing(ahead(np.abs(block) if self.magnitude else block for block, _ in frames)) as blocks:
+                write_coefs(output, header, blocks)
         if task.plot:
             from wavelat.plotting.figure import save_figure
             from wavelat.plotting.scalogram import scalogram_figure

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,6 +22,9 @@ from wavelat.errors import ParameterError, WavelatError
 from wavelat.io import kinds
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from wavelat.base.arrays import Array
     from wavelat.base.progress import Progress
     from wavelat.io.audio.output import Output
     from wavelat.io.audio.reader import Audio
@@ -116,6 +119,7 @@ def _of_coefficients(
     from wavelat.base.progress import no_progress
     from wavelat.cli import describe
     from wavelat.coefficients import NO_PHASE
+    from wavelat.engine.threads import ahead
     from wavelat.io.audio.reader import Audio
     from wavelat.io.gain_file import open_gain
     from wavelat.io.stored import open_coefs
@@ -125,7 +129,8 @@ def _of_coefficients(
     header = (reader := open_coefs(file)).header
     if header.magnitude:
         raise WavelatError(NO_PHASE)
-    bank, blocks, rate, length = header.bank, reader.blocks(), header.sample_rate, header.length
+    bank, rate, length = header.bank, header.sample_rate, header.length
+    blocks: Iterator[Array] = stack.enter_context(closing(ahead(reader.blocks())))
     if gain is not None:
         stored = stack.enter_context(open_gain(gain))
         factors = stored.for_sound(bank, rate, header.channels, length, outside)

@@ -30,9 +30,10 @@ _BLOCK_BINS, _LEAST_BLOCK = 8, 512  # the size of a convolution's blocks: over i
 _CACHED_BINS = 2**12
 _MOST_REACH, _LEAST_REACHES = 512, 32  # of a short row in samples, and of the signal in such reaches
 _MOST_PADDING = 8  # times the signal's length
+_MOST_PLAIN = 2**12  # a period up to which one FFT for each row is the quickest, if it suits the FFT
 _KEPT_VALUES = 2**20  # in the long rows of one signal, up to which their filters are kept for the next
 
-_Group = tuple[slice, Array, "_Chirped"]
+_Group = tuple[slice, Array, "_Chirped | _Plain"]
 
 
 @lru_cache(maxsize=16)
@@ -60,7 +61,8 @@ class Rows:
         # A real signal's negative frequencies mirror the others, but for the one at half the rate.
         self._weights = np.where(2 * np.arange(self._bins) == self._period, 1.0, 2.0) / self._period
         reaches = wavelet.extent(ENDED) / centres
-        is_short = reaches < min(_MOST_REACH, length / _LEAST_REACHES)
+        self._is_plain = self._period <= _MOST_PLAIN and fft.next_fast_len(self._period) == self._period
+        is_short = reaches < (0 if self._is_plain else min(_MOST_REACH, length / _LEAST_REACHES))
         self._short = None
         if is_short.any():
             short = centres[is_short]
@@ -145,7 +147,7 @@ class Rows:
     def _new_groups(self, dtype: np.dtype, size: int, total: Array) -> Iterator[_Group]:
         """Yield `size` long rows, their responses from 0 Hz up, and the sums for them. Add their squares to `total`."""
         highest = _highest_u(self._wavelet)
-        sums: _Chirped | None = None
+        sums: _Chirped | _Plain | None = _Plain(self._period, self._length, self._hop) if self._is_plain else None
         for first in range(0, self._long_count, size):
             centres = self._centres[rows := slice(first, min(first + size, self._long_count))] * self._period
             responses = self._responses(centres, bins := int(min(highest * centres[-1] + 2, self._bins)))
@@ -164,6 +166,21 @@ class Rows:
 
 def _divisor(total: Array) -> Array:
     return np.asarray(np.maximum(total, total.max() / 2 or 1))
+
+
+class _Plain:
+    """The same sums as `_Chirped` gives, by an FFT of the whole period."""
+
+    def __init__(self, period: int, length: int, hop: int) -> None:
+        self.bins, self._samples = period, slice(0, length, hop)
+
+    def forward(self, spectrum: Array, responses: Array, out: Array) -> None:
+        terms = np.zeros((len(out), self.bins), out.dtype)
+        np.multiply(responses, spectrum, out=terms[:, : len(spectrum)])
+        out[:] = fft.ifft(terms, norm="forward", overwrite_x=True)[:, self._samples]
+
+    def transposed(self, values: Array, responses: Array) -> Array:
+        return np.asarray((fft.fft(values, self.bins)[:, : responses.shape[1]] * responses).sum(axis=0))
 
 
 class _Chirped:
