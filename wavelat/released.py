@@ -63,7 +63,10 @@ def bank_state(state: Any) -> State:
 
 
 def view_state(state: State) -> State:
-    """A view of release 0.3 has no magnitudes if they had not been read."""
+    """Return the state of a pickled view in today's form.
+
+    A view of release 0.3 has no magnitudes if they had not been read.
+    """
     return state if "magnitude" in state else state | {"magnitude": abs(state["_values"])}
 
 

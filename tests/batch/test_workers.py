@@ -1,11 +1,10 @@
 """Without --jobs, workers take over where they pay, and the results are the same."""
 
-import os
 from pathlib import Path
 
 import pytest
 import soundfile
-from support import noise
+from support import names, noise
 from threadpoolctl import threadpool_limits
 
 from wavelat.batch import processes, workers
@@ -38,7 +37,7 @@ def test_the_outputs_do_not_depend_on_the_workers(cli, handed_over):
     cli("cqt", "in", "-o", "all")
     assert handed_over == [(4, min(threads.available(), 4))]
     assert [
-        Path("all", name).read_bytes() == Path("one", name).read_bytes() for name in os.listdir("one") if name[0] != "."
+        Path("all", name).read_bytes() == Path("one", name).read_bytes() for name in names("one") if name[0] != "."
     ] == [True] * 6
 
 

@@ -53,7 +53,7 @@ def as_signal(x: ArrayLike) -> Array:
 
 @np.errstate(all="ignore")
 def _is_finite(array: Array) -> bool:
-    """A sum of squares is the quickest way to know, unless it overflows."""
+    """Return whether all values are finite. A sum of squares is the quickest way to know, unless it overflows."""
     flat = array.ravel("K") if array.flags.forc else None
     return bool((flat is not None and np.isfinite(flat @ flat)) or np.isfinite(array).all())
 
@@ -66,7 +66,10 @@ def finite_result(result: Array) -> Array:
 
 
 def warn_if_transposed(shape: tuple[int, ...]) -> None:
-    """soundfile and SciPy read (samples, channels), which would count as very many signals of a few samples."""
+    """Warn if a signal of this `shape` seems to be (samples, channels).
+
+    soundfile and SciPy read (samples, channels), which would count as very many signals of a few samples.
+    """
     if _looks_transposed(shape):
         warn(
             f"the signal has the shape {shape}, which is taken as {math.prod(shape[:-1])} signals of {shape[-1]} "

@@ -129,7 +129,10 @@ def _through(target: IO[bytes], seekable: bool) -> Iterator[IO[bytes]]:
 
 
 def _can_rewrite(file: IO[bytes]) -> bool:
-    """`seekable()` is no guide: files opened by `>>` claim it, and so do devices and, on Windows, pipes."""
+    """Return whether a writer may go back in the `file` and overwrite what it has written.
+
+    `seekable()` is no guide: files opened by `>>` claim it, and so do devices and, on Windows, pipes.
+    """
     if sys.platform != "win32":
         import fcntl
 
@@ -184,7 +187,10 @@ def _discard(file: IO[bytes], name: str) -> None:
 
 
 def _unnamed_file(folder: str) -> IO[bytes] | None:
-    """On Linux, a file without a name leaves nothing behind even after SIGKILL."""
+    """Return a new file without a name in the `folder`, or None where the system has none.
+
+    On Linux, a file without a name leaves nothing behind even after SIGKILL.
+    """
     if hasattr(os, "O_TMPFILE") and _can_link_descriptors():
         with suppress(OSError):
             return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "r+b")

@@ -45,12 +45,15 @@ def can_store(name: str) -> bool:
 
 
 def is_terminal(stream: IO[Any] | None) -> bool:
-    """On Windows, `isatty` is also true of NUL."""
+    """Return whether the `stream` is a terminal. On Windows, `isatty` is also true of NUL."""
     return stream is not None and stream.isatty() and (not WINDOWS or _console_mode(stream) is not None)
 
 
 def shows_colours(stream: IO[Any] | None) -> bool:
-    """An older console of Windows would print the codes."""
+    """Return whether the `stream` is a terminal that understands the codes for colours.
+
+    An older console of Windows would print the codes.
+    """
     return is_terminal(stream) and (not WINDOWS or bool((_console_mode(stream) or 0) & _SHOWS_COLOUR_CODES))
 
 
@@ -67,7 +70,7 @@ def _console_mode(stream: Any) -> int | None:
 
 @contextmanager
 def closed_pipe_named() -> Iterator[None]:
-    """For a block that writes to standard output. Windows calls a pipe that was closed an invalid argument."""
+    """Turn the error of writing to a closed pipe into BrokenPipeError. Windows calls it an invalid argument."""
     try:
         yield
     except OSError as error:

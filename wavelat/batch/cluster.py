@@ -49,7 +49,10 @@ def on_cluster(due: Sequence[Assignment], address: str, debug: bool, note: Calla
 
 
 def _outcomes(client: Any, due: Sequence[Assignment], note: Callable[[str], None]) -> Outcomes:
-    """Raises OSError or CancelledError if the scheduler is lost. A task's own errors are in its outcome."""
+    """Yield the outcome of each task that is `due`, as the cluster does them.
+
+    Raises OSError or CancelledError if the scheduler is lost. A task's own errors are in its outcome.
+    """
     from distributed import as_completed
 
     try:

@@ -123,7 +123,10 @@ class Finder:
             waiting.extendleft(reversed(folders))
 
     def _in_folder(self, folder: str, is_listed: bool = False) -> list[tuple[str, str]]:
-        """A folder that cannot be read becomes an input, which then fails alone, unless the command line names it."""
+        """Return the inputs in a `folder` and below it.
+
+        A folder that cannot be read becomes an input, which then fails alone, unless the command line names it.
+        """
         start, found = len(os.path.join(folder, "")), []
 
         def unreadable(error: OSError) -> None:
@@ -143,5 +146,8 @@ class Finder:
 
 
 def _is_folder(entry: os.DirEntry[str]) -> bool:
-    """A link may lead round in a circle, which makes the entry's own methods raise."""
+    """Return whether the `entry` is a folder, or a link to one.
+
+    A link may lead round in a circle, which makes the entry's own methods raise.
+    """
     return os.path.isdir(entry.path) if entry.is_symlink() else entry.is_dir()

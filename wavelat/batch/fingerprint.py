@@ -47,7 +47,10 @@ class Fingerprint(NamedTuple):
 
 
 def stamp_of(status: os.stat_result) -> tuple[int, ...]:
-    """A program can set a file's time of modification back, but not its time of change or its number."""
+    """Return the dates and the number of a file, which change whenever it is written.
+
+    A program can set a file's time of modification back, but not its time of change or its number.
+    """
     return status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 

@@ -54,7 +54,10 @@ def _located(line: str, encoding: str, folders: tuple[str, str]) -> tuple[str, s
 
 
 def _spellings(line: str, encoding: str) -> Iterator[str]:
-    """The line as it stands comes first, as any character may be part of a name."""
+    """Return the names that a `line` of a list may stand for.
+
+    The line as it stands comes first, as any character may be part of a name.
+    """
     yield line
     yield line.encode(encoding, "replace").decode(errors="surrogateescape")  # `find` prints a name's bytes as they are
     yield (bare := line.strip().strip("\"'"))
@@ -67,7 +70,10 @@ def _spellings(line: str, encoding: str) -> Iterator[str]:
 
 
 def _place(written: str, path: str, home: str) -> Path:
-    """The name as it is written if that leads downwards, or else its path from here, the list or the root."""
+    """Return the relative path after which the outputs of a listed file are named.
+
+    The name as it is written if that leads downwards, or else its path from here, the list or the root.
+    """
     if not (place := Path(written)).anchor and ".." not in place.parts:
         return place
     full = Path(os.path.abspath(path))

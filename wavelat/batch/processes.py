@@ -103,7 +103,10 @@ def _pool_run(tasks: Sequence[Assignment], count: int, debug: bool, watch: Watch
 
 
 def _groups(tasks: Sequence[Assignment], workers: int) -> Iterator[slice]:
-    """Small inputs go to a worker together, as passing one on costs about as much as working on it."""
+    """Yield the slices of the `tasks` that go to a worker at once.
+
+    Small inputs go to a worker together, as passing one on costs about as much as working on it.
+    """
     start, size = 0, 0.0
     for stop, item in enumerate(tasks, 1):
         try:

@@ -58,7 +58,7 @@ def bank_options(
 
 
 def view_options(*names: str, tuning: str = "0") -> Decorator:
-    """The view keys `names`. With none, all of them, and a bank's other keys too, which the help leaves out.
+    """Declare the options for the view keys `names`. Without names, declare all, and a bank's keys hidden.
 
     They reach the command as one argument, `keys`. `tuning` is the default that the help names.
     """
@@ -79,7 +79,7 @@ def _view_option(name: str, key: ViewKey, tuning: str) -> Decorator:
 
 
 def _as_given(key: ViewKey, name: str, text: str) -> str:
-    """Checked now, so that an error names the flag."""
+    """Return the value of a flag as the user wrote it. Checked now, so that an error names the flag."""
     key.check(name, text)
     return text
 
@@ -143,7 +143,10 @@ def _section_defaults(command: click.Command, values: dict[str, Any], context: c
 
 
 def _combinations(batch: Batch, **flags: tuple[str, ...]) -> list[dict[str, Any]]:
-    """A flag may be repeated, or list its values with commas. Those of a wavelet or of delays have their own commas."""
+    """Return the settings of each bank that the flags ask for.
+
+    A flag may be repeated, or list its values with commas. Those of a wavelet or of delays have their own commas.
+    """
     axes = {
         name: flags[name]
         if name in ("wavelet", "delays")

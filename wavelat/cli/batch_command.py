@@ -99,7 +99,10 @@ class BatchCommand(GroupedCommand):
         }
 
     def _combinations(self, sweeps: tuple[str, ...], batch: Batch) -> list[sweep.Combination]:
-        """A flag or a --sweep takes the place of the same key in the config's sweep."""
+        """Return each combination of the values that the sweeps give.
+
+        A flag or a --sweep takes the place of the same key in the config's sweep.
+        """
         settings = self._settings()
 
         def name_of(key: str) -> str:

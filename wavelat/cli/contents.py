@@ -95,7 +95,7 @@ def _continuous(file: IO[bytes], _progress: Progress) -> Description:
 
 
 def _matrix(file: IO[bytes], progress: Progress) -> Description:
-    """Coefficients, a view, chroma or features."""
+    """Describe a file of coefficients, a view, chroma or features."""
     reader = open_stored(file)
     blocks = [reader.blocks()]
     if isinstance(reader, ViewReader):
@@ -154,7 +154,10 @@ def _picture(file: IO[bytes]) -> Description:
 
 @contextmanager
 def _unnamed(path: str) -> Iterator[None]:
-    """Errors lose the file's name, which the batch adds. They are the input's fault, not the call's."""
+    """Take the `path` out of the errors of the block, and count them as bad input.
+
+    The batch adds the file's name itself.
+    """
     try:
         yield
     except WavelatError as error:

@@ -54,7 +54,7 @@ def choice(*names: str) -> click.Choice[str]:
 
 
 def check_picture(name: str) -> str:
-    """A picture's name, a folder for pictures, or "-"."""
+    """Return the `name` if it is that of a picture, of a folder for pictures, or "-". Refuse any other."""
     is_folder = name.endswith(("/", "\\")) or Path(name).is_dir()
     if not is_folder and Path(name).suffix.lower() not in ("", *PICTURE_SUFFIXES):
         raise ParameterError(f"{name}: a picture's name must end in .png, .svg or .pdf")

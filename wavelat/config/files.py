@@ -29,7 +29,10 @@ class Config:
 
 
 def read_config(source: PathLike, options: Mapping[str, Collection[str]] | None = None) -> Config:
-    """`options` are the keys of each section. They serve only to say where a stray key belongs."""
+    """Read a config file or a preset.
+
+    `options` are the keys of each section. They serve only to say where a stray key belongs.
+    """
     name, path = os.fspath(source), Path(source)
     if not os.path.exists(name) or os.path.isdir(name):  # noqa: PTH110, PTH112  (these never raise)
         known = presets()

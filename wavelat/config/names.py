@@ -22,5 +22,5 @@ def presets_for(command: str | None, *, with_banks: bool = True) -> list[str]:
 
 
 def command_names() -> list[str]:
-    """They also name the sections of a config."""
+    """Return the names of the commands, which also name the sections of a config."""
     return sorted(path.stem for path in (_PACKAGE / "cli" / "commands").glob("[a-z]*.py"))

@@ -27,7 +27,7 @@ _limits: list[Any] = []  # that on BLAS, while it is in force
 
 
 def _lift_limits() -> None:
-    """The thread that would do so does not exist in a forked child."""
+    """Give BLAS its threads back in a forked child. The thread that would do so does not exist in a forked child."""
     while _limits:
         _limits.pop().restore_original_limits()
 
@@ -60,7 +60,10 @@ def _serial_blas() -> Iterator[int]:
 
 
 def _limit_this_thread() -> None:
-    """MKL and the OpenMP builds keep a limit per thread, and a new thread does not inherit it."""
+    """Hold BLAS to one thread in a new thread of the pool.
+
+    MKL and the OpenMP builds keep a limit per thread, and a new thread does not inherit it.
+    """
     for library in _blas().lib_controllers:
         library.set_num_threads(1)
 

@@ -98,7 +98,7 @@ class CoefsReader:
             )
 
     def blocks(self) -> Iterator[Array]:
-        """Arrays of (audio channels, M+1, frames). The checksum is verified by the end."""
+        """Yield the coefficients as (audio channels, M+1, frames). The checksum is verified after the last."""
         for block in read_blocks(self._archive, "coefs"):
             yield require_finite(block.astype(self._dtype, copy=False))
 

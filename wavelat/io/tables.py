@@ -47,7 +47,10 @@ def csv_line(cells: Sequence[object], separator: str = ",") -> str:
 
 
 def as_path_cell(name: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula, or round one like a number. "./" prevents both."""
+    """Return a file's `name` as the cell of a table.
+
+    A spreadsheet would run a cell that begins like a formula, or round one like a number. "./" prevents both.
+    """
     return f"./{name}" if name != "-" and (_LIKE_A_FORMULA.match(name) or _NUMBER.fullmatch(name)) else name
 
 

@@ -130,7 +130,10 @@ class ViewReader:
         self.header = ViewHeader(measure, length, channels, precision_of(dtype), chroma, values, speakers)
 
     def _has_values(self, wanted: tuple[int, ...]) -> bool:
-        """After an edit of the magnitudes' shape, the values no longer belong to them."""
+        """Return whether the file has complex values in the `wanted` shape.
+
+        After an edit of the magnitudes' shape, the values no longer belong to them.
+        """
         if "values" not in self._archive.keys:
             return False
         with self._archive.member("values") as (_, shape, _, dtype):

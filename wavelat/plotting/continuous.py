@@ -144,7 +144,7 @@ def _inverse(size: float, values: ArrayLike) -> Array:
 
 
 def _draw_traces(axes: Axes, canvas: Canvas, traces: dict[str, Array]) -> None:
-    """A long signal is drawn as the least and the greatest value of each column."""
+    """Draw the signals above a panel. A long signal is drawn as the least and the greatest value of each column."""
     times, starts = canvas.times, canvas.starts
     for signal in (whole[canvas.samples] for whole in traces.values()):
         if len(signal) > 8 * COLUMNS:

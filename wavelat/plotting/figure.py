@@ -57,7 +57,7 @@ def own_style() -> Iterator[None]:
 
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
-        """A notebook shows this. By itself it shows only the figures of pyplot."""
+        """Return the figure as PNG. A notebook shows this. By itself it shows only the figures of pyplot."""
         self.savefig(file := io.BytesIO(), format="png")
         return file.getvalue()
 

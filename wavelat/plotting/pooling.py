@@ -173,7 +173,10 @@ def picture_of_view(measure: Measure, length: int, blocks: Iterable[Array]) -> P
 
 
 def picture_of(source: Source, excerpt: Excerpt, progress: Progress, columns: int = COLUMNS) -> Picture:
-    """The range is cut from the coefficients, not from the audio: a cut would show as a click at each edge."""
+    """Return the picture of the `source`'s own coefficients or view.
+
+    The range is cut from the coefficients, not from the audio: a cut would show as a click at each edge.
+    """
     pool = Pool(source, source.sample_rate, *excerpt.seconds_of(source), columns)
     for block, _ in source.tracked("analysis", progress, linear=True):
         pool.add(block)

@@ -50,7 +50,10 @@ def best_picture(source: Source, excerpt: Excerpt, progress: Progress, columns: 
 def suited_picture(
     audio: Audio, keys: Settings, excerpt: Excerpt, progress: Progress, columns: int = COLUMNS
 ) -> Picture:
-    """The length of the `audio` must be exact. The view's `keys` that the user gave win over those that suit it."""
+    """Return the picture of `audio` through filters that suit its pixels.
+
+    The length of the `audio` must be exact. The view's `keys` that the user gave win over those that suit it.
+    """
     sr, (start, stop) = audio.sample_rate, excerpt.seconds(audio.expected or 0, audio.sample_rate, audio.timeline)
     measure = ViewSettings(_with_defaults(keys, excerpt, audio, (stop - start) * sr / columns)).resolve(sr)
     first, last = max(math.floor(start * sr) - measure.reach, 0), math.ceil(stop * sr) + measure.reach
@@ -66,7 +69,7 @@ def suited_picture(
 
 
 def _with_defaults(keys: Settings, excerpt: Excerpt, audio: Audio, pixel: float) -> Settings:
-    """A `pixel` is so many samples wide."""
+    """Return the view's `keys`, with those added that suit a picture whose `pixel` is so many samples wide."""
     sr, hop = audio.sample_rate, 2.0 ** math.floor(math.log2(pixel))
     top = min(excerpt.freq_max or math.inf, sr / 2)
     if is_signal(audio):

@@ -29,7 +29,10 @@ _GIVE_VIEW = "give the view that wavelat.cqt made, with any edits in its magnitu
 
 
 def _resembles_view(values: Array) -> bool:
-    """Sound swings about zero. Magnitudes do not, nor do decibels below the peak."""
+    """Return whether the `values` look like the matrix of a view, and not like audio.
+
+    Sound swings about zero. Magnitudes do not, nor do decibels below the peak.
+    """
     if values.ndim < 2 or values.shape[-2] <= _MOST_SPEAKERS or not values.size:
         return False
     return values.dtype.kind == "c" or 0 <= values.min() < values.max() or values.min() < values.max() <= 0

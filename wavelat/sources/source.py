@@ -159,7 +159,7 @@ def counted_audio(audio: Audio, scratch: str | None) -> Iterator[Audio]:
 
 
 def as_audio(source: Source, progress: Progress) -> Audio:
-    """Coefficients are turned back into their sound."""
+    """Return the sound of a `source`. Coefficients are synthesized for that."""
     if source.audio:
         return source.audio
     if source.magnitude:
@@ -213,7 +213,10 @@ def from_coefficients(data: Coefficients, request: Request) -> Source:
 
 
 def from_stored_view(header: ViewHeader, read: Callable[[str], Iterator[Array]], request: Request) -> Source:
-    """`read` gives the blocks of the "magnitude" or the "values", (audio channels, bins, frames)."""
+    """Return the source for a view in a file or in memory.
+
+    `read` gives the blocks of the "magnitude" or the "values", (audio channels, bins, frames).
+    """
     measure, shape = header.measure, (header.channels, *header.measure.bins.shape(header.length))
     if isinstance(request, TransformRequest) and request.kind == "wavelet":
         ViewSettings(request.settings).confirm(measure)

@@ -91,7 +91,10 @@ class TransformRequest:
         return STFT(size, red=size / hop if hop else red)
 
     def confirm(self, bank: FilterBank, sr: float) -> None:
-        """Stored coefficients carry their own bank, which the settings must not contradict."""
+        """Refuse settings that contradict the `bank` of stored coefficients.
+
+        Stored coefficients carry their own bank, which the settings must not contradict.
+        """
         if self.kind != "wavelet":
             raise ParameterError(f"it holds wavelet coefficients, so the transform {self.kind} needs audio instead")
         require_same(self.settings, {"sr": sr} | bank.settings(), bank_description, f"its own {bank!r}")

@@ -31,7 +31,10 @@ class ViewBlocks:
 
 
 def is_measured_from_sound(source: Source, settings: ViewSettings) -> bool:
-    """Coefficients give their bank's own view as they are. For any other, they are turned back into sound first."""
+    """Return whether the view must be measured from sound.
+
+    Coefficients give their bank's own view as they are. For any other, they are turned back into sound first.
+    """
     return bool(source.audio or (settings.needs_sound and not source.measure))
 
 

@@ -16,7 +16,10 @@ _FIRST_SAMPLE = 1e-9  # seconds; unlike 0, it still selects a part, which a coef
 
 class LeadIn:
     def __init__(self, wanted: Selection, *, needed: bool, min_gap: float = 0) -> None:
-        """The lead-in grows by `min_gap`, so that the cut removes no onset that is wanted."""
+        """Plan the reading of the `wanted` part, with a lead-in if one is `needed`.
+
+        The lead-in grows by `min_gap`, so that the cut removes no onset that is wanted.
+        """
         self._start = self._first = wanted.start or 0
         self.to_read = wanted
         if needed and self._start > _FIRST_SAMPLE:

@@ -140,6 +140,6 @@ _kept_bands = lru_cache(maxsize=4)(_bands)
 
 
 def _medians(rows: Array) -> Array:
-    """Sorting short rows is several times quicker than `numpy.median`."""
+    """Return the median of each of the `rows`. Sorting short rows is several times quicker than `numpy.median`."""
     rising, size = np.sort(rows, axis=1), rows.shape[1]
     return (rising[:, (size - 1) // 2] + rising[:, size // 2]) / 2

@@ -58,7 +58,7 @@ class Method(ABC):
 
     @abstractmethod
     def features(self, power: Array, to_end: Array) -> FrameFeatures:
-        """What is kept of the frames' `power`. `to_end` is the samples left to the end."""
+        """Return what the method keeps of the frames' `power`. `to_end` counts the samples left to the end."""
 
     def levelled(self, blocks: Iterator[FrameFeatures]) -> Levelled:
         return running_level(blocks, self._frame_seconds) if self._online else overall_level(blocks)

@@ -30,7 +30,7 @@ class Rebuilding:
         self._history: Array | None = None
 
     def blocks(self) -> Iterator[Array]:
-        """Arrays of (audio channels, samples)."""
+        """Yield the rebuilt sound, as arrays of (audio channels, samples)."""
         source, held, spans = self._source, None, plan_spans(self._source)
         for index, stretch in enumerate(stretches(source, spans, self._progress)):
             span = stretch.span

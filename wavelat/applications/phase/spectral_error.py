@@ -38,7 +38,7 @@ class Meter:
         return decibels(*self._sums)
 
     def push(self, original: Array, estimate: Array, *, last: bool) -> None:
-        """Both are (..., samples)."""
+        """Add a block of the `original` and the same stretch of its `estimate`, both (..., samples)."""
         pair = np.stack([original, estimate]).astype(np.float64).reshape(2, -1, original.shape[-1])
         frames = slice(None)
         if self._held is not None or not last:

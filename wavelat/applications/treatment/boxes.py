@@ -94,7 +94,10 @@ def _rounded_down(value: float) -> float:
 
 @lru_cache(maxsize=32)
 def _bank(filters: _Filters, sr: float) -> FilterBank:
-    """Rows lie half a width apart, and frames as close as the filters are short."""
+    """Return the bank that has these `filters`.
+
+    Rows lie half a width apart, and frames as close as the filters are short.
+    """
     q = max(filters.corner / filters.width, 2)
     per_octave = math.ceil(q / usual_q(12) * 12)
     is_even = per_octave > MAX_BINS_PER_OCTAVE

@@ -212,7 +212,10 @@ class _Bounding:
 
 
 def _check_searchable(bank: dict[str, Any], batch: Batch) -> None:
-    """A config's own M and M_C are simply searched anew, but such a flag is a mistake."""
+    """Refuse flags that fix what --optimize is to search for.
+
+    A config's own M and M_C are simply searched anew, but such a flag is a mistake.
+    """
     if "bins_per_octave" in bank:
         raise ParameterError(
             "--optimize does not apply with --bins-per-octave, which leaves no size open: leave one out"
@@ -292,7 +295,10 @@ def _table(records: list[dict[str, Any]]) -> str:
 
 
 def _csv(records: list[dict[str, Any]], form: str, last_columns: tuple[str, ...] = ()) -> str:
-    """The columns have the names of the JSON keys. A cell that does not apply is empty."""
+    """Return the `records` as a table.
+
+    The columns have the names of the JSON keys. A cell that does not apply is empty.
+    """
     columns = ["wavelet", "q_factor", "M", "M_C", "hop", "red", "delays", *_OTHER_COLUMNS, "lower", "upper", "ratio"]
     rows = [record | {"delays": _delays_text(record)} for record in records]
     named = ["input"] if "input" in records[0] else []

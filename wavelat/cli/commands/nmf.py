@@ -158,7 +158,10 @@ def command(
 
 
 def _check_agreement(reused: _Reusing, typed: dict[str, Any], bank: dict[str, Any]) -> None:
-    """The factors fix how the input is read and transformed. Options may repeat that, but not change it."""
+    """Refuse options that contradict the stored factors.
+
+    The factors fix how the input is read and transformed. Options may repeat that, but not change it.
+    """
     from wavelat.sources.transform_request import TransformRequest
 
     origin = reused.origin

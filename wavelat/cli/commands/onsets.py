@@ -179,7 +179,10 @@ def _pooled(results: Sequence[dict[str, Any]]) -> dict[str, float]:
 
 
 def _pieces_of(cut: str, is_batch: bool, stem: str) -> FileSet:
-    """In a batch, the pieces of each input get a folder of their own."""
+    """Return the set of files that --cut makes of one input.
+
+    In a batch, the pieces of each input get a folder of their own.
+    """
     return FileSet(str(Path(cut, stem if is_batch else "")), prefix=f"{Path(stem).name}.piece")
 
 
@@ -333,7 +336,10 @@ class _Detection:
 
 
 def _with_name(name: str, lines: str, style: str) -> str:
-    """Several inputs share the output, so each line begins with its own."""
+    """Return the `lines` with the input's `name` before each.
+
+    Several inputs share the output, so each line begins with its own.
+    """
     if style == "json":
         return json.dumps({"input": name} | json.loads(lines)) + "\n"
     name = report.one_line(name)

@@ -72,7 +72,10 @@ def measure_for(
     gamma: float | None = 0,
     intervals: str | Collection[float] = "equal",
 ) -> LibrosaMeasure:
-    """`given` has a function's arguments by librosa's names. With None for the `count`, all bins that fit are taken."""
+    """Return the measure that a call of one of librosa's functions asks for.
+
+    `given` has a function's arguments by librosa's names. With None for the `count`, all bins that fit are taken.
+    """
     sr, per_octave = checks.sample_rate(given["sr"]), given["bins_per_octave"]
     per_octave = per_octave if isinstance(intervals, str) else len(intervals)
     per_octave = checks.integer("bins_per_octave", per_octave, 1, MAX_BINS_PER_OCTAVE)
@@ -107,7 +110,7 @@ def with_bins(measure: LibrosaMeasure, first: int, stop: int) -> LibrosaMeasure:
 
 
 def signals_of(y: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-    """(signals, samples), and the leading axes that they had."""
+    """Return the audio `y` as (signals, samples), and the leading axes that it had."""
     if isinstance(y, np.ndarray) and y.dtype.kind in "iub":
         raise WrongTypeError(f"the audio must be floating-point, not {y.dtype}: divide it by its full scale")
     if not (signal := as_signal(y)).size:

@@ -28,7 +28,10 @@ _IMPOSTORS = {
 
 @contextmanager
 def open_decoder(file: IO[bytes], head: bytes, path: str | None, track: int | None = None) -> Iterator[Decoder]:
-    """`path` is None for a pipe, which has been read up to the end of `head`. `track` counts from 1."""
+    """Open the decoder that suits the `file`.
+
+    `path` is None for a pipe, which has been read up to the end of `head`. `track` counts from 1.
+    """
     with ExitStack() as stack:
         if track not in (None, 1):  # only ffmpeg reads the formats that have several
             if path is None or WavStream.begins(head):
@@ -99,7 +102,10 @@ def _what_instead(start: bytes) -> str | None:
 
 
 def _mpeg_range(header: WavHeader, file_size: int) -> tuple[int, int]:
-    """All that follows the header: the walk along the frames passes over whatever is no audio."""
+    """Return the start and the stop of the MPEG audio in a WAV file.
+
+    That is all that follows the header: the walk along the frames passes over whatever is no audio.
+    """
     start = len(header.raw)
     if header.size is not None and start + header.size > file_size:
         warn("the audio is truncated or damaged: using what it holds")

@@ -193,7 +193,10 @@ def as_stored(samples: Array, subtype: str) -> Array:
 
 
 def _quantize(samples: Array, subtype: str) -> tuple[Array, int]:
-    """libsndfile scales floats by 2^15 − 1 on writing but by 2^15 on reading, so it is given integers."""
+    """Return the `samples` in the type that libsndfile is given for this `subtype`, and how many were clipped.
+
+    libsndfile scales floats by 2^15 − 1 on writing but by 2^15 on reading, so it is given integers.
+    """
     if subtype in ("AAC", "MPEG_LAYER_III") and np.abs(finite_result(samples)).max() > _MAX_LOSSY_PEAK:
         raise WavelatError(f"{subtype} cannot hold samples so far above full scale: scale them down, or use .wav")
     if subtype in FLOATS or subtype in LOSSY:

@@ -276,7 +276,10 @@ def add_chunks(file: IO[bytes], container: str, chunks: list[tuple[bytes, bytes]
 
 
 def correct_aiff_length(file: IO[bytes], length: int, sample_bytes: int) -> None:
-    """libsndfile counts as samples the pad byte after an odd size, and in a tiny file the rest of an earlier header."""
+    """Write the true `length` into the header of a finished AIFF file.
+
+    libsndfile counts as samples the pad byte after an odd size, and in a tiny file the rest of an earlier header.
+    """
     chunks = _chunks(file, "AIFF")
     sound, size = chunks[b"SSND"], 8 + sample_bytes
     end = sound.body + size + size % 2

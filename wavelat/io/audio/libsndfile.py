@@ -49,7 +49,10 @@ def opened(file: IO[bytes], kind: type[SoundFile] = SoundFile, *arguments: Any, 
 
 @contextmanager
 def _buffered(part_file: "_PartFile") -> Iterator[SoundFile]:
-    """A decoder asks for each header and each frame by itself, so a buffer spares most calls into Python."""
+    """Return the `part_file` behind a buffer.
+
+    A decoder asks for each header and each frame by itself, so a buffer spares most calls into Python.
+    """
     with _Sequential(io.BufferedReader(part_file, _BUFFER_BYTES)) as sound:
         yield sound
 
@@ -170,7 +173,10 @@ class _PartFile(io.RawIOBase):
 
 @contextmanager
 def _muted(needed: bool) -> Iterator[None]:
-    """libmpg123 writes its own notes on damaged frames straight to standard error."""
+    """Silence standard error during the block, if that is `needed`.
+
+    libmpg123 writes its own notes on damaged frames straight to standard error.
+    """
     if not (needed and _has_standard_error()):
         yield
         return
@@ -185,7 +191,10 @@ def _muted(needed: bool) -> Iterator[None]:
 
 
 def _has_standard_error() -> bool:
-    """Under pythonw or IDLE there is no standard error, and descriptor 2 may then be any file's."""
+    """Return whether descriptor 2 is this process's standard error.
+
+    Under pythonw or IDLE there is no standard error, and descriptor 2 may then be any file's.
+    """
     try:
         os.close(os.dup(2))
     except OSError:

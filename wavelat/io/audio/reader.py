@@ -187,7 +187,7 @@ def open_file(source: PathLike | IO[bytes]) -> Iterator[InputFile]:
 
 @contextmanager
 def readable_twice(name: str) -> Iterator[str]:
-    """The `name` of a file, or that of a copy of what a pipe gives."""
+    """Yield a path that can be opened again: the `name` of a file, or that of a copy of what a pipe gives."""
     with ExitStack() as stack:
         source = stack.enter_context(open_file(name))
         if source.path is None:
@@ -331,7 +331,7 @@ def _cut(
 
 
 def _mixed(blocks: Iterator[Array]) -> Iterator[Array]:
-    """The mean of the channels. `mean` would take ten times as long, as their axis is so short."""
+    """Yield the mean of the channels, and warn if they cancel. NumPy's `mean` would take ten times as long."""
     kept = given = 0.0  # the energy of the mix, and that of the strongest channel, in some of the samples
     for block in blocks:
         total = block[:, 0] + block[:, 1]

@@ -21,7 +21,7 @@ _PART = 64  # results of a period in one product: few zeros are multiplied, and 
 
 
 def resampled(blocks: Iterator[Array], rate: float, new_rate: float, channels: int, dtype: type) -> Iterator[Array]:
-    """Blocks of (samples, channels). Each comes as soon as it can."""
+    """Yield the `blocks` of (samples, channels) at the `new_rate`, each as soon as it can be computed."""
     import soxr
 
     if new_rate > _MOST_RAISED * rate:
@@ -71,7 +71,7 @@ def _quickly_resampled(
 
 
 def _by_matrix(x: Array, taken: int, given: int) -> Array:
-    """Each period of `taken` samples gives `given` results."""
+    """Resample a whole clip, (samples, channels), so that each period of `taken` samples gives `given` results."""
     (reach, parts, opening), (length, channels) = _filter(taken, given), x.shape
     count = -(-length // taken)
     y, padded = np.empty((channels, count, given), np.float32), np.zeros(count * taken + 2 * reach, np.float32)

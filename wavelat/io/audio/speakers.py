@@ -77,7 +77,7 @@ def carried(speakers: object, subtype: str, channels: int) -> Speakers:
 
 
 def config_entry(speakers: Speakers) -> dict[str, Speakers]:
-    """What the config of a stored matrix says about them."""
+    """Return what the config of a stored matrix says about its `speakers`."""
     return {"speakers": speakers} if speakers else {}
 
 
@@ -96,7 +96,10 @@ def checked(speakers: object, channels: int) -> Speakers:
 
 
 def from_mask(mask: int, channels: int) -> Speakers:
-    """Bits beyond the channels are ignored, and channels beyond the bits feed no speaker."""
+    """Return the speakers that a WAV file's channel `mask` names.
+
+    Bits beyond the channels are ignored, and channels beyond the bits feed no speaker.
+    """
     named = [name for bit, name in enumerate(NAMES) if mask >> bit & 1]
     return tuple(named + [NO_SPEAKER] * channels)[:channels] if named else None
 

@@ -18,7 +18,7 @@ _OTHER_BITS = {
 
 
 def bits(subtype: str) -> int:
-    """How fine the samples are. The companded and ADPCM formats all decode to 16 bits."""
+    """Return the bits of a sample of this `subtype`. The companded and ADPCM formats all decode to 16 bits."""
     return (PCM_BITS | _OTHER_BITS).get(subtype, 16)
 
 

@@ -206,7 +206,10 @@ def _variant(container: str, subtype: str, values: int, speakers: Speakers) -> s
 
 
 def _try_out(file: IO[bytes], encoding: Encoding) -> None:
-    """libsndfile accepts much that it cannot write, so a moment of silence is written and read back first."""
+    """Refuse an `encoding` that cannot be written.
+
+    libsndfile accepts much that it cannot write, so a moment of silence is written and read back first.
+    """
     require_within_limits(encoding)
     if not encoding.is_plain:
         verify(file, encoding, encode(file, encoding, [np.zeros((encoding.channels, _TRIAL_SAMPLES))]))

@@ -38,7 +38,10 @@ def _number_or_clock(cell: str) -> float:
 
 
 def _read(table: Rows, column: int, *, named: bool = False) -> list[float]:
-    """Only under a name for times is "1:02.5" taken for minutes and seconds. It might be a bar and a beat."""
+    """Return the times in a `column`, or name the first line that has none.
+
+    Only under a name for times is "1:02.5" taken for minutes and seconds. It might be a bar and a beat.
+    """
     cells = table.column(column)
     times = [*map(_number_or_clock if named else _number, cells)]
     for (number, _), cell, time in zip(table.lines, cells, times, strict=True):
@@ -89,7 +92,10 @@ def _names(table: Rows) -> list[str]:
 
 
 def _has_row_names(table: Rows) -> bool:
-    """R's write.table and a printed data frame begin each row with a name that the header has no cell for."""
+    """Return whether the first column only names the rows.
+
+    R's write.table and a printed data frame begin each row with a name that the header has no cell for.
+    """
     first = _Column.of(table.column(0))
     quoted = all(line.lstrip().startswith('"') for _, line in table.lines)
     decimal_commas = table.layout.separator == "," and not quoted and not any("." in line for _, line in table.lines)
@@ -138,7 +144,10 @@ def _require_seconds(name: str) -> None:
 
 
 def _audition_rate(time_format: str) -> float:
-    """Audition says in each row how it counts: in seconds, in samples at a rate, or in some kind of frames."""
+    """Return how many units of Audition's `time_format` make a second.
+
+    Audition says in each row how it counts: in seconds, in samples at a rate, or in some kind of frames.
+    """
     if rate := re.fullmatch(r"([1-9]\d{0,8}) Hz", time_format):
         return float(rate[1])
     if time_format.lower() != "decimal":

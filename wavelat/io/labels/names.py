@@ -28,7 +28,7 @@ def is_other_thing(name: str) -> bool:
 
 
 def is_other_unit(name: str) -> bool:
-    """ELAN's "ss.msec" is in seconds."""
+    """Return whether the name has a unit other than seconds. ELAN's "ss.msec" is in seconds."""
     words = words_of(name)
     return _SECONDS.isdisjoint(words) and any(_OTHER_UNIT.fullmatch(word) for word in words)
 

@@ -61,7 +61,10 @@ def _times(form: SignalForm, samples: Array, rate: float) -> "map[str]":
 
 
 def _write_array(path: PathLike, blocks: Iterable[Array], form: SignalForm) -> int:
-    """The samples follow each other in the file, which for (channels, samples) is Fortran's order."""
+    """Write the `blocks` as an .npy file in the signal's own shape, and return their length.
+
+    The samples follow each other in the file, which for (channels, samples) is Fortran's order.
+    """
     with Spool((block[None] for block in blocks), path) as whole, atomic_output(path) as file:
         _, channels, length = whole.shape
         shape: tuple[int, ...] = (

@@ -103,7 +103,10 @@ class PyAv:
 
     @contextmanager
     def _listening(self) -> Iterator[None]:
-        """The libraries tell of most damage only in their log, which PyAV has off unless it is asked."""
+        """Collect the log of FFmpeg's libraries during the block.
+
+        The libraries tell of most damage only in their log, which PyAV has off unless it is asked.
+        """
         with _log_lock():
             level, skipping = av.logging.get_level(), av.logging.get_skip_repeated()
             av.logging.set_level(av.logging.WARNING)
