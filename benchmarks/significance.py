@@ -45,7 +45,7 @@ def false_alarms(wavelet: str, lag1: float, length: int) -> list[object]:
 def beside_pycwt(folder: Path) -> None:
     table = np.c_[1851 + np.arange(YEARS), red_noise(2, YEARS, 0.1).T]
     np.savetxt(pair := folder / "pair.csv", table, delimiter=",", header="year,x,y")
-    ours = min(measure(WAVELAT, "coherence", pair, "-q", "--force")[0] for _ in range(3))
+    ours = min(measure(WAVELAT, "coherence", pair, "-o", folder / "c.npz", "-q")[0] for _ in range(3))
     theirs = measure(sys.executable, "-c", PYCWT, pair)[0]
     print_table(["coherence, seconds", "pycwt.wct", "Ratio"], [[ours, theirs, f"{ours / theirs:.3f}"]])
 
@@ -53,7 +53,10 @@ def beside_pycwt(folder: Path) -> None:
 def memory(folder: Path) -> None:
     np.save(signal := folder / "eeg.npy", np.random.default_rng(0).standard_normal((16, 3600 * 256)))
     rows = ["--rate", 256, "--fmin", 0.5, "--fmax", 56, "--voices", 4]
-    print_table(["cwt --hop 64, seconds", "MB"], [[*measure(WAVELAT, "cwt", signal, *rows, "--hop", 64, "-q")]])
+    print_table(
+        ["cwt --hop 64, seconds", "MB"],
+        [[*measure(WAVELAT, "cwt", signal, *rows, "--hop", 64, "-o", folder / "w.npz", "-q")]],
+    )
 
 
 def main() -> None:

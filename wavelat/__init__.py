@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from wavelat.transform.stft import STFT
     from wavelat.views.view import View
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "STFT",
     "ClassicalWavelets",

@@ -1,4 +1,8 @@
-"""The search for M_C and M of Holighaus et al. (2023), section IV-A."""
+"""The search for M_C and M of Holighaus et al. (2023), section IV-A.
+
+It takes the smallest M_C whose B/A is within 0.1% of the level that larger ones reach. It then tries M on a coarse
+grid, and halves the intervals round the best, by a Lanczos estimate. The best banks get exact bounds.
+"""
 
 import math
 from collections.abc import Callable

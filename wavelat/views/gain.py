@@ -1,4 +1,10 @@
-"""Gains on the bins of a view, checked and applied to the coefficients of a bank."""
+"""Gains on the bins of a view, checked and applied to the coefficients of a bank.
+
+Where a gain is finer than the rows or the frames, it is averaged under a triangle that reaches to the next ones. So
+gains that add up to 1 give parts that add up to the input. Beyond the edge bins it stays constant, or reaches `outside`
+within one bin. A sampled view applies its gains through a musical bank on the same bins. A reassigned view does not
+interpolate: each coefficient takes the gain of the cell that its power went to.
+"""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,8 @@
-"""From a sampled view back to sound. It has no dual filters, so these ways iterate on its plan and the transpose."""
+"""From a sampled view back to sound. It has no dual filters, so these ways iterate on its plan and the transpose.
+
+`icqt` runs conjugate gradients on the view and its transpose, with the bins weighted for a flat summed response, and
+stops when the residual no longer falls.
+"""
 
 import math
 from collections.abc import Iterator

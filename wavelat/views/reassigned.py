@@ -3,6 +3,12 @@
 For a Cauchy wavelet of the order p, a second filter tells both exactly. It is the first times b·n, where b is the row's
 width and n counts from the filter's middle. With z the ratio of the two coefficients, the sound lies Re z / b samples
 after that middle, and b·(1/(1 − 2π·Im z/p) − 1) cycles a sample above the row's centre.
+
+Near a zero of the coefficient both are arbitrary, so a move is limited to where the filter has all but 10⁻⁴ of its
+energy, which also bounds the lag of a stream. A bin of the width Δ, in cycles a sample, is scaled by 1.5/(2·hop·Δ).
+
+The filters are a fifth longer than the pooled view's. Otherwise, high tones a minor third apart would beat in the rows
+between them. Where that or `filter_scale` makes Q more than 1.3 times the usual, the bank gets several rows a bin.
 """
 
 import math

@@ -3,6 +3,12 @@
 A held note looks much like noise. But where noise is all that is left in the quiet moments of a band, those moments are
 as alike as they are in white noise. Only there is the band's floor trusted. The test is sharp because a cell is large:
 half an octave of a spectrum over four frames, whose level varies little by chance.
+
+The noise is found in spectra of 46 ms, over windows of 12 s. A cell's level is the mean of its lowest 60%. The 2% and
+20% quantiles of a band's levels bound its noise, and so do spectra that are eight times as long, which show the gaps
+between steady partials. A held note has a floor too, so a band is trusted only as far as its two quantiles lie as close
+as in white noise, and those of the bands above it too. Below a trusted band, the noise is taken to go on as pink noise,
+within the bound. `-c speech` trusts the 20% quantile of narrower bands.
 """
 
 from collections import deque

@@ -2,6 +2,9 @@
 
 The mains frequency is the one whose harmonics stand out most in the spectrum. Each harmonic is shifted to 0 Hz, where
 it is a slowly turning amplitude. A running mean, in which loud moments count less, finds that amplitude.
+
+The harmonics drift together, so a short mean gives the drift, and without it the mean can be long. `auto` needs
+evidence that no single held note, with its overtones, could give.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

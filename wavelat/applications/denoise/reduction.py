@@ -5,6 +5,8 @@ chance do not fit together as a sound's do, so little of them is left in it. The
 the noise's is then the a-priori signal-to-noise ratio of each coefficient, which gives it Wiener's gain.
 
 All arrays are (channels, rows, frames).
+
+A channel's gain may rise a little towards the highest of all channels, which holds a panned note in its place.
 """
 
 from collections.abc import Iterable, Iterator

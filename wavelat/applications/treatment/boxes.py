@@ -1,4 +1,9 @@
-"""Gains on regions of a sound. Each region gets filters that suit it, and only the sound near it is transformed."""
+"""Gains on regions of a sound. Each region gets filters that suit it, and only the sound near it is transformed.
+
+A filter must be at most 0.4 times as wide as a box to erase its middle, and a 24th of its frequency to spare the next
+semitone. It must also be at least 2.5 over the box's seconds wide, or it outlasts the box. Boxes with like filters
+share a bank, and only the sound near them is transformed.
+"""
 
 import math
 from collections import defaultdict

@@ -86,7 +86,7 @@ def command(
       wavelat denoise song.wav -o clean.wav --plot clean.png
       wavelat denoise song.wav -o clean.wav -c speech --residual removed.wav
       wavelat denoise song.wav -o try.wav -c record --start 0.1 --duration 1
-      wavelat denoise corpus/ -o clean/ --noise 0-0.5 --hum auto --jobs 2
+      wavelat denoise corpus/ -o clean/ --noise 0-0.5 --hum auto
       wavelat denoise corpus/ -o alike/ -c speech --format same
     """
     from wavelat.applications.denoise.denoiser import hum_of

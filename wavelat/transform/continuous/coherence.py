@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from wavelat.base.arrays import Array
 from wavelat.base.progress import Progress, no_progress
@@ -45,7 +45,7 @@ def threshold(transform: ContinuousTransform, lag1: Array, level: float, seed: i
     """
     random, wavelet, found = np.random.default_rng(seed), transform.wavelet, []
     length = fft.next_fast_len(round(_SIMULATED_Q * np.clip(wavelet.q_factor, 1, 16)))
-    bins, beside = np.arange(1, length // 2) / length, len(_weights(transform.voices)) // 2
+    bins, beside = np.arange(1, length // 2) / length, len(_weights(transform.voices))
     for first in range(0, transform.shape[0], transform.voices):
         rows = slice(max(first - beside, 0), first + transform.voices + beside)
         centres = transform.centres[rows]
@@ -78,15 +78,17 @@ def _from_products(products: Array, voices: int) -> tuple[Array, Array]:
     Our values have an equal gain, and those of equal energy have the root of the scale more. So the division by that
     root is already done.
     """
-    cross, powers = ndimage.convolve1d(products, _weights(voices), axis=1, mode="constant")
+    cross, powers = smoothed = products.copy()
+    for distance, weight in enumerate(_weights(voices), 1):
+        smoothed[:, distance:] += weight * products[:, :-distance]
+        smoothed[:, :-distance] += weight * products[:, distance:]
     # Where a signal is silent, its power is only the rounding of the FFT.
     floor = np.finfo(powers.dtype).eps * np.abs(powers).max(axis=1, keepdims=True) + np.finfo(powers.dtype).tiny ** 0.5
     values = np.abs(cross) ** 2 / (np.maximum(powers.real, floor) * np.maximum(powers.imag, floor))
     return np.where(np.minimum(powers.real, powers.imag) > floor, np.minimum(values, 1), 0), np.angle(cross)
 
 
-def _weights(voices: int) -> Array:
-    """Return the share of each row that lies within the smoothing's octaves round the middle one."""
-    half = _OCTAVES * voices / 2
-    reach = math.ceil(half - 0.5)
-    return np.asarray(np.minimum(half + 0.5 - np.abs(np.arange(-reach, reach + 1)), 1))
+def _weights(voices: int) -> list[float]:
+    """Return for the rows to one side of another, nearest first, the share of each that the smoothing takes in."""
+    beyond = _OCTAVES * voices / 2 - 0.5  # rows, from the edge of the middle one
+    return [min(beyond - row, 1) for row in range(math.ceil(beyond))]

@@ -1,4 +1,4 @@
-"""librosa's view. docs/method.md has the steps, of which every rounding counts.
+"""librosa's view. This package's docstring has the steps, of which every rounding counts.
 
 An octave's filters are built at its own rate, centred in a power of two of samples, and transformed. Their spectra
 lose the negative frequencies and the smallest weights, and what is left multiplies the DFT of each frame.
