@@ -252,6 +252,11 @@ def test_anything_reads_or_is_refused_in_a_line(pieces):
         assert np.isfinite(x).all()
 
 
+def test_info_describes_a_table_of_dates(cli):
+    read(TABLES["months"][0])
+    assert cli("info", "a.csv", "--json").records[0].items() >= {"kind": "signal", "sample_rate": 12}.items()
+
+
 def test_pictures_of_dates_are_labelled_with_dates():
     read(TABLES["days"][0])
     axes = wavelat.plot("a.csv").axes[0]
@@ -270,6 +275,7 @@ def test_pandas_objects_follow_the_same_rules():
     frame = pd.DataFrame({"a": X, "b": -X}, pd.to_timedelta(np.arange(N) * 10, "ms"))
     assert np.array_equal(wavelat.edit(frame, erase="20Hz-"), wavelat.edit([X, -X], 100, erase="20Hz-").T)
     assert np.array_equal(wavelat.cwt(pd.Series(X), 5).values, wavelat.cwt(X, 5).values)
+    assert np.array_equal(wavelat.cwt(pd.Series(X)[::-1], 5).values, wavelat.cwt(X[::-1], 5).values)
     with pytest.raises(wavelat.WavelatError, match="row 6: the time goes from 1990-05-01 to 1990-07-01"):
         wavelat.cwt(series.drop(MONTHS[5]))
     assert wavelat.cwt(series.drop(MONTHS[5]), gaps="linear").values.shape[1] == N

@@ -47,7 +47,7 @@ def contents(path: str, progress: Progress, *, is_output: bool, selection: Selec
             return matrix
     # Audio under such a name gives itself away by its zeros, of which UTF-16 has only single ones.
     if named_as_text and Path(path).is_file() and b"\0\0" not in _beginning(path):
-        return _config(path) if suffix in names.SUFFIXES else _labels(path)
+        return _config(path) if suffix in names.SUFFIXES else _labels_or_signal(path, progress)
     with open_file(path) as source:
         try:
             return _by_content(source, progress, selection)
@@ -55,6 +55,16 @@ def contents(path: str, progress: Progress, *, is_output: bool, selection: Selec
             if source.path and suffix not in AUDIO_SUFFIXES and (record := _text_of_any_name(source.path)):
                 return record
             raise
+
+
+def _labels_or_signal(path: str, progress: Progress) -> Description:
+    """Describe a table as labels, or as a signal if it is none of labels and states its own rate."""
+    try:
+        return _labels(path)
+    except WavelatError:
+        with suppress(WavelatError), open_file(path) as source:
+            return _audio(source, progress, Selection())
+        raise
 
 
 def _beginning(path: str) -> bytes:

@@ -55,7 +55,7 @@ def without_hiss(
     job.findings["noise_db"] = round(10 * math.log10(before / samples), 1) if after else None
     job.findings["lowered_db"] = round(10 * math.log10(before / after), 1) if after else 0.0
     if floor and not sample and floor.was_too_short and has_sound:
-        note("the sound is too short to tell noise from it, so none is removed: give a recording of it as --noise")
+        note("the input is too short to tell noise from it, so none is removed: give a recording of it as --noise")
     if floor and not (sample or speech):
         job.findings["pauses"] = floor.has_pauses
 

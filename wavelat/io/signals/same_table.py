@@ -37,8 +37,8 @@ class SameTable:
         return self.text.encoded(self._pieces(values, None if own in suited else suited[0]))
 
     def _pieces(self, values: StoredMatrix, separator: str | None) -> Iterator[str]:
-        sample_of = np.full(self.lines.max() + 2, -1)
-        sample_of[self.lines] = np.arange(len(self.lines))
+        sample_of = np.full(self.lines.max() + 2, -1, np.int32)
+        sample_of[self.lines] = np.arange(len(self.lines), dtype=np.int32)
         if separator and any(self.names):
             yield csv_line([*map(text_cell, self.names)], separator)
         for part in parts_of(self.text.pieces()):
@@ -63,21 +63,27 @@ class SameTable:
         low, stop = samples.min(), samples.max() + 1
         new = values.frames(low - self.first, stop - self.first)[0].T[samples - low]
         differs = new != self.read(low, stop)[samples - low]
-        for (_, text), row, flags in zip(lines, new.tolist(), differs.tolist(), strict=True):
-            yield self._line(text, [cell for *cell, flag in zip(self.places, row, flags, strict=True) if flag])
+        marks = [self.table.mark(place) or "." for place in self.places]
+        columns = [
+            [repr(value).replace(".", mark) if flag else "" for value, flag in zip(own, flags, strict=True)]
+            for own, flags, mark in zip(new.T.tolist(), differs.T.tolist(), marks, strict=True)
+        ]
+        for (_, text), numbers in zip(lines, zip(*columns, strict=True), strict=True):
+            yield self._line(text, numbers) if any(numbers) else text
 
-    def _line(self, text: str, changes: list[list]) -> str:
-        if not changes:
-            return text
-        separator = self.table.layout.separator
+    def _line(self, text: str, numbers: tuple[str, ...]) -> str:
+        """Return the line with these `numbers` in the cells of the channels. An empty one leaves its cell as it is."""
+        separator, has_quotes = self.table.layout.separator, '"' in text
         if separator == BLANKS:
             cells, joint = re.findall(r'\s*(?:"[^"]*"|\S+)', text), ""
         else:
             pattern = rf'[{separator}]( *"(?:[^"]|"")*" *(?=[{separator}]|$)|[^{separator}]*)'
-            cells, joint = re.findall(pattern, separator + text) if '"' in text else text.split(separator), separator
-        cells += [""] * (max(self.places) + 1 - len(cells))
-        for place, value in changes:
-            old, new = cells[place], repr(value).replace(".", self.table.mark(place) or ".")
-            blanks = old[: len(old) - len(old.lstrip(" \t\ufeff"))] or " " * (separator == BLANKS and place > 0)
-            cells[place] = blanks + (f'"{new}"' if '"' in old or separator in new else new)
+            cells, joint = re.findall(pattern, separator + text) if has_quotes else text.split(separator), separator
+        for place, new in zip(self.places, numbers, strict=True):
+            if new:
+                if place >= len(cells):  # a bridged value at the end of a short line
+                    cells += [" " * (separator == BLANKS)] * (place + 1 - len(cells))
+                old = cells[place]
+                quoted = f'"{new}"' if (has_quotes and '"' in old) or separator in new else new
+                cells[place] = old[: len(old) - len(old.lstrip(" \t\ufeff"))] + quoted
         return joint.join(cells)

@@ -1,8 +1,7 @@
 """A signal from a table in a file, or from a pandas Series or DataFrame."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import IO, Protocol
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -12,94 +11,20 @@ from wavelat.base.text import LongText
 from wavelat.base.timeline import DAY
 from wavelat.errors import WavelatError, brief, note
 from wavelat.io.matrices import StoredMatrix
-from wavelat.io.signals.columns import Columns, find_columns, header_names, is_header
+from wavelat.io.signals.columns import Columns, find_columns, is_header
 from wavelat.io.signals.dates import DateColumns
 from wavelat.io.signals.form import SignalForm
-from wavelat.io.signals.names import UnclearTimes, are_years, names_time, unit_of
+from wavelat.io.signals.names import UnclearTimes, unit_of
+from wavelat.io.signals.rows import Rows, RowsOfPandas, RowsOfText
 from wavelat.io.signals.same_table import SameTable
 from wavelat.io.signals.signal import BRIDGE, Request, Signal
 from wavelat.io.signals.times import even_rate, sampling
 from wavelat.io.text_tables.cells import number
-from wavelat.io.text_tables.layout import Line
-from wavelat.io.text_tables.table import OPENING_LINES, Table
+from wavelat.io.text_tables.table import Table
 
-_CODES = [float("9" * nines + fraction) for nines in range(2, 7) for fraction in ("", ".9", ".99")]
-_FEW_LEVELS = 5  # a channel with no more values than these may be one of markers, of which 99 is one
-
-
-class _Rows(Protocol):
-    """Frames have a column for each of the `names`, numbered from 0, and the numbers of their rows as the index."""
-
-    row: str  # what a message calls a row
-    names: list[str]
-    opening: pd.DataFrame  # the first rows, as text
-
-    def frames(self, numeric: Sequence[int], textual: Sequence[int]) -> Iterator[pd.DataFrame]:
-        """Yield these columns of all rows. Among the `numeric`, a missing value is NaN, and a misspelt one inf."""
-
-    def cells(self, number: int) -> "pd.Series[str]":
-        """Return one row as text."""
-
-
-class _RowsOfText:
-    row = "line"
-
-    def __init__(self, table: Table) -> None:
-        layout, names, opening = table.layout, header_names(table.layout), table.opening
-        if not names and len(opening) > 1 and _is_numbering(opening.iloc[0].tolist(), opening.iloc[-1].tolist()):
-            table.layout, opening = replace(layout, first_line=layout.first_line + 1), opening.iloc[1:]
-        self._table, self.footer = table, list[Line]()
-        self.names = names + [""] * (layout.width - len(names))
-        in_table = [line for line, _ in next(table.rows())]
-        self.opening = opening[opening.index.isin(in_table) & (opening != "").any(axis=1)]
-        self.opening = self.opening.reindex(columns=range(len(self.names)), fill_value="")
-
-    def frames(self, numeric: Sequence[int], textual: Sequence[int]) -> Iterator[pd.DataFrame]:
-        return (self._table.values(part, numeric, textual, len(self.names)) for part in self._table.rows(self.footer))
-
-    def cells(self, number: int) -> "pd.Series[str]":
-        line = next(line for part in self._table.rows() for line in part if line[0] == number)
-        return self._table.texts([line]).iloc[0].reindex(range(len(self.names)), fill_value="")
-
-
-def _is_numbering(first: list[str], last: list[str]) -> bool:
-    """pandas numbers the columns that have no names. Only fractions further down show that this is no row."""
-    return len(first) > 1 and first == [*map(str, range(len(first)))] and not "".join(last).replace("-", "").isdigit()
-
-
-class _RowsOfPandas:
-    row = "row"
-
-    def __init__(self, data: "pd.Series | pd.DataFrame") -> None:
-        frame = data.to_frame("" if data.name is None else data.name) if isinstance(data, pd.Series) else data
-        frame = frame.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame
-        index = frame.index
-        has_times = any(names_time(str(name)) for name in frame.columns)
-        # An index of whole numbers without a name may be nothing but what is left of the rows' count.
-        is_count = index.dtype.kind == "i" and (
-            has_times or ((np.diff(index) == 1).all() and not are_years(index.to_numpy()))
-        )
-        if index.names != [None] or not is_count:
-            frame = frame.rename_axis([name or "time" for name in index.names]).reset_index(allow_duplicates=True)
-        self.names = [str(name) for name in frame.columns]
-        self._frame = frame.set_axis(range(len(self.names)), axis=1).set_axis(range(1, len(frame) + 1))
-        for place, dtype in enumerate(frame.dtypes):
-            if dtype.kind == "m":
-                self._frame[place], self.names[place] = self._frame[place].dt.total_seconds(), "time (s)"
-            elif dtype.kind == "b":
-                self._frame[place] = self._frame[place].astype(float)
-        self.opening = _as_text(self._frame.head(OPENING_LINES))
-
-    def frames(self, numeric: Sequence[int], textual: Sequence[int]) -> Iterator[pd.DataFrame]:
-        numbers = self._frame[[*numeric]].apply(pd.to_numeric, errors="coerce").astype(float)
-        yield numbers.where(np.isfinite(numbers)).join(_as_text(self._frame[[*textual]]))
-
-    def cells(self, number: int) -> "pd.Series[str]":
-        return _as_text(self._frame.loc[[number]]).iloc[0]
-
-
-def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.astype(str).where(frame.notna(), "nan")
+_NINES = [float("9" * count + fraction) for count in range(2, 7) for fraction in ("", ".9", ".99")]
+_CODES = [-nines for nines in _NINES] + [nines for nines in _NINES if nines > 999]  # a spike may well reach 99 or 999
+_FEW_LEVELS = 5  # a channel with no more values than these may be one of markers, of which 9999 is one
 
 
 def of_text(file: IO[bytes], suffix: str, request: Request, store: IO[bytes]) -> Signal:
@@ -113,7 +38,7 @@ def of_text(file: IO[bytes], suffix: str, request: Request, store: IO[bytes]) ->
             f"{brief(table.opening.iat[0, 0])} may be two columns or a decimal comma: "
             "give --decimal point for two columns, or --decimal comma"
         )
-    rows = _RowsOfText(table)
+    rows = RowsOfText(table)
     signal, columns, lines = _of_rows(rows, request, store)
     if rows.footer:
         note(f"the table ends before line {rows.footer[0][0]}, {brief(rows.footer[0][1])}")
@@ -124,11 +49,11 @@ def of_text(file: IO[bytes], suffix: str, request: Request, store: IO[bytes]) ->
 def of_pandas(data: "pd.Series | pd.DataFrame", request: Request, store: IO[bytes]) -> Signal:
     if not data.size:
         raise WavelatError("the signal is empty: it needs at least one sample")
-    signal = _of_rows(_RowsOfPandas(data), request, store)[0]
+    signal = _of_rows(RowsOfPandas(data), request, store)[0]
     return replace(signal, subtype="FLOAT") if np.all(data.dtypes == np.float32) else signal
 
 
-def _of_rows(rows: _Rows, request: Request, store: IO[bytes]) -> tuple[Signal, Columns, Array]:
+def _of_rows(rows: Rows, request: Request, store: IO[bytes]) -> tuple[Signal, Columns, Array]:
     """Return the signal, its columns, and for each sample the number of its row, or 0 where it has none."""
     columns = find_columns(rows.names, rows.opening, request)
     try:
@@ -140,7 +65,7 @@ def _of_rows(rows: _Rows, request: Request, store: IO[bytes]) -> tuple[Signal, C
     return _read(rows, replace(columns, time=None), request, store)
 
 
-def _read(rows: _Rows, columns: Columns, request: Request, store: IO[bytes]) -> tuple[Signal, Columns, Array]:
+def _read(rows: Rows, columns: Columns, request: Request, store: IO[bytes]) -> tuple[Signal, Columns, Array]:
     time, channels, in_parts = columns.time, columns.channels, list[tuple[Array, Array]]()
     textual = columns.time_places if isinstance(time, DateColumns) else []
     if {*textual} & {*channels}:
@@ -157,8 +82,9 @@ def _read(rows: _Rows, columns: Columns, request: Request, store: IO[bytes]) -> 
             remedy = "mend it" if np.isinf(values[row, channel]) else remedy
             raise _bad_cell(rows, columns, frame.index[row], [channels[channel]], "number", remedy)
         store.write(np.ascontiguousarray(values).data)
-        in_parts.append((frame.index.to_numpy(), np.where(np.isinf(stamps), np.nan, stamps)))
+        in_parts.append((frame.index.to_numpy(np.int32), np.where(np.isinf(stamps), np.nan, stamps)))
     numbers, stamps = (np.concatenate(parts, axis=-1) for parts in zip(*in_parts, strict=True))
+    del in_parts
     matrix = StoredMatrix(store, 0, (len(channels), len(numbers)), True, np.dtype(float))
     form = SignalForm(names=(*(rows.names[place] for place in channels),) if any(rows.names) else (), time_first=True)
     signal = Signal(lambda *span: matrix.frames(*span)[0].T, len(numbers), len(channels), form)
@@ -170,7 +96,7 @@ def _read(rows: _Rows, columns: Columns, request: Request, store: IO[bytes]) -> 
 
     times, form = _times(stamps, columns, form, describe(0)[1])
     found = sampling(times, request, describe)
-    start = float(next(iter(filter(np.isfinite, times[found.rows[found.rows >= 0]]))))
+    start = float(next(times[row] for row in found.rows if row >= 0 and np.isfinite(times[row])))
     form = replace(form, start=start)
     if form.dates is not None:
         even = form.dates_at(start + np.arange(len(found.rows)) / (request.rate or found.rate))
@@ -182,7 +108,7 @@ def _read(rows: _Rows, columns: Columns, request: Request, store: IO[bytes]) -> 
 def _without_codes(values: Array) -> Array:
     """Put NaN for codes such as -999, which data sets write for a missing value, where they lie far from all others."""
     for channel in values.T:
-        if (is_code := np.isin(np.abs(channel), _CODES)).any():
+        if (is_code := np.isin(channel, _CODES)).any():
             others = channel[~is_code & np.isfinite(channel)]
             if len(np.unique(others)) > _FEW_LEVELS:
                 distance = np.maximum(others.min() - channel, channel - others.max())
@@ -195,7 +121,7 @@ def _times(stamps: Array, columns: Columns, form: SignalForm, first_cell: str) -
     time, name = columns.time, " ".join(columns.names[place] for place in columns.time_places).strip()
     if not isinstance(time, DateColumns):
         unit, scale = unit_of(name, stamps[0])
-        return stamps[0] * scale, replace(form, time_name=name, unit=unit, time_scale=scale)
+        return np.multiply(stamps[0], scale, out=stamps[0]), replace(form, time_name=name, unit=unit, time_scale=scale)
     if not time.has_day:  # a clock starts again at midnight, or after an hour if it shows only minutes
         period = DAY if np.nanmax(stamps) > 3600 else 3600
         return np.unwrap(stamps[0], period=period), replace(form, time_name="time (s)")
@@ -209,10 +135,10 @@ def _times(stamps: Array, columns: Columns, form: SignalForm, first_cell: str) -
     return times, replace(form, time_name=name, **vars(timeline))
 
 
-def _bad_cell(rows: _Rows, columns: Columns, line: int, places: list[int], kind: str, remedy: str) -> WavelatError:
+def _bad_cell(rows: Rows, columns: Columns, line: int, places: list[int], kind: str, remedy: str) -> WavelatError:
     cells = rows.cells(line)
     text, time = (" ".join(cells[own]).strip() for own in (places, columns.time_places))
     when = f", at the time {time}" if time and kind != "time" else ""
     what = f"{brief(text)} is not a {kind}" if text else "a value is missing"
-    what = f"{text} stands for a missing value" if abs(number(text)) in _CODES else what
+    what = f"{text} stands for a missing value" if number(text) in _CODES else what
     return WavelatError(f"{rows.row} {line}, column {columns.label(places[0])}: {what}{when}: {remedy}")

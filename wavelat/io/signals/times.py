@@ -35,8 +35,8 @@ def sampling(times: Array, request: Request, describe: Callable[[int], tuple[str
 
     Rows are even if every time lies within half a step of the best line. Newest first is read backwards.
     """
-    rows = np.arange(len(times))[:: -1 if np.nansum(np.sign(np.diff(times))) < 0 else 1]
-    times = times[rows]
+    direction = -1 if np.count_nonzero(times[1:] < times[:-1]) > np.count_nonzero(times[1:] > times[:-1]) else 1
+    rows, times = np.arange(len(times), dtype=np.int32)[::direction], times[::direction]
     if (rate := even_rate(times)) or (request.rate and not request.gaps):
         return Sampling(rate, rows)
     if len(times) < 2:
@@ -63,13 +63,14 @@ def sampling(times: Array, request: Request, describe: Callable[[int], tuple[str
 
 def even_rate(times: Array) -> float:
     """Return the rate of these rising `times`, or 0 unless they are even."""
-    if len(times) < 2 or not (rate := _rate(times, np.arange(len(times)))):
+    if len(times) < 2 or not (rate := _rate(times, samples := np.arange(len(times), dtype=np.int32))):
         return 0
     # A single gap also stays within half a step of some line, but far closer to one that counts it.
-    counts = np.rint(np.diff(times) * rate)
+    counts = np.diff(times)
+    np.rint(np.multiply(counts, rate, out=counts), out=counts)
     if 0 < np.count_nonzero(counts != 1) <= _FEW_GAPS:
         counted = _line(times, np.append(0, counts.cumsum()))[1]
-        return 0 if counted < _line(times, np.arange(len(times)))[1] / 2 else rate
+        return 0 if counted < _line(times, samples)[1] / 2 else rate
     return rate
 
 
@@ -77,12 +78,13 @@ def _line(times: Array, samples: Array) -> tuple[float, float]:
     """Return the step of the line that fits best, and how far the times lie from it at most."""
     x, y = samples - samples.mean(), times - times[0]
     step = float(x @ y) / (float(x @ x) or 1)
-    distance = float(np.ptp(y - step * x)) / 2
+    y -= np.multiply(x, step, out=x)  # in place, as a table may have very many rows
+    distance = float(np.ptp(y)) / 2
     if step / 2 < distance < step:  # least squares may just miss the line with the least greatest distance
         from scipy.optimize import minimize_scalar
 
-        best = minimize_scalar(lambda tilt: np.ptp(y / step - x * (1 + tilt / len(x))), bounds=(-2, 2))
-        return step * (1 + float(best.x) / len(x)), step * float(best.fun) / 2
+        best = minimize_scalar(lambda tilt: np.ptp(y - x * tilt / len(x)), bounds=(-2, 2))
+        return step * (1 + float(best.x) / len(x)), float(best.fun) / 2
     return step, distance
 
 

@@ -29,9 +29,10 @@ def write_values(path: PathLike, blocks: Iterable[Array], rate: float, form: Sig
         return _write_array(path, blocks, form)
     if form.table:  # its rows need not come in the order of time
         with temporary.new_file(_IN_MEMORY, scratch_folder(path)) as store, atomic_output(path) as file:
-            length = sum(
-                store.write(block.T.astype(float, "C").tobytes()) // block[:, :1].size // 8 for block in blocks
-            )
+            length = 0
+            for block in blocks:
+                store.write(np.ascontiguousarray(block.T, float).data)
+                length += block.shape[1]
             values = StoredMatrix(store, 0, (len(form.table.places), length), True, np.dtype(float))
             for data in form.table.written(values, suffix):
                 file.write(data)
