@@ -264,3 +264,13 @@ def test_the_command_names_the_preset_for_speech_only(cli, piece):
     assert "-c speech" not in cli("denoise", "music.wav").err
     assert "-c speech" not in cli("denoise", "voice.wav", "-o", "a.wav", "-c", "speech", "--subtype", "FLOAT").err
     assert np.array_equal(soundfile.read("a.wav", dtype="float32")[0], wavelat.denoise("voice.wav", speech=True))
+
+
+@pytest.mark.parametrize("ends", ["fades", "dither"])
+def test_quiet_ends_do_not_hide_the_noise_of_a_short_recording(piece, ends):
+    hiss, t = noise(len(piece)) * piece.std() / 5, np.arange(len(piece)) / SR
+    usual = gained(piece, piece + hiss, wavelat.denoise(piece + hiss, SR))
+    fade = np.minimum(np.minimum(t, t[::-1]), 1)
+    clean, noisy = (x * fade if ends == "fades" else np.pad(x, SR) for x in (piece, piece + hiss))
+    noisy += 1e-5 * noise(len(noisy), 1) * (ends == "dither")
+    assert gained(clean, noisy, wavelat.denoise(noisy, SR)) > usual - 2 > 2

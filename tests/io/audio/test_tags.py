@@ -11,6 +11,8 @@ import soundfile
 from audio_support import cat, ffmpeg, ffprobe, read
 from support import needs_ffmpeg, noise
 
+from wavelat.io.audio.tags.blocks import COMMENT, add_blocks
+
 SR = 48000
 TEXTS = {"title": "Jóga 日本", "artist": "Björk", "composer": "Café", "track": "3/12", "comment": "a\nb"}
 STALE = {"REPLAYGAIN_TRACK_GAIN": "-6 dB", "R128_TRACK_GAIN": "-512", "iTunSMPB": "0 840", "iTunNORM": "0"}
@@ -249,3 +251,31 @@ def test_a_damaged_cover_is_named_and_stops_nothing(copy):
         == "cover"
     )
     assert soundfile.SoundFile("c.flac").title == "Title"
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("suffix", ["wav", "flac"])
+def test_the_time_code_in_a_flac_file_moves_with_an_excerpt(cli, suffix):
+    ffmpeg("-i", "a.wav", "-metadata", "TIME_REFERENCE=1000", "b.flac")
+    cli("denoise", "b.flac", "-o", f"c.{suffix}", "--start", "0.5")
+    assert by_pyav(f"c.{suffix}")["time_reference"] == str(1000 + SR // 2)
+
+
+def test_a_comment_beside_a_description(copy):
+    soundfile.write("b.flac", noise(SR) / 16, SR)
+    with Path("b.flac").open("r+b") as file:
+        add_blocks(file, "FLAC", [(COMMENT, b"COMMENT=short"), (COMMENT, b"DESCRIPTION=long")])
+    assert not copy("b.flac", "c.m4a")
+    assert by_pyav("c.m4a").items() >= {"comment": "short", "description": "long"}.items()
+
+
+def test_an_ape_tag_is_named_as_lost(copy):
+    soundfile.write("b.mp3", noise(SR) / 16, SR)
+    item = struct.pack("<II", 4, 0) + b"Conductor\0Anna"
+    with Path("b.mp3").open("ab") as file:
+        file.write(item + b"APETAGEX" + struct.pack("<IIII8x", 2000, len(item) + 32, 1, 0))
+    assert copy("b.mp3", "c.mp3") == "the APE tag"
+
+
+def test_a_lossy_output_far_above_full_scale_gets_a_warning(cli):
+    assert "clipped" in cli("edit", "a.wav", "-o", "b.mp3", "--gain", "20", "0-").err

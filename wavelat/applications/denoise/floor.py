@@ -31,6 +31,8 @@ _STEP_SECONDS, _STEPS = 2, 6  # the floor is found anew at each step, in a windo
 _FEWEST_CELLS = 12  # in fewer, any sound looks steady
 _FASTEST_DRIFT, _ON_A_LINE = 0.35, 0.1  # in the log of the power: from step to step, and off a line
 _SILENT = 1e-9  # of a window's typical level. Digital silence says nothing about the noise in the rest
+_LOUD, _FADE_SECONDS = 0.6, 0.5  # a fade is taken to end so long after the first cell above this quantile
+_FADED, _STEADY = 2, 0.5  # in the log of the power: how far a fade falls below a floor, and how much a floor varies
 _LOWEST_BAND = 200  # hertz. Bands are equal steps on a log scale of the frequency plus this
 _QUANTILES, _DEVIATIONS = (0.02, 0.2), np.array([2.05, 0.84])  # of a band's levels, and how far down noise has them
 _LEEWAY = 1.3  # times the spread of white noise: up to here, the quiet moments pass for noise
@@ -137,19 +139,19 @@ class Floor:
         windows: deque[tuple[int, Array]] = deque(maxlen=_STEPS + 1)  # each one's first step, and its floors
         for step in count():
             if held[-1].size or not step:
-                windows.append((step, self._of_window(np.concatenate(held, axis=2))))
+                windows.append((step, self._of_window(np.concatenate(held, axis=2), is_first=not step)))
                 held.append(next(steps))
             covering = [floors[:, step - first] for first, floors in windows if step - first <= _STEPS]
             floors = np.max(covering or [windows[-1][1][:, -1]], axis=0)
             yield np.exp(floors @ spreading).astype(np.float32)
 
-    def _of_window(self, cells: Array) -> Array:
+    def _of_window(self, cells: Array, *, is_first: bool) -> Array:
         """From a window's cells to the log of the noise at the edges of its steps, (channels, edges, bands)."""
         if cells.shape[2] > _FEWEST_CELLS:
             self._pauses.append(has_pauses(cells[:, -1].sum(axis=0), self._cell_seconds))
-        return np.array([self._of_channel(np.log(channel[:-1].astype(float) + _TINY)) for channel in cells])
+        return np.array([self._of_channel(np.log(channel[:-1].astype(float) + _TINY), is_first) for channel in cells])
 
-    def _of_channel(self, levels: Array) -> Array:
+    def _of_channel(self, levels: Array, is_first: bool) -> Array:
         bands = len(self._cells.hertz)
         loudness = levels[bands // 2 : bands].mean(axis=0)
         least = max(np.quantile(loudness, 0.9) + np.log(_SILENT), np.log(2 * _TINY)) if len(loudness) else 0
@@ -159,7 +161,25 @@ class Floor:
         self.was_too_short = False
         drift = _drift(places / self._step, loudness[places])
         floors = self._steady(levels[:, places] - drift * places / self._step)
-        return np.asarray(drift * np.arange(_STEPS + 1)[:, None] + floors)
+        floors = drift * np.arange(_STEPS + 1)[:, None] + floors
+        # A short recording has no window without its ends, so its middle serves as one.
+        if is_first and len(middle := places[self._between_fades(loudness[places])]) > _FEWEST_CELLS:
+            floors = np.maximum(floors, self._steady(levels[:, middle]))
+        return np.asarray(floors)
+
+    def _between_fades(self, loudness: Array) -> slice:
+        """Return the cells between the ends, if those are quieter than a steady floor in between, and else none.
+
+        A fade or a padding of dither lowers the noise too, and so says nothing about the noise in the rest.
+        """
+        loud, margin = (
+            np.flatnonzero(loudness >= np.quantile(loudness, _LOUD)),
+            round(_FADE_SECONDS / self._cell_seconds),
+        )
+        if len(middle := loudness[(inner := slice(loud[0] + margin, max(loud[-1] - margin, 0)))]) <= _FEWEST_CELLS:
+            return slice(0)
+        lowest, low = np.quantile(middle, _QUANTILES)
+        return inner if loudness.min() < lowest - _FADED and low - lowest < _STEADY else slice(0)
 
     def _steady(self, levels: Array) -> Array:
         """Return the log of the noise's power in each band, from (2·bands, cells) of levels that do not drift."""

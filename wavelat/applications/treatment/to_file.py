@@ -46,7 +46,7 @@ def treat_file(
         writer.check_output(to.output, audio.sample_rate, audio.channels, stored_as)
         container = writer.container_of(to.output)
         if asked.format == SAME and not audio.form and Path(name).suffix and container != writer.format_by_name(name):
-            note(f"wavelat cannot write this file's format, so its sound is written as {container}")
+            note(f"wavelat cannot write this file's format, so its sound is written as {Path(to.output).suffix}")
         is_excerpt = selection.start or selection.duration
         skipped = round((selection.start or 0) * audio.sample_rate) if is_excerpt else None
         tags = None if audio.form else Tags(path, selection.track, skipped, not audio.picked)

@@ -25,6 +25,7 @@ _COMMON = ("WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "FLAC")  # their PCM is
 _BYTES = {name: depth // 8 for name, depth in PCM_BITS.items()} | {"FLOAT": 4, "DOUBLE": 8, "ULAW": 1, "ALAW": 1}
 _MAX_VORBIS_RATE = 200_000  # above it, libsndfile crashes
 _MAX_ALAC_CHANNELS = 8  # above it, libsndfile writes past its buffers
+_LOSSY_OVERSHOOT = 1.5  # of full scale. A loud lossy source reaches nearly so far by itself
 _MAX_LOSSY_PEAK = 100  # times full scale. Far above it, the encoder of AAC hangs and that of MP3 aborts
 _M4A_ENCODERS = {"AAC": ("aac", "fltp"), "ALAC_16": ("alac", "s16p"), "ALAC_24": ("alac", "s32p")}  # and what they take
 _LIMITS = {
@@ -65,7 +66,7 @@ class Encoding:
         return WavelatError(
             f"{self} cannot hold {self.channels}-channel audio at {self.sample_rate} Hz"
             + (f", only {limits}" if limits else "")
-            + ": use .wav with a PCM subtype"
+            + ": convert it first, or use .wav with a PCM subtype"
         )
 
 
@@ -200,7 +201,9 @@ def _quantize(samples: Array, subtype: str) -> tuple[Array, int]:
     if subtype in ("AAC", "MPEG_LAYER_III") and np.abs(finite_result(samples)).max() > _MAX_LOSSY_PEAK:
         raise WavelatError(f"{subtype} cannot hold samples so far above full scale: scale them down, or use .wav")
     if subtype in FLOATS or subtype in LOSSY:
-        return finite_result(samples if subtype == "DOUBLE" else samples.astype(np.float32, copy=False)), 0
+        is_loud = subtype in LOSSY and np.abs(samples).max(initial=0) > _LOSSY_OVERSHOOT
+        over = int(np.count_nonzero(np.abs(samples) > 1)) if is_loud else 0  # which a player will clip
+        return finite_result(samples if subtype == "DOUBLE" else samples.astype(np.float32, copy=False)), over
     depth = bits(subtype)
     full, width = 2.0 ** (depth - 1), 16 if depth <= 16 else 32
     levels = np.multiply(samples, full, dtype=np.float64 if depth > 24 else None, order="C")

@@ -48,7 +48,8 @@ class Output:
         """
         planned = f"any{suffix}"
         if output and self.format and writer.container_of(output) != writer.container_of(planned):
-            raise ParameterError(f"--format {self.format} gives {suffix}, but -o {output} another format: change one")
+            other = "standard output takes only WAV" if output == "-" else f"-o {output} another format"
+            raise ParameterError(f"--format {self.format} gives {suffix}, but {other}: change one")
         if not output and self.format == SAME:  # then an output that lacks the subtype fails alone
             known = {*soundfile.available_subtypes(), "AAC", _ANY_ALAC}
             if self.subtype and self.subtype not in known:

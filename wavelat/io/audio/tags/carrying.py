@@ -3,6 +3,7 @@
 Within one kind of file they are copied as they are stored, so that nothing is lost that FFmpeg does not know.
 """
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +28,7 @@ _TRANSLATED = re.compile(
 )
 _FLAC_BLOCKS = {b"\2": "application data", CUE_SHEET: "cue sheet", PICTURE: "cover", COMMENT: "a long text"}
 _MOST_NAMED = 12
+_TAIL_BYTES = 160  # the footer of an APE tag, and an ID3v1 tag after it
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,9 @@ class Tags:
         kind = "WAV" if container in ("WAVEX", "RF64") else container
         with Path(self.path).open("rb") as file:
             source, stored = read_blocks(file)
-        sieve = Sieve(self.skipped, self.has_all_channels)
+            file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+            has_ape = b"APETAGEX" in file.read() and Path(self.path).suffix.lower() == ".mp3"  # FFmpeg reads none there
+        sieve = Sieve(self.skipped, self.has_all_channels, ["the APE tag"] * has_ape)
         blocks = sieve.blocks(stored)
         if {kind, source} <= _WITH_COMMENTS:
             fitting = [block for block in blocks if _fits(block, kind)]
@@ -87,6 +91,7 @@ def _untranslated(blocks: list[Block]) -> list[str]:
     """Return the names of the blocks, and of the frames in an ID3 tag, that FFmpeg passes over."""
     names = [name for name, _ in blocks if name != SAMPLES]
     names += [frame.name for frame in id3.frames_in(blocks)]
-    return [
+    several = [name for name, body in blocks if name.startswith(b"\xa9") and body.count(b"data\0\0\0") > 1]
+    return [f"further values of {name.decode('latin-1')}" for name in several] + [
         _FLAC_BLOCKS.get(name) or name.decode("latin-1").strip() for name in names if not _TRANSLATED.fullmatch(name)
     ]

@@ -42,10 +42,12 @@ class Sieve:
     lost: list[str] = field(default_factory=list)  # the names of what the user may miss in the copy
 
     def texts(self, texts: dict[str, str]) -> dict[str, str]:
-        kept = {name: text for name, text in texts.items() if text and self._keeps(b"", name)}
-        if self.skipped and kept.get("time_reference", "").isdecimal():
-            kept["time_reference"] = str(int(kept["time_reference"]) + self.skipped)
-        return kept
+        return {name: self._moved(name, text) for name, text in texts.items() if text and self._keeps(b"", name)}
+
+    def _moved(self, name: str, text: str) -> str:
+        """Return a text, and if it is the time code, that of the excerpt."""
+        is_time_code = name.lower() == "time_reference" and text.isdecimal()
+        return str(int(text) + self.skipped) if self.skipped and is_time_code else text
 
     def chapters(self, chapters: list[Any]) -> list[Any]:
         return chapters if not chapters or self._keeps(b"CHAP", "") else []
@@ -68,6 +70,9 @@ class Sieve:
     def _renewed(self, name: bytes, body: bytes) -> bytes:
         if name in id3.CHUNKS:
             return id3.filtered(body, self._keeps)
+        if name == COMMENT:
+            label, sign, text = body.decode("latin-1").partition("=")
+            return (label + sign + self._moved(label, text)).encode("latin-1")
         if name == b"iXML":
             body = _XML_LOUDNESS.sub(b"", body)
             return _XML_TIME.sub(b"", body) if self.skipped else body

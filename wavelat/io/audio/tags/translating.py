@@ -34,6 +34,7 @@ _MUXERS = {  # for each kind of file, with a codec that it takes and that codec'
 }
 _ID3_COVERS = ("mjpeg", "png", "bmp", "tiff", "webp", "gif")  # by their codecs
 _COVERS = {"M4A": (*mp4.COVER_TYPES,), "FLAC": _ID3_COVERS[:-1], "CAF": ()}
+_COMMENTS = ("comment", "description")  # FFmpeg reads both of these Vorbis comments as "comment"
 _IN_A_LANGUAGE = re.compile(r"^(lyrics|comment)-\w{3}$")
 # FFmpeg writes these fields of bext by their own names, but reads them by others. With their places in the chunk.
 _BEXT = {
@@ -73,7 +74,10 @@ def _texts(file: Any, audio: Any) -> dict[str, str]:
 
 
 def _completed(texts: dict[str, str], blocks: list[Block]) -> dict[str, str]:
-    """Add what FFmpeg drops: all values of an ID3 frame but the first, and a field of bext whose name INFO took."""
+    """Add what FFmpeg drops: further values of an ID3 frame, and a comment or a field of bext whose name is taken."""
+    entries = (body.decode(errors="replace").partition("=") for name, body in blocks if name == COMMENT)
+    if len(both := {name.lower(): text for name, _, text in entries if name.lower() in _COMMENTS}) > 1:
+        texts = {name: text for name, text in texts.items() if name.lower() not in _COMMENTS} | both
     for frame in id3.frames_in(blocks):
         if len(values := frame.values()) > 1:
             names = _names_in(_silence("MP3", Metadata({frame.label or frame.name.decode(): "text"})))
