@@ -89,7 +89,9 @@ def test_a_kill_while_outputs_are_replaced(cli):
     with Path("out/.wavelat.jsonl").open("a") as record:
         record.write('\n{"output": "sub/9')
     found, messages = objections(cli, "cqt", "in", "-o", "out", "--average", "2", *NPY)
-    outputs = [Path("out/sub", name) for name in names("out/sub") if name.endswith(".npy")]
+    outputs = [
+        Path("out/sub", name) for name in names("out/sub") if not name.startswith(".")
+    ]  # a kill may leave a draft
     assert ["average = 1, not 2" in text for text in found] == [path.stat().st_size == size for path in outputs]
     assert "cannot be checked" not in messages
 

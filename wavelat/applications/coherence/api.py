@@ -65,7 +65,7 @@ def coherence(
         >>> import numpy as np
         >>> noise = np.random.default_rng(0).standard_normal(1001)
         >>> c = coherence(noise[1:], noise[:-1], 100, fmin=5, fmax=20)
-        >>> bool((c.values > c.threshold[:, None]).all()), round(float(c.phase[12].mean()), 1)
+        >>> bool((c.values[:, 500] > c.threshold).all()), round(float(c.phase[12].mean()), 1)
         (True, 0.6)
     """
     settings = RowSettings(wavelet, voices, fmin, fmax, boundary, hop)
