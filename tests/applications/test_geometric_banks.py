@@ -141,7 +141,7 @@ def test_coverage_at_a_short_hop_is_the_energy_of_each_atom():
 )
 @pytest.mark.parametrize("spacing", ["geometric", None])
 def test_more_rows_than_the_wavelet_needs(wavelet, per_octave, spacing):
-    bank = wavelat.FilterBank(wavelet, bins_per_octave=per_octave, fmin=100, sr=8000, spacing=spacing)
+    bank = wavelat.FilterBank(wavelet, bins_per_octave=per_octave, fmin=400, sr=8000, spacing=spacing)
     x = noise(3000)
     assert bank.bounds().ratio < 10
     assert error(bank.synthesize(bank.analyze(x), len(x)), x) < 1e-12

@@ -259,9 +259,7 @@ def test_a_record_of_release_0_5_opens_with_its_results(cli, monkeypatch, versio
         (found,) = cli(*line, "--skip-existing", "--json").records
         assert (found["skipped"], found["channels"]) == (True, int(old_view["channels"]))
         assert [expected in text for text in found.get("warnings", ())] == [True] * (version != "0.5.0")
-    assert rows_of("out/index.csv")[0] | {"warnings": "", "output": ""} == old_view | dict.fromkeys(
-        ["output", "time", "gaps", "decimal"], ""
-    )
+    assert rows_of("out/index.csv")[0] | {"warnings": "", "output": ""} == old_view | {"output": ""}
     cli("onsets", "source.wav", "--reference", "source.onsets", "--table", "out/scores.csv", "--skip-existing")
     assert (rows_of("out/scores.csv")[0]["seconds"] == old_scores["seconds"]) == (version == "0.5.0")
     cli(*edit)  # the record shows that the file is ours

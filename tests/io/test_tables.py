@@ -64,7 +64,7 @@ TABLES = {
     "days": (table("Date,n,place\n", "{t:%Y-%m-%d},{x},north", DAYS, "Mean,0.01,\n"), 1, "day", 7305),
     "days, in German": (table("Datum;n\n", "{t:%d:%m:%Y};{x}", DAYS).translate(GERMAN), 1, "day", 7305),
     "days, in three columns": (table("day,month,year,n\n", "{t.day},{t.month},{t.year},{x}", DAYS), 1, "day", 7305),
-    "days of the year": (table("year,doy,n\n", "{t.year},{t.dayofyear},{x}", DAYS), 1, "day", 7305),
+    "days of the year": (table("year,doy,n\n", "{t.year},{t.day_of_year},{x}", DAYS), 1, "day", 7305),
     "days, newest first": (newest_first(table("Date,n\n", '"{t:%b %d, %Y}",{x}', DAYS)), 1, "day", 7305),
     "weeks": (table("date,n\n", "{t:%Y%m%d},{x}", pd.date_range("1970-01-08", periods=N, freq="7D")), 1 / 7, "day", 7),
     "a spreadsheet's days": (table("Date,n\n", "{t},{x}", range(36892, 36892 + N)), 1, "day", 36892),
@@ -258,7 +258,7 @@ def test_info_describes_a_table_of_dates(cli):
 
 
 def test_pictures_of_dates_are_labelled_with_dates():
-    read(TABLES["days"][0])
+    read(TABLES["days, in German"][0])
     axes = wavelat.plot("a.csv").axes[0]
     ticks = dict(zip((label.get_text() for label in axes.get_xticklabels()), axes.get_xticks(), strict=True))
     assert ticks["Mar"] == pytest.approx(7305 + 59)

@@ -13,6 +13,8 @@ from wavelat.config.keys import BANK_KEYS
 from wavelat.config.view_keys import VIEW_KEYS
 from wavelat.errors import ParameterError
 
+_ONLY_IF_GIVEN = ("time", "gaps", "decimal")
+
 
 @dataclass(frozen=True)
 class Workload:
@@ -59,8 +61,10 @@ def settings_of(work: Any) -> dict[str, Any]:
             settings |= settings_of(value)
         else:
             settings |= value if isinstance(value, dict) else {item.name: value}
-    if "start" in settings:  # from the beginning, which released records have as 0
+    # A run must keep the description that it has in the records of earlier releases, by which its results are found.
+    if "start" in settings:
         settings["start"] = settings["start"] or 0.0
+    settings = {key: value for key, value in settings.items() if value is not None or key not in _ONLY_IF_GIVEN}
     return {
         key: _as_number(value) if key in BANK_KEYS or key in VIEW_KEYS else value for key, value in settings.items()
     }

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?"
 CLOCK = r"(?:\d+:){1,2}\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?"
@@ -32,6 +33,7 @@ def trimmed(cell: str) -> str:
     return _TRIMMINGS.sub("", cell.strip())
 
 
+@lru_cache(maxsize=2**14)  # the first rows are looked at several times
 def kind_of(cell: str) -> str:
     """Return a letter: i for an integer, f for another number, t for a time or a date, and a for text.
 
