@@ -138,9 +138,10 @@ def test_a_folder_against_one_index(cli):
     opposite, unrelated = csv.DictReader(Path("t.csv").read_text().splitlines())
     assert float(opposite["significant_share"]) == 1 > 0.2 > float(unrelated["significant_share"])
     assert abs(float(opposite["mean_phase"])) == pytest.approx(np.pi, abs=0.05)
-    c, file = wavelat.coherence("stations/opposite.csv", "index.csv"), np.load("out/opposite.coherence.npz")
-    for key in ("values", "phase", "threshold", "frequencies", "periods", "times", "coi"):
-        assert np.array_equal(file[key], getattr(c, key))
+    c = wavelat.coherence("stations/opposite.csv", "index.csv")
+    with np.load("out/opposite.coherence.npz") as file:
+        for key in ("values", "phase", "threshold", "frequencies", "periods", "times", "coi"):
+            assert np.array_equal(file[key], getattr(c, key))
     year_table("index.csv", 1800, -x)
     cli(*line)
     assert abs(np.load("out/opposite.coherence.npz")["phase"]).mean() < 0.2
