@@ -274,3 +274,9 @@ def test_quiet_ends_do_not_hide_the_noise_of_a_short_recording(piece, ends):
     clean, noisy = (x * fade if ends == "fades" else np.pad(x, SR) for x in (piece, piece + hiss))
     noisy += 1e-5 * noise(len(noisy), 1) * (ends == "dither")
     assert gained(clean, noisy, wavelat.denoise(noisy, SR)) > usual - 2 > 2
+
+
+def test_a_wall_of_sound_after_a_quiet_start_is_not_taken_for_noise():
+    wall = noise(7 * SR) / 10
+    wall[: SR // 4] /= 1000
+    assert np.std(wavelat.denoise(wall, SR) - wall) < wall.std() / 100

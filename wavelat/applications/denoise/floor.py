@@ -33,6 +33,7 @@ _FASTEST_DRIFT, _ON_A_LINE = 0.35, 0.1  # in the log of the power: from step to 
 _SILENT = 1e-9  # of a window's typical level. Digital silence says nothing about the noise in the rest
 _LOUD, _FADE_SECONDS = 0.6, 0.5  # a fade is taken to end so long after the first cell above this quantile
 _FADED, _STEADY = 2, 0.5  # in the log of the power: how far a fade falls below a floor, and how much a floor varies
+_CLEAR = 10  # the vowels have so many times the power of a floor between fades, unless that floor is the sound itself
 _LOWEST_BAND = 200  # hertz. Bands are equal steps on a log scale of the frequency plus this
 _QUANTILES, _DEVIATIONS = (0.02, 0.2), np.array([2.05, 0.84])  # of a band's levels, and how far down noise has them
 _LEEWAY = 1.3  # times the spread of white noise: up to here, the quiet moments pass for noise
@@ -62,6 +63,7 @@ class Cells:
         bands = np.minimum(octaves * per_octave, round(octaves[-1] * per_octave) - 1).astype(int)
         self._edges = np.r_[np.unique(bands, return_index=True)[1], len(hertz)] + 1
         self.hertz = (self._edges[:-1] + self._edges[1:] - 1) * sr / (4 * self.hop)
+        self._vowels = slice(*(round(2 * self.seconds * hertz) for hertz in VOWELS))
         white = np.random.default_rng(0).standard_normal((1, _WHITE_FRAMES * self.hop), np.float32)
         (levels,) = np.log(self.of(white)[:, :-1])
         self.white_mean, self.white_deviation = (f(levels[: len(self.hertz)], axis=1) for f in (np.mean, np.std))
@@ -82,8 +84,13 @@ class Cells:
         cells = sliding_window_view(spectra, _FRAMES, axis=1)[:, ::_STRIDE]
         long = self._by_band(_power_spectra(x, size := _LONGER * 2 * self.hop, size), _LONGER * self._edges)
         nearest = np.minimum(np.arange(cells.shape[1]) * _STRIDE * self.hop // size, long.shape[2] - 1)
-        vowels = cells[:, :, slice(*(round(2 * self.seconds * hertz) for hertz in VOWELS)), :_STRIDE].sum(axis=(2, 3))
+        vowels = cells[:, :, self._vowels, :_STRIDE].sum(axis=(2, 3))
         return np.concatenate([self._by_band(cells, self._edges), long[..., nearest], vowels[:, None]], axis=1)
+
+    def vowels_of(self, floors: Array) -> float:
+        """Return the power of the vowels in a cell of noise alone, from the log of its power in each band."""
+        hertz = np.r_[self._vowels] / (2 * self.seconds)
+        return float(np.exp(np.interp(hertz, self.hertz, floors)).sum() * _STRIDE)
 
     def _by_band(self, powers: Array, edges: Array) -> Array:
         """From (channels, cells, bins, ...) to the mean of each band's lower values, (channels, bands, cells)."""
@@ -149,10 +156,10 @@ class Floor:
         """From a window's cells to the log of the noise at the edges of its steps, (channels, edges, bands)."""
         if cells.shape[2] > _FEWEST_CELLS:
             self._pauses.append(has_pauses(cells[:, -1].sum(axis=0), self._cell_seconds))
-        return np.array([self._of_channel(np.log(channel[:-1].astype(float) + _TINY), is_first) for channel in cells])
+        return np.array([self._of_channel(channel, is_first) for channel in cells])
 
-    def _of_channel(self, levels: Array, is_first: bool) -> Array:
-        bands = len(self._cells.hertz)
+    def _of_channel(self, cells: Array, is_first: bool) -> Array:
+        levels, bands = np.log(cells[:-1].astype(float) + _TINY), len(self._cells.hertz)
         loudness = levels[bands // 2 : bands].mean(axis=0)
         least = max(np.quantile(loudness, 0.9) + np.log(_SILENT), np.log(2 * _TINY)) if len(loudness) else 0
         places = np.flatnonzero(mean_of_neighbours((loudness <= least).astype(float), 7) == 0)
@@ -164,7 +171,9 @@ class Floor:
         floors = drift * np.arange(_STEPS + 1)[:, None] + floors
         # A short recording has no window without its ends, so its middle serves as one.
         if is_first and len(middle := places[self._between_fades(loudness[places])]) > _FEWEST_CELLS:
-            floors = np.maximum(floors, self._steady(levels[:, middle]))
+            between = self._steady(levels[:, middle])
+            if cells[-1, middle].mean() > _CLEAR * self._cells.vowels_of(between):
+                floors = np.maximum(floors, between)
         return np.asarray(floors)
 
     def _between_fades(self, loudness: Array) -> slice:
