@@ -170,7 +170,7 @@ class Floor:
         floors = self._steady(levels[:, places] - drift * places / self._step)
         floors = drift * np.arange(_STEPS + 1)[:, None] + floors
         # A short recording has no window without its ends, so its middle serves as one.
-        if is_first and len(middle := places[self._between_fades(loudness[places])]) > _FEWEST_CELLS:
+        if is_first and len(middle := places[self._between_fades(loudness[places])]):
             between = self._steady(levels[:, middle])
             if cells[-1, middle].mean() > _CLEAR * self._cells.vowels_of(between):
                 floors = np.maximum(floors, between)
@@ -181,11 +181,10 @@ class Floor:
 
         A fade or a padding of dither lowers the noise too, and so says nothing about the noise in the rest.
         """
-        loud, margin = (
-            np.flatnonzero(loudness >= np.quantile(loudness, _LOUD)),
-            round(_FADE_SECONDS / self._cell_seconds),
-        )
-        if len(middle := loudness[(inner := slice(loud[0] + margin, max(loud[-1] - margin, 0)))]) <= _FEWEST_CELLS:
+        loud = np.flatnonzero(loudness >= np.quantile(loudness, _LOUD))
+        margin = round(_FADE_SECONDS / self._cell_seconds)
+        inner = slice(loud[0] + margin, max(loud[-1] - margin, 0))
+        if len(middle := loudness[inner]) <= _FEWEST_CELLS:
             return slice(0)
         lowest, low = np.quantile(middle, _QUANTILES)
         return inner if loudness.min() < lowest - _FADED and low - lowest < _STEADY else slice(0)
